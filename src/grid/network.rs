@@ -1,0 +1,129 @@
+//! The grid as plain data: per unit on `base_mva`, angles in radians, absent limits infinite.
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Network {
+    pub name: String,
+    pub base_mva: f64,
+    pub frequency_hz: f64,
+    pub buses: Vec<Bus>,
+    pub lines: Vec<Line>,
+    pub generators: Vec<Generator>,
+    pub loads: Vec<Load>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BusKind {
+    Pq,
+    Pv,
+    Slack,
+    /// Out of service, with everything attached to it.
+    Isolated,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Bus {
+    /// The number in the case file.
+    pub id: u64,
+    pub name: String,
+    pub kind: BusKind,
+    pub vm: f64,
+    pub va: f64,
+    pub vmin: f64,
+    pub vmax: f64,
+    /// The shunt admittance to ground is `gs + j bs`.
+    pub gs: f64,
+    pub bs: f64,
+    pub base_kv: f64,
+    pub area: u64,
+    pub zone: u64,
+    pub damaged: bool,
+    /// The line of the file that states it.
+    pub source_line: usize,
+}
+
+/// A line or transformer in MATPOWER's branch model, with the tap at the `from` end.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Line {
+    /// Counted from 1 in file order; a part of a network keeps the numbers of the whole.
+    pub id: u64,
+    pub from: u64,
+    pub to: u64,
+    pub r: f64,
+    pub x: f64,
+    /// Total charging susceptance.
+    pub b: f64,
+    /// Never 0: a plain line has 1.
+    pub tap: f64,
+    pub shift: f64,
+    /// Shunts that switch with the line, on the bus side of the tap.
+    pub g_from: f64,
+    pub b_from: f64,
+    pub g_to: f64,
+    pub b_to: f64,
+    pub rating: f64,
+    pub angmin: f64,
+    pub angmax: f64,
+    pub in_service: bool,
+    pub damaged: bool,
+    pub source_line: usize,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Generator {
+    /// Counted from 1 in file order.
+    pub id: u64,
+    pub bus: u64,
+    /// Tells apart the generators of one bus: PSS/E's identifier, else "1", "2", ... in file order.
+    pub unit: String,
+    pub p: f64,
+    pub q: f64,
+    pub pmin: f64,
+    pub pmax: f64,
+    pub qmin: f64,
+    pub qmax: f64,
+    pub vset: f64,
+    pub mbase: f64,
+    /// PSS/E's source reactance, on the system base.
+    pub source_x: Option<f64>,
+    pub cost: Option<Cost>,
+    pub reactive_cost: Option<Cost>,
+    pub machine: Option<Machine>,
+    pub in_service: bool,
+    pub damaged: bool,
+    pub source_line: usize,
+}
+
+/// Money per hour as a function of power in per unit.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cost {
+    /// Entry `k` multiplies the `k`th power.
+    Polynomial(Vec<f64>),
+    /// At least two `(power, cost)` points, in rising order of power.
+    Piecewise(Vec<(f64, f64)>),
+}
+
+/// A classical machine on the system base. `h == 0` marks an infinite bus.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Machine {
+    pub h: f64,
+    pub xd: f64,
+    pub d: f64,
+}
+
+/// At voltage `v` it draws `(p + j q) + (ip + j iq) v + (yp + j yq) v^2`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Load {
+    /// Counted from 1 in file order.
+    pub id: u64,
+    pub bus: u64,
+    pub p: f64,
+    pub q: f64,
+    pub ip: f64,
+    pub iq: f64,
+    pub yp: f64,
+    pub yq: f64,
+    /// Its weight when load must be shed; 1 unless stated.
+    pub priority: f64,
+    pub in_service: bool,
+    pub source_line: usize,
+}
