@@ -1,0 +1,48 @@
+//! MATPOWER case files, read and written.
+
+mod annotations;
+mod costs;
+mod equipment;
+mod fields;
+mod omissions;
+mod script;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use super::case::{DEFAULT_FREQUENCY_HZ, network_name};
+use super::warnings::Warnings;
+use super::{Network, validate};
+use crate::input::InputError;
+use fields::Fields;
+pub use write::write_matpower;
+
+/// Reads and validates the text of a `.m` case. The list holds warnings.
+pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError>), InputError> {
+    let mut fields = Fields::new(file, script::run(file, text)?);
+    let mut warnings = Warnings::new(file);
+    let version_1 = fields.is_version_1()?;
+    let bus_table = fields.required_table("bus", 13)?;
+    let generator_table = fields.required_table("gen", 10)?;
+    let branch_table = fields.required_table("branch", 11)?;
+    let base_mva = fields.positive_number("baseMVA")?.ok_or_else(|| fields.missing("baseMVA"))?;
+
+    let (buses, loads) = equipment::buses_and_loads(&bus_table, base_mva)?;
+    let mut network = Network {
+        name: network_name(file),
+        base_mva,
+        frequency_hz: fields.positive_number("frequency_hz")?.unwrap_or(DEFAULT_FREQUENCY_HZ),
+        buses,
+        lines: equipment::lines(&branch_table, base_mva, version_1)?,
+        generators: equipment::generators(&generator_table, base_mva)?,
+        loads,
+    };
+    costs::read(&mut fields, &mut network)?;
+    annotations::read(&mut fields, &mut network, &mut warnings)?;
+    omissions::note_generator_limits(&generator_table, &network, version_1, &mut warnings);
+    omissions::note_unread_fields(&fields, &mut warnings);
+
+    let mut warnings = warnings.finish();
+    warnings.extend(validate(file, &mut network)?);
+    Ok((network, warnings))
+}

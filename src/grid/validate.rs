@@ -1,0 +1,198 @@
+//! The checks that every network passes, wherever it was written.
+
+use rustc_hash::FxHashMap;
+
+use super::warnings::Warnings;
+use super::{Bus, BusKind, Cost, Generator, Line, Load, Machine, Network};
+use crate::input::InputError;
+
+/// Stands in for a zero impedance, in per unit: 0.006 degrees across a tie that carries 10 pu.
+const TIE_REACTANCE: f64 = 1e-5;
+
+/// What is wrong with an element, worded to follow its name.
+type Check = Result<(), String>;
+
+/// Refuses data that makes no sense, and returns warnings about what it had to adjust.
+///
+/// Equipment at an isolated bus is taken out of service. Limits are checked only on equipment in
+/// service, because real cases keep placeholders in the rest.
+pub fn validate(file: &str, network: &mut Network) -> Result<Vec<InputError>, InputError> {
+    let refuse = |line: usize, message| InputError::new(file, (line > 0).then_some(line), message);
+    positive("base power", network.base_mva)
+        .and(positive("frequency", network.frequency_hz))
+        .and(if network.buses.is_empty() { Err("has no buses".into()) } else { Ok(()) })
+        .map_err(|fault| refuse(0, format!("the network {fault}")))?;
+
+    let mut warnings = Warnings::new(file);
+    let mut kinds = Kinds(FxHashMap::default());
+    for bus in &mut network.buses {
+        if kinds.0.insert(bus.id, bus.kind).is_some() {
+            return Err(refuse(bus.source_line, format!("bus {} is stated twice", bus.id))
+                .with_hint("give each bus its own number"));
+        }
+        check_bus(bus, &mut warnings)
+            .map_err(|fault| refuse(bus.source_line, format!("bus {} {fault}", bus.id)))?;
+    }
+    for line in &mut network.lines {
+        check_line(line, &kinds, &mut warnings)
+            .map_err(|fault| refuse(line.source_line, format!("line {} {fault}", line.id)))?;
+    }
+    for generator in &mut network.generators {
+        check_generator(generator, &kinds, &mut warnings).map_err(|fault| {
+            refuse(generator.source_line, format!("generator {} {fault}", generator.id))
+        })?;
+    }
+    for load in &mut network.loads {
+        check_load(load, &kinds, &mut warnings)
+            .map_err(|fault| refuse(load.source_line, format!("a load {fault}")))?;
+    }
+    Ok(warnings.finish())
+}
+
+const AT_ISOLATED_BUS: &str = "equipment at an isolated bus is taken out of service";
+
+struct Kinds(FxHashMap<u64, BusKind>);
+
+impl Kinds {
+    fn of(&self, bus: u64) -> Result<BusKind, String> {
+        self.0.get(&bus).copied().ok_or_else(|| format!("names bus {bus}, which does not exist"))
+    }
+}
+
+fn check_bus(bus: &mut Bus, warnings: &mut Warnings) -> Check {
+    finite(&[("vm", bus.vm), ("va", bus.va), ("gs", bus.gs), ("bs", bus.bs)])?;
+    finite(&[("base kV", bus.base_kv)])?;
+    let in_service = bus.kind != BusKind::Isolated;
+    limits(("vmin", bus.vmin), ("vmax", bus.vmax), in_service)?;
+    if !in_service {
+        return Ok(());
+    }
+    if bus.vmax <= 0.0 {
+        return Err(format!("has vmax = {}, which must be above 0", bus.vmax));
+    }
+    if bus.vm == 0.0 {
+        bus.vm = 1.0;
+        let topic = "a stored voltage of 0 is taken as 1 pu";
+        warnings.note(topic, bus.source_line, format!("bus {}", bus.id));
+    }
+    positive("vm", bus.vm)
+}
+
+fn check_line(line: &mut Line, kinds: &Kinds, warnings: &mut Warnings) -> Check {
+    if [kinds.of(line.from)?, kinds.of(line.to)?].contains(&BusKind::Isolated) && line.in_service {
+        line.in_service = false;
+        warnings.note(AT_ISOLATED_BUS, line.source_line, format!("line {}", line.id));
+    }
+    if line.from == line.to {
+        return Err(format!("joins bus {} to itself", line.from));
+    }
+    finite(&[("r", line.r), ("x", line.x), ("b", line.b), ("shift", line.shift)])?;
+    finite(&[("g_from", line.g_from), ("b_from", line.b_from)])?;
+    finite(&[("g_to", line.g_to), ("b_to", line.b_to)])?;
+    positive("tap", line.tap)?;
+    limits(("angmin", line.angmin), ("angmax", line.angmax), line.in_service)?;
+    if line.rating.is_nan() || (line.in_service && line.rating < 0.0) {
+        return Err("has a rating that is negative or not a number".into());
+    }
+    // An open tie needs a finite admittance too, since a study may close it.
+    if line.r * line.r + line.x * line.x == 0.0 {
+        line.x = TIE_REACTANCE;
+        if line.in_service {
+            let topic = format!("a zero impedance is taken as a reactance of {TIE_REACTANCE:e} pu");
+            warnings.note(&topic, line.source_line, format!("line {}", line.id));
+        }
+    }
+    Ok(())
+}
+
+fn check_generator(generator: &mut Generator, kinds: &Kinds, warnings: &mut Warnings) -> Check {
+    let g = generator;
+    let kind = kinds.of(g.bus)?;
+    if kind == BusKind::Isolated && g.in_service {
+        g.in_service = false;
+        warnings.note(AT_ISOLATED_BUS, g.source_line, format!("generator {}", g.id));
+    }
+    finite(&[("p", g.p), ("q", g.q), ("vset", g.vset), ("mbase", g.mbase)])?;
+    finite(&[("source reactance", g.source_x.unwrap_or(0.0))])?;
+    limits(("pmin", g.pmin), ("pmax", g.pmax), g.in_service)?;
+    limits(("qmin", g.qmin), ("qmax", g.qmax), g.in_service)?;
+    if g.in_service && kind != BusKind::Pq {
+        positive("vset", g.vset)?;
+    }
+    for cost in g.cost.iter().chain(&g.reactive_cost) {
+        check_cost(cost)?;
+        if g.in_service && !is_convex(cost) {
+            let topic = "a piecewise-linear cost is not convex, so it may be overestimated";
+            warnings.note(topic, g.source_line, format!("generator {}", g.id));
+        }
+    }
+    g.machine.as_ref().map_or(Ok(()), check_machine)
+}
+
+pub(super) fn check_cost(cost: &Cost) -> Check {
+    match cost {
+        Cost::Polynomial(terms) => terms.iter().try_for_each(|&term| finite(&[("cost", term)])),
+        Cost::Piecewise(points) => {
+            points.iter().try_for_each(|&(p, cost)| finite(&[("cost", p), ("cost", cost)]))?;
+            if points.len() < 2 || !points.is_sorted_by(|a, b| a.0 < b.0) {
+                return Err("needs two or more cost points, in rising order of power".into());
+            }
+            Ok(())
+        }
+    }
+}
+
+fn is_convex(cost: &Cost) -> bool {
+    let Cost::Piecewise(points) = cost else { return true };
+    let slopes = points.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0));
+    // Points on one straight line are rounded in the file.
+    slopes.is_sorted_by(|before, after| *after >= before - 1e-3 * before.abs())
+}
+
+pub(super) fn check_machine(machine: &Machine) -> Check {
+    finite(&[("h", machine.h), ("xd", machine.xd), ("d", machine.d)])?;
+    if machine.h < 0.0 {
+        return Err("has a negative inertia".into());
+    }
+    if machine.xd <= 0.0 {
+        return Err("has a reactance xd that is not above 0".into());
+    }
+    Ok(())
+}
+
+fn check_load(load: &mut Load, kinds: &Kinds, warnings: &mut Warnings) -> Check {
+    if kinds.of(load.bus)? == BusKind::Isolated && load.in_service {
+        load.in_service = false;
+        warnings.note(AT_ISOLATED_BUS, load.source_line, format!("the load at bus {}", load.bus));
+    }
+    finite(&[("p", load.p), ("q", load.q), ("ip", load.ip), ("iq", load.iq)])?;
+    finite(&[("yp", load.yp), ("yq", load.yq), ("priority", load.priority)])?;
+    if load.priority < 0.0 {
+        return Err("has a negative priority".into());
+    }
+    Ok(())
+}
+
+fn finite(fields: &[(&str, f64)]) -> Check {
+    match fields.iter().find(|(_, value)| !value.is_finite()) {
+        Some((name, value)) => Err(format!("has {name} = {value}, which must be a finite number")),
+        None => Ok(()),
+    }
+}
+
+fn positive(name: &str, value: f64) -> Check {
+    finite(&[(name, value)])?;
+    if value > 0.0 { Ok(()) } else { Err(format!("has {name} = {value}, which must be above 0")) }
+}
+
+fn limits((low, min): (&str, f64), (high, max): (&str, f64), in_service: bool) -> Check {
+    if min.is_nan() || max.is_nan() {
+        Err(format!("has {} = NaN, which must be a number", if min.is_nan() { low } else { high }))
+    } else if in_service && min > max {
+        Err(format!("has {low} above {high}"))
+    } else if in_service && (min == f64::INFINITY || max == f64::NEG_INFINITY) {
+        Err(format!("has no finite value between {low} and {high}"))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! Tables as spreadsheets and people write them.
+
+mod number;
+mod records;
+#[cfg(test)]
+mod tests;
+
+use rustc_hash::FxHashSet;
+
+use super::InputError;
+use number::{Mark, Reading};
+use records::Record;
+
+/// Short rows are padded, so a table can be far larger than its file.
+const MAX_CELLS: usize = 50_000_000;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Table {
+    pub file: String,
+    /// Trimmed, in the case they were written in, and all different.
+    pub header: Vec<String>,
+    pub header_line: usize,
+    pub rows: Vec<Row>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Row {
+    pub line: usize,
+    /// One for each name in the header.
+    pub cells: Vec<Cell>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cell {
+    Empty,
+    /// Never NaN.
+    Number(f64),
+    Text(String),
+}
+
+impl Table {
+    /// The position of the column with this name, in any case.
+    pub fn column(&self, name: &str) -> Option<usize> {
+        let name = name.to_lowercase();
+        self.header.iter().position(|heading| heading.to_lowercase() == name)
+    }
+
+    pub(crate) fn parse(file: &str, text: &str) -> Result<Self, InputError> {
+        let (delimiter, records) = records::split(file, text)?;
+        let Some((header, body)) = records.split_first() else {
+            return Err(InputError::new(file, None, "the file is empty"));
+        };
+        check_header(file, header)?;
+        if header.fields.len().saturating_mul(body.len()) > MAX_CELLS {
+            let message = format!("the table is over the limit of {MAX_CELLS} cells");
+            return Err(InputError::new(file, None, message));
+        }
+        let mark = decimal_mark(body, delimiter);
+        let rows = body.iter().map(|record| row(file, header, record, mark));
+        Ok(Self {
+            file: file.to_owned(),
+            header: header.fields.clone(),
+            header_line: header.line,
+            rows: rows.collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+fn check_header(file: &str, header: &Record) -> Result<(), InputError> {
+    let refuse = |message: String, hint: &str| {
+        Err(InputError::new(file, Some(header.line), message).with_hint(hint))
+    };
+    if header.is_all_numbers() {
+        return refuse("the table has no header".into(), "add a first row that names the columns");
+    }
+    let mut seen = FxHashSet::default();
+    for (position, name) in header.fields.iter().enumerate() {
+        if name.is_empty() {
+            return refuse(format!("column {} has no name", position + 1), "name it or remove it");
+        }
+        if !seen.insert(name.to_lowercase()) {
+            return refuse(format!("two columns are named `{name}`"), "rename or remove one");
+        }
+    }
+    Ok(())
+}
+
+/// The mark that most telling numbers use; failing any, the one that goes with the delimiter.
+fn decimal_mark(body: &[Record], delimiter: u8) -> Mark {
+    let lead_of_points: i64 = (body.iter().flat_map(|record| &record.fields))
+        .map(|field| match Reading::of(field) {
+            Reading::Marked(Mark::Point, _) => 1,
+            Reading::Marked(Mark::Comma, _) => -1,
+            _ => 0,
+        })
+        .sum();
+    if lead_of_points < 0 || (lead_of_points == 0 && delimiter == b';') {
+        Mark::Comma
+    } else {
+        Mark::Point
+    }
+}
+
+fn row(file: &str, header: &Record, record: &Record, mark: Mark) -> Result<Row, InputError> {
+    let refuse = |message: String, hint: &str| {
+        InputError::new(file, Some(record.line), message).with_hint(hint)
+    };
+    let (found, width) = (record.fields.len(), header.fields.len());
+    if found > width {
+        return Err(refuse(
+            format!(
+                "this row has {found} cells, but the header on line {} has {width}",
+                header.line
+            ),
+            "quote a cell that holds the separator; with decimal commas, separate cells by `;`",
+        ));
+    }
+    if record.fields == header.fields {
+        return Err(refuse("the header appears again".into(), "keep one table in a file"));
+    }
+    let cell = |field: &String| match Reading::of(field) {
+        Reading::NotANumber if field.is_empty() => Ok(Cell::Empty),
+        Reading::NotANumber => Ok(Cell::Text(field.clone())),
+        Reading::Plain(value) => Ok(Cell::Number(value)),
+        Reading::Marked(own, value) | Reading::Ambiguous(own, value) if own == mark => {
+            Ok(Cell::Number(value))
+        }
+        Reading::Marked(..) => Err(refuse(
+            format!("`{field}` has another decimal mark than the rest of the table"),
+            "use either decimal points or decimal commas throughout",
+        )),
+        Reading::Ambiguous(..) => Err(refuse(
+            format!("`{field}` is ambiguous: its mark may set off decimals or thousands"),
+            "remove a thousands separator, or add a final 0 to a decimal",
+        )),
+    };
+    let mut cells = record.fields.iter().map(cell).collect::<Result<Vec<_>, _>>()?;
+    cells.resize(width, Cell::Empty);
+    Ok(Row { line: record.line, cells })
+}
