@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{BusKind, Network, parse_matpower};
+use super::{BusKind, Network, parse_matpower, parse_raw};
 use crate::input::{InputError, extension, read_text};
 
 /// Assumed when a case does not state its frequency.
@@ -14,6 +14,7 @@ pub fn read_case(path: &Path) -> Result<(Network, Vec<InputError>), InputError> 
     let text = read_text(path)?;
     match extension(path).as_str() {
         "m" => parse_matpower(&file, &text),
+        "raw" => parse_raw(&file, &text),
         _ => Err(InputError::new(&file, None, "unknown kind of case file")
             .with_hint("a MATPOWER case ends in .m, and a PSS/E case in .raw")),
     }

@@ -1,13 +1,17 @@
 //! Case files in, a validated [`Network`] out. Nothing here knows of the compiler.
 
 mod case;
+mod dynamics;
 mod matpower;
 mod network;
+mod psse;
 mod validate;
 mod warnings;
 
 pub use case::read_case;
+pub use dynamics::read_dynamics;
 pub(crate) use matpower::parse_matpower;
 pub use matpower::write_matpower;
 pub use network::{Bus, BusKind, Cost, Generator, Line, Load, Machine, Network};
+pub(crate) use psse::parse_raw;
 pub use validate::validate;

@@ -1,0 +1,201 @@
+//! The records of one line: buses, loads, shunts, generators, branches and switches.
+
+use super::record::Record;
+use super::{Reader, Result};
+use crate::grid::case::{bus_kind, rating_per_unit};
+use crate::grid::{Bus, BusKind, Generator, Line, Load};
+
+impl Reader<'_> {
+    pub(super) fn bus(&mut self, record: &Record) -> Result<()> {
+        let id = record.bus(0)?;
+        let code = record.number(3, "IDE", 1.0)?;
+        let kind = bus_kind(code.abs())
+            .ok_or_else(|| record.error(format!("bus {id} has the unknown type {code}")))?;
+        self.bus_positions.insert(id, self.network.buses.len());
+        self.highest_bus = self.highest_bus.max(id);
+        self.network.buses.push(Bus {
+            id,
+            name: record.text(1).to_owned(),
+            kind,
+            base_kv: record.number(2, "BASKV", 0.0)?,
+            area: record.number(4, "AREA", 1.0)? as u64,
+            zone: record.number(5, "ZONE", 1.0)? as u64,
+            vm: record.number(7, "VM", 1.0)?,
+            va: record.number(8, "VA", 0.0)?.to_radians(),
+            vmax: record.number(9, "NVHI", 1.1)?,
+            vmin: record.number(10, "NVLO", 0.9)?,
+            gs: 0.0,
+            bs: 0.0,
+            damaged: false,
+            source_line: record.line,
+        });
+        Ok(())
+    }
+
+    pub(super) fn load(&mut self, record: &Record) -> Result<()> {
+        let power = |index, name| Ok(record.number(index, name, 0.0)? / self.network.base_mva);
+        let generates = self.version >= 34 && record.number(16, "DGENF", 0.0)? != 0.0;
+        let distributed = |index, name| if generates { power(index, name) } else { Ok(0.0) };
+        let load = Load {
+            id: self.network.loads.len() as u64 + 1,
+            bus: record.bus(0)?,
+            p: power(5, "PL")? - distributed(14, "DGENP")?,
+            q: power(6, "QL")? - distributed(15, "DGENQ")?,
+            ip: power(7, "IP")?,
+            iq: power(8, "IQ")?,
+            yp: power(9, "YP")?,
+            // YQ is a susceptance: negative for a load that draws reactive power.
+            yq: 0.0 - power(10, "YQ")?,
+            priority: 1.0,
+            in_service: record.in_service(2)?,
+            source_line: record.line,
+        };
+        self.network.loads.push(load);
+        Ok(())
+    }
+
+    pub(super) fn fixed_shunt(&mut self, record: &Record) -> Result<()> {
+        let base_mva = self.network.base_mva;
+        let bus = self.bus_at(record, 0)?;
+        if record.in_service(2)? {
+            bus.gs += record.number(3, "GL", 0.0)? / base_mva;
+            bus.bs += record.number(4, "BL", 0.0)? / base_mva;
+        }
+        Ok(())
+    }
+
+    pub(super) fn switched_shunt(&mut self, record: &Record) -> Result<()> {
+        let (mode, status, initial) = if self.version >= 35 { (2, 4, 11) } else { (1, 3, 9) };
+        let base_mva = self.network.base_mva;
+        let bus = self.bus_at(record, 0)?;
+        if record.in_service(status)? {
+            bus.bs += record.number(initial, "BINIT", 0.0)? / base_mva;
+            if record.number(mode, "MODSW", 1.0)? != 0.0 {
+                let (topic, item) = ("switched shunts stay as stored", format!("bus {}", bus.id));
+                self.warnings.note(topic, record.line, item);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn generator(&mut self, record: &Record) -> Result<()> {
+        // Version 35 puts NREG before MBASE, and BASLOD after PB.
+        let shift = usize::from(self.version >= 35);
+        let base_mva = self.network.base_mva;
+        let power = |index, name, default| Ok(record.number(index, name, default)? / base_mva);
+        let mbase = record.optional(8 + shift, "MBASE")?.filter(|&mva| mva != 0.0);
+        let mbase = mbase.unwrap_or(base_mva);
+        if mbase < 0.0 {
+            return Err(record.error("MBASE must be above 0"));
+        }
+        let generator = Generator {
+            id: self.network.generators.len() as u64 + 1,
+            bus: record.bus(0)?,
+            unit: record.identifier(1).to_owned(),
+            p: power(2, "PG", 0.0)?,
+            q: power(3, "QG", 0.0)?,
+            qmax: power(4, "QT", 9999.0)?,
+            qmin: power(5, "QB", -9999.0)?,
+            vset: record.number(6, "VS", 1.0)?,
+            mbase,
+            source_x: Some(record.number(10 + shift, "ZX", 1.0)? * base_mva / mbase),
+            in_service: record.in_service(14 + shift)?,
+            pmax: power(16 + shift, "PT", 9999.0)?,
+            pmin: power(17 + shift, "PB", -9999.0)?,
+            cost: None,
+            reactive_cost: None,
+            machine: None,
+            damaged: false,
+            source_line: record.line,
+        };
+        let Generator { id, bus, ref unit, in_service, .. } = generator;
+        if !self.units.insert((bus, unit.to_uppercase())) {
+            return Err(record.error(format!("bus {bus} has two generators called '{unit}'")));
+        }
+        let regulated = record.number(7, "IREG", 0.0)?;
+        let stated = |index, name| Ok(record.number(index + shift, name, 0.0)? != 0.0);
+        let omissions = [
+            (
+                regulated != 0.0 && regulated != bus as f64,
+                "remote voltage regulation is left out, so these hold their own bus",
+            ),
+            (stated(9, "ZR")?, "source resistance is left out"),
+            (
+                stated(11, "RT")? || stated(12, "XT")?,
+                "step-up transformers in generator records are left out",
+            ),
+            (
+                record.number(26 + 2 * shift, "WMOD", 0.0)? >= 2.0,
+                "reactive limits set by a power factor are left out, and QT and QB apply",
+            ),
+            (
+                self.bus_at(record, 0)?.kind == BusKind::Pq,
+                "generators at a bus of type 1 are kept in service",
+            ),
+        ];
+        for (_, topic) in omissions.into_iter().filter(|&(applies, _)| applies && in_service) {
+            self.warnings.note(topic, record.line, format!("generator {id}"));
+        }
+        self.network.generators.push(generator);
+        Ok(())
+    }
+
+    pub(super) fn branch(&mut self, record: &Record) -> Result<()> {
+        // Version 34 adds a name, and has twelve ratings for three.
+        let (rating, shunts) = if self.version >= 34 { (7, 19) } else { (6, 9) };
+        let line = Line {
+            r: record.number(3, "R", 0.0)?,
+            x: record.required(4, "X")?,
+            b: record.number(5, "B", 0.0)?,
+            rating: self.rating(record, rating)?,
+            g_from: record.number(shunts, "GI", 0.0)?,
+            b_from: record.number(shunts + 1, "BI", 0.0)?,
+            g_to: record.number(shunts + 2, "GJ", 0.0)?,
+            b_to: record.number(shunts + 3, "BJ", 0.0)?,
+            in_service: record.in_service(shunts + 4)?,
+            ..self.blank_line(record, record.bus(0)?, record.bus(1)?)
+        };
+        self.network.lines.push(line);
+        Ok(())
+    }
+
+    pub(super) fn switching_device(&mut self, record: &Record) -> Result<()> {
+        let line = Line {
+            x: record.number(3, "X", 1e-4)?,
+            rating: self.rating(record, 4)?,
+            // 2 means stuck closed.
+            in_service: record.code(16, "the status", 0, 2)? != 0,
+            ..self.blank_line(record, record.bus(0)?, record.bus(1)?)
+        };
+        self.network.lines.push(line);
+        Ok(())
+    }
+
+    pub(super) fn rating(&self, record: &Record, index: usize) -> Result<f64> {
+        Ok(rating_per_unit(record.number(index, "the rating", 0.0)?, self.network.base_mva))
+    }
+
+    /// The next line of the network, with nothing but its ends filled in.
+    pub(super) fn blank_line(&self, record: &Record, from: u64, to: u64) -> Line {
+        Line {
+            id: self.network.lines.len() as u64 + 1,
+            from,
+            to,
+            r: 0.0,
+            x: 0.0,
+            b: 0.0,
+            tap: 1.0,
+            shift: 0.0,
+            g_from: 0.0,
+            b_from: 0.0,
+            g_to: 0.0,
+            b_to: 0.0,
+            rating: f64::INFINITY,
+            angmin: f64::NEG_INFINITY,
+            angmax: f64::INFINITY,
+            in_service: true,
+            damaged: false,
+            source_line: record.line,
+        }
+    }
+}
