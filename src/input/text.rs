@@ -64,9 +64,7 @@ fn decode(file: &str, bytes: Vec<u8>) -> Result<String, InputError> {
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
     let mut text = match marked.or_else(|| unmarked_utf16(&bytes)) {
         Some(encoding) => encoding.decode_without_bom_handling(&bytes).0.into_owned(),
-        None => String::from_utf8(bytes).unwrap_or_else(|error| {
-            WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
-        }),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| decode_legacy(error.as_bytes())),
     };
     // DOS editors end a file with Ctrl-Z.
     if let Some(body) = text.trim_end().strip_suffix('\x1a') {
@@ -84,6 +82,16 @@ fn decode(file: &str, bytes: Vec<u8>) -> Result<String, InputError> {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     Ok(text)
+}
+
+/// Windows-1252, but keeping what is valid UTF-8: a file edited in two programs can hold both.
+fn decode_legacy(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+    text
 }
 
 fn advice_for_known_format(bytes: &[u8]) -> Option<&'static str> {
@@ -136,6 +144,7 @@ mod tests {
         assert_eq!(decoded(clean.as_bytes()), clean);
         assert_eq!(decoded(format!("\u{feff}{clean}").as_bytes()), clean);
         assert_eq!(decoded(b"Z\xfcrich \x80\n1,2\n"), clean);
+        assert_eq!(decoded(b"Z\xc3\xbcrich \x80\n1,2\n"), clean);
         for mark in ["", "\u{feff}"] {
             for order in [u16::to_le_bytes, u16::to_be_bytes] {
                 let bytes: Vec<u8> =
