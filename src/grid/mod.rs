@@ -5,6 +5,10 @@ mod dynamics;
 mod matpower;
 mod network;
 mod psse;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
 mod validate;
 mod warnings;
 

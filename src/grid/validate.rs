@@ -196,3 +196,79 @@ fn limits((low, min): (&str, f64), (high, max): (&str, f64), in_service: bool) -
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::parse_matpower;
+    use crate::grid::testing::{MATPOWER, assert_refused, assert_warned};
+
+    type Change = fn(&mut Network);
+
+    fn after(change: Change) -> Result<(Network, Vec<InputError>), InputError> {
+        let mut network = parse_matpower("t.m", MATPOWER).unwrap().0;
+        change(&mut network);
+        validate("t.m", &mut network).map(|warnings| (network, warnings))
+    }
+
+    #[test]
+    fn nonsense_is_refused_at_its_line() {
+        let cases: [(Change, usize, &str); 14] = [
+            (|n| n.buses[1].id = 10, 7, "stated twice"),
+            (|n| n.buses[1].vmin = 1.2, 7, "vmin above vmax"),
+            (|n| n.buses[1].vm = -1.0, 7, "vm = -1"),
+            (|n| n.lines[0].to = 10, 16, "to itself"),
+            (|n| n.lines[0].x = f64::NAN, 16, "x = NaN"),
+            (|n| n.lines[0].tap = 0.0, 16, "tap"),
+            (|n| n.lines[0].rating = -1.0, 16, "rating"),
+            (|n| (n.lines[0].angmin, n.lines[0].angmax) = (0.2, 0.1), 16, "angmin above"),
+            (|n| n.generators[0].bus = 11, 11, "bus 11"),
+            (|n| n.generators[0].qmax = f64::NAN, 11, "qmax = NaN"),
+            (
+                |n| n.generators[0].machine = Some(Machine { h: -1.0, xd: 0.1, d: 0.0 }),
+                11,
+                "inertia",
+            ),
+            (|n| n.generators[0].machine = Some(Machine { h: 1.0, xd: 0.0, d: 0.0 }), 11, "xd"),
+            (
+                |n| n.generators[0].cost = Some(Cost::Piecewise(vec![(1.0, 0.0), (0.0, 1.0)])),
+                11,
+                "rising",
+            ),
+            (|n| n.loads[0].bus = 11, 7, "bus 11"),
+        ];
+        for (change, line, cause) in cases {
+            assert_refused(after(change), line, cause);
+        }
+        assert_eq!(after(|n| n.buses.clear()).unwrap_err().message, "the network has no buses");
+    }
+
+    #[test]
+    fn an_isolated_bus_takes_its_equipment_out_of_service() {
+        let (network, warnings) = after(|n| n.buses[1].kind = BusKind::Isolated).unwrap();
+        assert_warned(&warnings, "line 1, line 2, generator 3, the load at bus 20");
+        assert!(network.lines.iter().all(|line| !line.in_service));
+        assert!(network.generators[0].in_service && !network.generators[2].in_service);
+        assert!(network.loads[1].in_service && !network.loads[0].in_service);
+    }
+
+    #[test]
+    fn equipment_out_of_service_may_hold_placeholders() {
+        let (network, warnings) = after(|n| {
+            let (generator, line) = (&mut n.generators[0], &mut n.lines[0]);
+            (generator.in_service, generator.pmin, generator.vset) = (false, 99.0, 0.0);
+            (line.in_service, line.r, line.x) = (false, 0.0, 0.0);
+        })
+        .unwrap();
+        assert_eq!((network.lines[0].x, warnings), (1e-5, vec![]));
+    }
+
+    #[test]
+    fn doubtful_data_gets_a_warning() {
+        assert_warned(&after(|n| n.buses[0].vm = 0.0).unwrap().1, "taken as 1 pu: bus 10");
+        let concave: Change = |n| {
+            n.generators[1].cost = Some(Cost::Piecewise(vec![(0.0, 0.0), (1.0, 9.0), (2.0, 10.0)]));
+        };
+        assert_warned(&after(concave).unwrap().1, "not convex");
+    }
+}

@@ -31,7 +31,7 @@ pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError
     let mut network = Network {
         name: network_name(file),
         base_mva,
-        frequency_hz: fields.positive_number("frequency_hz")?.unwrap_or(DEFAULT_FREQUENCY_HZ),
+        frequency_hz: fields.positive_number("freq")?.unwrap_or(DEFAULT_FREQUENCY_HZ),
         buses,
         lines: equipment::lines(&branch_table, base_mva, version_1)?,
         generators: equipment::generators(&generator_table, base_mva)?,

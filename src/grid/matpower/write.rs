@@ -18,7 +18,7 @@ pub fn write_matpower(network: &Network) -> String {
         spell(*base_mva)
     );
     if network.frequency_hz != DEFAULT_FREQUENCY_HZ {
-        out += &format!("mpc.frequency_hz = {};\n", spell(network.frequency_hz));
+        out += &format!("mpc.freq = {};\n", spell(network.frequency_hz));
     }
     out += &table(
         "bus",

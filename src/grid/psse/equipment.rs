@@ -83,11 +83,15 @@ impl Reader<'_> {
         let shift = usize::from(self.version >= 35);
         let base_mva = self.network.base_mva;
         let power = |index, name, default| Ok(record.number(index, name, default)? / base_mva);
-        let mbase = record.optional(8 + shift, "MBASE")?.filter(|&mva| mva != 0.0);
-        let mbase = mbase.unwrap_or(base_mva);
-        if mbase < 0.0 {
-            return Err(record.error("MBASE must be above 0"));
-        }
+        let mbase = match record.number(8 + shift, "MBASE", base_mva)? {
+            mva if mva > 0.0 => mva,
+            // Exporters write 0 for "unknown", but a huge ZR beside it is an MBASE one place late.
+            0.0 if record.number(9 + shift, "ZR", 0.0)? < 1.0 => base_mva,
+            _ => {
+                let hint = "check the version in the header: 35 has one more field before MBASE";
+                return Err(record.error("MBASE must be above 0").with_hint(hint));
+            }
+        };
         let generator = Generator {
             id: self.network.generators.len() as u64 + 1,
             bus: record.bus(0)?,

@@ -43,9 +43,8 @@ impl Reader<'_> {
     }
 
     pub(super) fn induction_machine(&mut self, record: &Record) -> Result<()> {
-        // A record that was wrapped goes on with plain numbers, and a new one has a quoted ID.
-        let starts_record = !record.is_number(1) || self.bus_at(record, 0).is_ok();
-        if starts_record && record.number(2, "the status", 1.0)? != 0.0 {
+        // A long record may be wrapped, and then its later lines name no bus.
+        if self.bus_at(record, 0).is_ok() && record.text(2) != "0" {
             let item = format!("bus {}", record.text(0));
             self.warnings.note("induction machines are left out", record.line, item);
         }

@@ -115,6 +115,7 @@ impl<'a> Sections<'a> {
                 return Err(self.cut_short(&format!("inside the {section} data")));
             }
             self.first_absent.get_or_insert(section);
+            self.announcement = "";
             return Ok(None);
         };
         let first = Some(record.fields[0]).filter(|field| !field.quoted).map(|field| field.text);

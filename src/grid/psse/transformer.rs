@@ -115,7 +115,9 @@ impl Reader<'_> {
 
     fn winding(&mut self, head: &Record, index: usize, record: &Record) -> Result<Winding> {
         let &mut Bus { id: bus, base_kv, .. } = self.bus_at(head, index)?;
-        let stated = record.optional(0, "WINDV")?;
+        let shift = record.number(2, "ANG", 0.0)?.to_radians();
+        // MATPOWER exports a pure phase shifter with its own ratio of 0, which means nominal.
+        let stated = record.optional(0, "WINDV")?.filter(|&ratio| ratio != 0.0 || shift == 0.0);
         let ratio = match (head.code(4, "CW", 1, 3)?, stated) {
             (2, Some(kilovolts)) => over_base_voltage(record, kilovolts, base_kv)?,
             (3, _) => stated.unwrap_or(1.0) * nominal_over_base(record, base_kv)?,
@@ -135,7 +137,7 @@ impl Reader<'_> {
         Ok(Winding {
             bus,
             ratio,
-            shift: record.number(2, "ANG", 0.0)?.to_radians(),
+            shift,
             rating: self.rating(record, 3)?,
             is_regulating: record.number(control, "COD", 0.0)? > 0.0,
             has_correction_table: record.number(table, "TAB", 0.0)? != 0.0,

@@ -82,8 +82,8 @@ impl Matrix {
     }
 
     pub fn transposed(&self) -> Self {
-        let column = |column| self.data.iter().skip(column).step_by(self.columns).copied();
-        let data = (0..self.columns).flat_map(column).collect();
+        let source = |offset| offset % self.rows * self.columns + offset / self.rows;
+        let data = (0..self.data.len()).map(|offset| self.data[source(offset)]).collect();
         Self { rows: self.columns, columns: self.rows, data, lines: Vec::new() }
     }
 }
