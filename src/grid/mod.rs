@@ -3,6 +3,7 @@
 mod case;
 mod dynamics;
 mod matpower;
+mod matrices;
 mod network;
 mod psse;
 #[cfg(test)]
@@ -16,6 +17,7 @@ pub use case::read_case;
 pub use dynamics::read_dynamics;
 pub(crate) use matpower::parse_matpower;
 pub use matpower::write_matpower;
+pub use matrices::{Terminal, admittance, islands, kron};
 pub use network::{Bus, BusKind, Cost, Generator, Line, Load, Machine, Network};
 pub(crate) use psse::parse_raw;
 pub use validate::validate;

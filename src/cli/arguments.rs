@@ -1,0 +1,139 @@
+//! The commands, and the flags that several of them share.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use super::{check, explain, solve};
+use crate::diag::{Error, Fallible};
+use crate::model;
+use crate::run::{Sources, Study};
+use crate::solver::{Options, Settings, Solver};
+
+/// A compiler for power-network optimisation and transient-stability models.
+#[derive(Parser)]
+#[command(
+    name = "tsrc",
+    version,
+    after_help = "Exit status: 0 solved, 1 no solution found, 2 bad input or usage."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compile a model and optimise it
+    Solve(solve::Arguments),
+    /// Integrate a model in time
+    Simulate(solve::Arguments),
+    /// Compile a model, and print its sizes and anything suspect
+    Check(check::Arguments),
+    /// Print a constraint's instances as expanded, with their derivatives
+    Explain(explain::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+pub fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or_else(|| "expected a number of seconds".into())
+}
+
+#[derive(Args)]
+pub struct ModelArguments {
+    /// A .tsr file, or a library name such as std.opf
+    pub model: PathBuf,
+    /// The network: a MATPOWER .m, PSS/E .raw or .tsr file
+    #[arg(long, value_name = "FILE")]
+    pub case: Option<PathBuf>,
+    #[command(flatten)]
+    pub data: DataArguments,
+}
+
+#[derive(Args, Clone)]
+pub struct DataArguments {
+    /// Machine data: a PSS/E .dyr or a .csv file
+    #[arg(long = "dyn", value_name = "FILE")]
+    pub dynamics: Option<PathBuf>,
+    /// Params and sets from a CSV or JSON file (repeatable)
+    #[arg(long, value_name = "FILE")]
+    pub data: Vec<PathBuf>,
+    /// Set a param or a set; a list is 3,6,10 (repeatable)
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
+    pub values: Vec<(String, String)>,
+}
+
+impl DataArguments {
+    pub fn sources(&self, case: Option<&Path>) -> Sources {
+        Sources {
+            case: case.map(Path::to_owned),
+            dynamics: self.dynamics.clone(),
+            data: self.data.clone(),
+            values: self.values.clone(),
+        }
+    }
+}
+
+impl ModelArguments {
+    pub fn study(&self) -> Result<Study, Error> {
+        Study::load(Arc::new(model::load(&self.model)?), &self.data.sources(self.case.as_deref()))
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum SolverName {
+    Ipopt,
+    Embedded,
+}
+
+#[derive(Args, Clone)]
+pub struct SolverArguments {
+    /// The nonlinear solver
+    #[arg(long)]
+    pub solver: Option<SolverName>,
+    /// An option for the solver, such as tol=1e-6 or print_level=5 (repeatable)
+    #[arg(long = "option", value_name = "NAME=VALUE", value_parser = assignment)]
+    pub options: Vec<(String, String)>,
+    /// Stop after this long, and report the best point found
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+}
+
+impl SolverArguments {
+    /// The time limit counts from this call.
+    pub fn settings(&self, default: Solver) -> Fallible<Settings> {
+        let solver = match self.solver {
+            Some(SolverName::Ipopt) => Solver::Ipopt,
+            Some(SolverName::Embedded) => Solver::Embedded,
+            None => default,
+        };
+        let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        Ok(Settings {
+            solver,
+            options: Options::parse(solver, &self.options)?,
+            deadline,
+            progress: None,
+        })
+    }
+}
+
+#[derive(Args, Clone)]
+pub struct OutputArguments {
+    /// Print one JSON document instead of a summary
+    #[arg(long)]
+    pub json: bool,
+    /// Write the result as JSON, CSV tables and an HTML report into this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}

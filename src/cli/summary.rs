@@ -1,0 +1,147 @@
+//! The short, readable form of a result.
+
+use std::fmt::Write;
+
+use serde_json::Value as Json;
+
+use crate::diag::{count, list_some, significant};
+
+/// Longer lists of values are shown as a range.
+const MOST_LISTED: usize = 10;
+const MOST_BINDING: usize = 6;
+
+pub fn of_solve(result: &Json) -> String {
+    let mut text = headline(result);
+    let mut line = |line: String| _ = writeln!(text, "{line}");
+    if let Some(replay) = result.get("replay") {
+        let outputs: Vec<String> = entries(replay)
+            .filter(|(_, value)| value.is_number())
+            .map(|(name, value)| format!("{name} = {}", shown(value, 6)))
+            .collect();
+        let outputs =
+            if outputs.is_empty() { String::new() } else { format!(" ({})", outputs.join(", ")) };
+        line(match replay["holds"].as_bool() {
+            Some(true) => format!("replay: the answer holds{outputs}"),
+            _ => format!(
+                "replay: the answer DOES NOT HOLD{outputs}, so it is not stable: {}",
+                items(&replay["reasons"]).filter_map(Json::as_str).collect::<Vec<_>>().join("; ")
+            ),
+        });
+    }
+    if let Some(search) = result.get("search") {
+        let gap = search["gap"]
+            .as_f64()
+            .map_or("no solution".into(), |gap| format!("gap {}%", significant(100.0 * gap, 2)));
+        let unresolved = search["unresolved"]
+            .as_u64()
+            .filter(|nodes| *nodes > 0)
+            .map_or(String::new(), |nodes| format!(" ({nodes} unresolved)"));
+        line(format!(
+            "branch and bound: {} nodes{unresolved}, {gap}. On a non-convex model this is no proof of global optimality.",
+            search["nodes"]
+        ));
+    }
+    let meaningful = matches!(result["status"].as_str(), Some("optimal" | "completed" | "limit"))
+        || result.get("reachable").is_some();
+    // The library's variables are in per unit, and its outputs repeat them in engineering units.
+    let is_shown = |(name, _): &(&String, &Json)| {
+        meaningful
+            && (result["about"][name]["kind"] == "output"
+                || result["about"][name]["library"] == false)
+    };
+    let mut rows: Vec<(&str, String)> = entries(&result["values"])
+        .filter(is_shown)
+        .map(|(name, value)| (name.as_str(), shown(value, 7)))
+        .collect();
+    let binding: Vec<String> = items(&result["binding"])
+        .filter(|limit| limit["kind"] == "constraint")
+        .map(|limit| shown(&limit["name"], 0))
+        .collect();
+    rows.extend((!binding.is_empty()).then(|| ("binding", list_some(binding, MOST_BINDING))));
+    let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+    if !rows.is_empty() {
+        line(String::new());
+        rows.into_iter().for_each(|(name, value)| line(format!("  {name:width$}  {value}")));
+    }
+    let seconds = |name: &str| significant(result["timings"][name].as_f64().unwrap_or(0.0), 2);
+    let iterations = result["iterations"]
+        .as_u64()
+        .map_or(String::new(), |n| format!(", {}", count(n as usize, "iteration")));
+    line(format!(
+        "\n{}{iterations}, {} s ({} s to compile)",
+        shown(&result["solver"], 0),
+        seconds("total_s"),
+        seconds("compile_s")
+    ));
+    text
+}
+
+fn headline(result: &Json) -> String {
+    let status = result["status"].as_str().unwrap_or_default();
+    let mut text = status.to_owned();
+    if result["stop"] == "acceptable" {
+        text += " (only to the solver's looser, \"acceptable\" tolerance)";
+    }
+    if let Some(objective) = result["objective"].as_f64() {
+        let _ = write!(text, ": objective {}", significant(objective, 9));
+    }
+    if let Some(message) = result["message"].as_str() {
+        let _ = write!(text, "{} {message}", if result["objective"].is_null() { ":" } else { ";" });
+    }
+    text + "\n"
+}
+
+pub fn entries(object: &Json) -> impl Iterator<Item = (&String, &Json)> {
+    object.as_object().into_iter().flatten()
+}
+
+pub fn items(array: &Json) -> impl Iterator<Item = &Json> {
+    array.as_array().into_iter().flatten()
+}
+
+pub fn shown(value: &Json, digits: usize) -> String {
+    match value {
+        Json::Number(number) if number.is_f64() => {
+            significant(number.as_f64().unwrap_or(f64::NAN), digits)
+        }
+        Json::String(text) => text.replace(char::is_control, " "),
+        Json::Null => "undefined".into(),
+        Json::Array(members) if members.is_empty() => "none".into(),
+        Json::Array(members) => list_some(
+            members.iter().map(|member| {
+                if member.is_array() {
+                    format!("({})", shown(member, digits))
+                } else {
+                    shown(member, digits)
+                }
+            }),
+            MOST_LISTED,
+        ),
+        Json::Object(parts) if parts.contains_key("re") => {
+            format!("complex({}, {})", shown(&value["re"], digits), shown(&value["im"], digits))
+        }
+        Json::Object(_) => indexed(value),
+        other => other.to_string(),
+    }
+}
+
+fn indexed(value: &Json) -> String {
+    let numbers: Vec<f64> = items(&value["value"]).filter_map(Json::as_f64).collect();
+    if numbers.len() > MOST_LISTED {
+        let (least, most) =
+            numbers.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), number| {
+                (least.min(*number), most.max(*number))
+            });
+        return format!(
+            "{} values from {} to {}",
+            numbers.len(),
+            significant(least, 6),
+            significant(most, 6)
+        );
+    }
+    let pairs: Vec<String> = items(&value["index"])
+        .zip(items(&value["value"]))
+        .map(|(key, entry)| format!("[{}] {}", shown(key, 6), shown(entry, 6)))
+        .collect();
+    if pairs.is_empty() { "none".into() } else { list_some(pairs, MOST_LISTED) }
+}

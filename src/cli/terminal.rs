@@ -1,0 +1,80 @@
+//! Standard output, standard error and the progress line.
+
+use std::cell::RefCell;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::sync::Arc;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::diag::{Diagnostic, Fallible, Severity, render};
+use crate::solver::ProgressSink;
+
+pub struct Terminal {
+    results: RefCell<Box<dyn Write>>,
+    /// Drawn only where standard error is a terminal.
+    progress: ProgressBar,
+}
+
+impl Terminal {
+    pub fn new() -> Self {
+        Self { results: RefCell::new(Box::new(io::stdout())), progress: ProgressBar::new_spinner() }
+    }
+
+    /// Solvers print their logs on standard output. This sends those to standard error, and keeps the real one for results.
+    pub fn divert_solver_output(&self) {
+        #[cfg(unix)]
+        if let Ok(original) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()
+            && rustix::stdio::dup2_stdout(io::stderr()).is_ok()
+        {
+            *self.results.borrow_mut() = Box::new(std::fs::File::from(original));
+        }
+    }
+
+    /// Starts a line that shows the latest message and the time so far.
+    pub fn spinner(&self) -> Option<ProgressSink> {
+        if self.progress.is_hidden() {
+            return None;
+        }
+        self.progress
+            .set_style(ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").ok()?);
+        self.progress.enable_steady_tick(Duration::from_millis(120));
+        let bar = self.progress.clone();
+        Some(Arc::new(move |message| bar.set_message(message.to_owned())))
+    }
+
+    /// A reader that has gone away wanted no more; any other failure to write is an error.
+    pub fn result(&self, text: &str) -> Fallible<()> {
+        self.progress.finish_and_clear();
+        let mut results = self.results.borrow_mut();
+        match results.write_all(text.as_bytes()).and_then(|()| results.flush()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Diagnostic::plain(format!("cannot write the result: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn note(&self, text: &str) {
+        // There is nowhere left to report a failure to write here.
+        self.progress.suspend(|| _ = io::stderr().write_all(text.as_bytes()));
+    }
+
+    pub fn diagnostics(&self, diagnostics: &[Diagnostic]) {
+        let colored = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        for diagnostic in diagnostics {
+            let mut shown = diagnostic.clone();
+            // The library's warnings are about the user's data, so its own source would be noise.
+            if !shown.reaches_user() && shown.severity == Severity::Warning {
+                (shown.span, shown.trace) = (None, Vec::new());
+            }
+            self.note(&render(&shown, colored));
+        }
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        self.progress.finish_and_clear();
+    }
+}

@@ -1,0 +1,9 @@
+//! A family's pattern in, machine code out: values, Jacobian and Hessian, each a loop over tables.
+
+mod codegen;
+mod function;
+mod kernel;
+mod trig;
+
+pub use function::{Buffers, Indices, Tables};
+pub use kernel::{Kernel, Part, compile_all, compiled_so_far};

@@ -1,0 +1,5 @@
+//! Sparse factorisations.
+
+mod lu;
+
+pub use lu::SparseLu;

@@ -1,0 +1,131 @@
+//! `check` and `expect`: tests of the data.
+
+use super::Instance;
+use super::value::{Frame, Real, Value};
+use crate::diag::{Diagnostic, Fallible, list_some};
+use crate::model::{DeclId, ScopeId};
+use crate::syntax::ast::{Check, Expr, ExprKind, MessagePart};
+
+impl<'m> Instance<'m> {
+    /// The checks that fail. Those on variables wait for [`Self::run_solved_checks`].
+    pub(super) fn run_checks(&mut self) -> Vec<Diagnostic> {
+        let (model, mut failures) = (self.model, Vec::new());
+        // With a param freed the data has been checked already, by the attempt that failed.
+        for check in
+            model.checks.iter().filter(|_| self.inputs.minimized.is_none()).collect::<Vec<_>>()
+        {
+            if self.waits_for_solution(&check.syntax, check.scope)
+                || (!check.syntax.fatal && !failures.is_empty())
+            {
+                continue;
+            }
+            match self.failure_of(&check.syntax, check.scope) {
+                Ok(Some(failure)) if check.syntax.fatal => failures.push(failure),
+                Ok(warning) => self.warnings.extend(warning.map(Diagnostic::into_warning)),
+                // A later check may lean on an earlier one, so its own error would be noise.
+                Err(error) if failures.is_empty() => return vec![error],
+                Err(_) => {}
+            }
+            // The library orders its checks so that each may assume those before it.
+            if !failures.is_empty() && check.syntax.condition.span.in_library() {
+                break;
+            }
+        }
+        failures
+    }
+
+    /// Warns of each check on variables that the solution fails.
+    pub fn run_solved_checks(&mut self) {
+        for check in &self.model.checks {
+            if self.waits_for_solution(&check.syntax, check.scope) {
+                let failure = self.failure_of(&check.syntax, check.scope).unwrap_or_else(Some);
+                self.warnings.extend(failure.map(Diagnostic::into_warning));
+            }
+        }
+    }
+
+    fn waits_for_solution(&self, check: &Check, scope: ScopeId) -> bool {
+        !check.fatal
+            && self
+                .mentioned(&check.condition, scope)
+                .iter()
+                .any(|id| self.model.decls[*id].symbolic)
+    }
+
+    fn mentioned(&self, expr: &Expr, scope: ScopeId) -> Vec<DeclId> {
+        let mut ids = Vec::new();
+        expr.any(&mut |part| {
+            if let ExprKind::Name(name) = &part.kind {
+                ids.extend(self.model.lookup(scope, name));
+            }
+            false
+        });
+        ids
+    }
+
+    fn failure_of(&mut self, check: &'m Check, scope: ScopeId) -> Fallible<Option<Diagnostic>> {
+        let (_, Some(frame)) = self.domain(&Self::root_frame(scope), &check.domain)? else {
+            return Ok(None);
+        };
+        let Real::Data(holds) = self.condition(&check.condition, &frame)? else {
+            return Err(Diagnostic::error(
+                &check.condition.span,
+                "a `check` tests data, not variables",
+            )
+            .hint("use `constraint`, or `expect` to test the solution"));
+        };
+        let (_, failing) = holds.partition(frame.len);
+        let Some(&row) = failing.first() else { return Ok(None) };
+        let (one, _) = self.graph.subframe(&frame, vec![row]);
+        let mut message = String::new();
+        for part in &check.message {
+            match part {
+                MessagePart::Text(text) => message += text,
+                MessagePart::Value(expr) => message += &self.in_words(expr, &one)?,
+            }
+        }
+        let mut failure = Diagnostic::error(
+            &check.condition.span,
+            if message.is_empty() { "this check fails".into() } else { message },
+        );
+        if check.message.len() <= 1 {
+            failure = self.inputs.texts.at_instance(failure, &one, 0);
+        }
+        if failing.len() > 1 {
+            failure = failure.hint(format!("it fails for {} more", failing.len() - 1));
+        }
+        let mentioned = check
+            .domain
+            .iter()
+            .map(|binder| &binder.set)
+            .chain([&check.condition])
+            .flat_map(|expr| self.mentioned(expr, scope));
+        for decl in mentioned.map(|id| &self.model.decls[id]) {
+            if let Some(setting) =
+                decl.setting.as_ref().filter(|setting| !setting.syntax.span.in_library())
+            {
+                failure =
+                    failure.via(&setting.syntax.span, format!("`{}` is set here", decl.label));
+            }
+        }
+        Ok(Some(failure))
+    }
+
+    fn in_words(&mut self, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<String> {
+        let value = self.eval(expr, frame)?;
+        let texts = self.inputs.texts.clone();
+        let (columns, len) = match value {
+            Value::Set(_) | Value::Array(_) => self
+                .to_set(value, &expr.span)?
+                .shared()
+                .map_or((Vec::new(), 0), |set| (set.columns.clone(), set.len)),
+            single => (single.into_key(&expr.span)?, 1),
+        };
+        Ok(list_some(
+            (0..len).map(|row| {
+                columns.iter().map(|column| texts.plain(column, row)).collect::<Vec<_>>().join("-")
+            }),
+            10,
+        ))
+    }
+}

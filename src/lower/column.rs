@@ -1,0 +1,183 @@
+//! Columns: one entry for each instance, or a single entry that stands for all of them.
+
+use std::borrow::Borrow;
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+
+use super::grid_fields::Equipment;
+use super::time::TimeGrid;
+
+/// What the numbers in a column mean.
+#[derive(Clone)]
+pub enum Kind {
+    Number,
+    /// Written in the model, so a kernel may be specialised to it. A param never is.
+    Literal,
+    Bool,
+    /// Codes from [`super::value::Texts`].
+    Text,
+    /// Numbers as in the case file.
+    Member(Equipment),
+    Time(Rc<TimeGrid>),
+}
+
+impl Kind {
+    /// The kind of a column that mixes entries of both.
+    pub fn common(&self, other: &Kind) -> Kind {
+        match (self, other) {
+            (Self::Bool, Self::Bool) => Self::Bool,
+            (Self::Text, _) | (_, Self::Text) => Self::Text,
+            (Self::Member(a), Self::Member(b)) if a == b => self.clone(),
+            (Self::Time(a), Self::Time(b)) if Rc::ptr_eq(a, b) => self.clone(),
+            _ => Self::Number,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Data {
+    pub values: Rc<Vec<f64>>,
+    pub kind: Kind,
+    /// It changes with time, so `der` must not take it for a constant.
+    pub timed: bool,
+}
+
+impl Data {
+    pub fn new(values: Vec<f64>, kind: Kind) -> Self {
+        Self { values: Rc::new(values), timed: matches!(kind, Kind::Time(_)), kind }
+    }
+
+    pub fn number(value: f64) -> Self {
+        Self::new(vec![value], Kind::Number)
+    }
+
+    pub fn literal(value: f64) -> Self {
+        Self::new(vec![value], Kind::Literal)
+    }
+
+    pub fn bool(value: bool) -> Self {
+        Self::new(vec![f64::from(value)], Kind::Bool)
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize) -> f64 {
+        self.values[if self.values.len() == 1 { 0 } else { row }]
+    }
+
+    /// The one value that every instance has, if it is stored as one.
+    pub fn single(&self) -> Option<f64> {
+        if let [value] = self.values[..] { Some(value) } else { None }
+    }
+
+    pub fn is_literal(&self, value: f64) -> bool {
+        matches!(self.kind, Kind::Literal) && self.single() == Some(value)
+    }
+
+    pub fn with_kind(mut self, kind: Kind) -> Self {
+        self.kind = kind;
+        self
+    }
+
+    pub fn with_values(&self, values: Vec<f64>) -> Self {
+        Self { values: Rc::new(values), kind: self.kind.clone(), timed: self.timed }
+    }
+
+    pub fn map(&self, op: impl Fn(f64) -> f64) -> Self {
+        let kind = if matches!(self.kind, Kind::Literal) { Kind::Literal } else { Kind::Number };
+        self.with_values(self.values.iter().map(|value| op(*value)).collect()).with_kind(kind)
+    }
+
+    pub fn zip(&self, other: &Data, op: impl Fn(f64, f64) -> f64) -> Self {
+        let values = match (&self.values[..], &other.values[..]) {
+            (left, [right]) => left.iter().map(|left| op(*left, *right)).collect(),
+            ([left], right) => right.iter().map(|right| op(*left, *right)).collect(),
+            (left, right) => {
+                left.iter().zip(right).map(|(left, right)| op(*left, *right)).collect()
+            }
+        };
+        let kind = if matches!((&self.kind, &other.kind), (Kind::Literal, Kind::Literal)) {
+            Kind::Literal
+        } else {
+            Kind::Number
+        };
+        Self { values: Rc::new(values), kind, timed: self.timed || other.timed }
+    }
+
+    /// Exactly `len` entries, at the given rows.
+    pub fn pick(&self, rows: impl Iterator<Item = usize>) -> Self {
+        let kind = self.kind.common(&self.kind);
+        self.with_values(rows.map(|row| self.at(row)).collect()).with_kind(kind)
+    }
+
+    /// A value that is true for the instances where it is not 0: their rows, then the other rows.
+    pub fn partition(&self, len: usize) -> (Vec<u32>, Vec<u32>) {
+        (0..len as u32).partition(|row| self.at(*row as usize) != 0.0)
+    }
+}
+
+/// The identity of a number as a member of a set. The last bits are ignored, so that `0.1 + 0.2` finds `0.3`.
+pub fn key_bits(value: f64) -> u64 {
+    (value + 0.0).to_bits().wrapping_add(1 << 9) >> 10
+}
+
+/// A column of positions. Equal columns are one object, so comparing addresses compares contents.
+#[derive(Clone)]
+pub struct Positions(Rc<Stored>);
+
+struct Stored {
+    values: Vec<u32>,
+    /// It is 0, 1, 2 and so on.
+    identity: bool,
+}
+
+impl Positions {
+    pub(super) fn uninterned(values: Vec<u32>) -> Self {
+        Self(Rc::new(Stored {
+            identity: values.iter().copied().eq(0..values.len() as u32),
+            values,
+        }))
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize) -> usize {
+        let values = &self.0.values;
+        values[if values.len() == 1 { 0 } else { row }] as usize
+    }
+
+    pub fn stored(&self) -> &[u32] {
+        &self.0.values
+    }
+
+    pub fn is_single(&self) -> bool {
+        self.0.values.len() == 1
+    }
+
+    /// Whether it takes each of `len` rows once, in order.
+    pub fn is_identity(&self, len: usize) -> bool {
+        self.0.identity && self.0.values.len() == len
+    }
+
+    pub fn address(&self) -> usize {
+        Rc::as_ptr(&self.0) as usize
+    }
+}
+
+impl Borrow<[u32]> for Positions {
+    fn borrow(&self) -> &[u32] {
+        self.stored()
+    }
+}
+
+impl PartialEq for Positions {
+    fn eq(&self, other: &Self) -> bool {
+        self.stored() == other.stored()
+    }
+}
+
+impl Eq for Positions {}
+
+impl Hash for Positions {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.stored().hash(state);
+    }
+}

@@ -1,0 +1,188 @@
+//! The names behind a problem's variables and rows.
+
+use std::rc::Rc;
+
+use super::Instance;
+use super::column::{Data, Positions};
+use super::duals::DualRule;
+use super::flatten::Output;
+use super::sets::Domain;
+use super::value::Texts;
+use crate::dag::NodeId;
+use crate::diag::{Diagnostic, Fallible, Span};
+use crate::limits;
+use crate::model::DeclId;
+
+pub enum Role {
+    Declared(DeclId),
+    /// The rates of these variables.
+    Rate(Rc<Vec<u32>>),
+    /// Added by the compiler to stand for an expression.
+    Definition,
+}
+
+pub struct VariableBlock {
+    pub first: usize,
+    pub role: Role,
+    pub label: String,
+    pub domain: Rc<Domain>,
+    pub span: Span,
+}
+
+pub enum RowRole {
+    /// Each row belongs to an entry of the constraint's domain.
+    Constraint {
+        constraint: usize,
+        entry: Positions,
+        dual: DualRule,
+    },
+    /// The step of the discretisation that ends at each of these variables.
+    Link(Vec<u32>),
+    Definition,
+}
+
+pub struct RowBlock {
+    pub first: usize,
+    pub count: usize,
+    pub role: RowRole,
+    pub span: Span,
+}
+
+pub struct Layout {
+    pub(super) variables: Vec<VariableBlock>,
+    pub(super) rows: Vec<RowBlock>,
+    /// The label and domain of each constraint.
+    pub(super) constraints: Vec<(String, Rc<Domain>)>,
+    /// When each stage ends, from stage 1.
+    pub stage_times: Vec<f64>,
+    texts: Rc<Texts>,
+}
+
+impl Layout {
+    pub(super) fn new(texts: Rc<Texts>) -> Self {
+        Self {
+            variables: Vec::new(),
+            rows: Vec::new(),
+            constraints: Vec::new(),
+            stage_times: Vec::new(),
+            texts,
+        }
+    }
+
+    pub(super) fn block_of(&self, decl: DeclId) -> Option<&VariableBlock> {
+        self.variables.iter().find(|block| matches!(block.role, Role::Declared(id) if id == decl))
+    }
+
+    pub(super) fn variable_block(&self, variable: usize) -> &VariableBlock {
+        &self.variables[self.variables.partition_point(|block| block.first <= variable) - 1]
+    }
+
+    fn row_block(&self, row: usize) -> &RowBlock {
+        &self.rows[self.rows.partition_point(|block| block.first <= row) - 1]
+    }
+
+    /// `vm[bus 4]`, `der(x[t = 0.35 s])`.
+    pub fn variable_name(&self, variable: usize) -> String {
+        let block = self.variable_block(variable);
+        let entry = variable - block.first;
+        match &block.role {
+            Role::Declared(_) => {
+                format!("{}{}", block.label, block.domain.label(entry, &self.texts))
+            }
+            Role::Rate(states) => format!("der({})", self.variable_name(states[entry] as usize)),
+            Role::Definition => format!("part_{}", variable + 1),
+        }
+    }
+
+    pub fn variable_span(&self, variable: usize) -> &Span {
+        &self.variable_block(variable).span
+    }
+
+    /// Whether the model itself declares this variable.
+    pub fn is_declared(&self, variable: usize) -> bool {
+        matches!(self.variable_block(variable).role, Role::Declared(_))
+    }
+
+    pub fn first_variable_of(&self, decl: DeclId) -> Option<usize> {
+        self.block_of(decl).map(|block| block.first)
+    }
+
+    /// `flow[branch 12]`. Rows of one instance share its name.
+    pub fn row_name(&self, row: usize) -> String {
+        let block = self.row_block(row);
+        match &block.role {
+            RowRole::Constraint { constraint, entry, dual } => {
+                let (label, domain) = &self.constraints[*constraint];
+                format!(
+                    "{label}{}{}",
+                    domain.label(entry.at(row - block.first), &self.texts),
+                    dual.part.suffix()
+                )
+            }
+            RowRole::Link(states) => {
+                format!("step to {}", self.variable_name(states[row - block.first] as usize))
+            }
+            RowRole::Definition => format!("part of the expression at {}", block.span),
+        }
+    }
+
+    pub fn row_span(&self, row: usize) -> &Span {
+        &self.row_block(row).span
+    }
+
+    /// The model's constraint that a row comes from; `None` for the compiler's own rows.
+    pub fn constraint_of(&self, row: usize) -> Option<usize> {
+        match self.row_block(row).role {
+            RowRole::Constraint { constraint, .. } => Some(constraint),
+            _ => None,
+        }
+    }
+}
+
+impl Instance<'_> {
+    /// Adds free variables, and returns the first.
+    pub(super) fn add_variables(
+        &mut self,
+        role: Role,
+        count: usize,
+        span: &Span,
+    ) -> Fallible<usize> {
+        let first = self.problem.variables();
+        if first + count > limits::VARIABLES {
+            return Err(Diagnostic::error(
+                span,
+                format!("this takes the model past {} variables", limits::VARIABLES),
+            ));
+        }
+        // A definition is given its true value before the solve; until then 1 is safe in a root or a divisor.
+        let start = f64::from(matches!(role, Role::Definition));
+        (0..count)
+            .for_each(|_| _ = self.problem.add_variable(f64::NEG_INFINITY, f64::INFINITY, start));
+        self.layout.variables.push(VariableBlock {
+            first,
+            role,
+            label: String::new(),
+            domain: Domain::new(Vec::new()),
+            span: span.clone(),
+        });
+        Ok(first)
+    }
+
+    /// Adds rows `lower <= body <= upper`, and returns the first.
+    pub(super) fn add_rows(
+        &mut self,
+        role: RowRole,
+        count: usize,
+        (lower, upper): (&Data, &Data),
+        body: NodeId,
+        span: &Span,
+    ) -> usize {
+        let first = self.problem.rows();
+        self.problem.bounds.row_lower.extend((0..count).map(|row| lower.at(row)));
+        self.problem.bounds.row_upper.extend((0..count).map(|row| upper.at(row)));
+        self.layout.rows.push(RowBlock { first, count, role, span: span.clone() });
+        let rows = self.graph.consecutive(first, count);
+        self.pending.push_back(Output { count, rows, node: body, objective: false });
+        first
+    }
+}

@@ -1,0 +1,43 @@
+//! The standard library, embedded in the binary.
+
+use std::sync::{Arc, LazyLock, OnceLock};
+
+use include_dir::{Dir, include_dir};
+
+use crate::diag::{Diagnostic, Error, Source};
+use crate::syntax::{self, ast::Statement};
+
+static FOLDER: Dir = include_dir!("$CARGO_MANIFEST_DIR/stdlib");
+
+pub struct LibraryFile {
+    /// Its `name` is the one that models use, such as `std.opf`.
+    pub source: Arc<Source>,
+    statements: OnceLock<Result<Vec<Statement>, Error>>,
+}
+
+pub static FILES: LazyLock<Vec<LibraryFile>> = LazyLock::new(|| {
+    let read = |file: &include_dir::File| {
+        let name = format!("std.{}", file.path().to_str()?.strip_suffix(".tsr")?);
+        let source =
+            Arc::new(Source { name, text: file.contents_utf8()?.to_owned(), library: true });
+        Some(LibraryFile { source, statements: OnceLock::new() })
+    };
+    FOLDER.files().filter_map(read).collect()
+});
+
+impl LibraryFile {
+    pub fn statements(&self) -> Result<Vec<Statement>, Error> {
+        self.statements.get_or_init(|| syntax::parse(&self.source)).clone()
+    }
+}
+
+pub fn find(name: &str) -> Result<&'static LibraryFile, Diagnostic> {
+    FILES.iter().find(|file| file.source.name == name).ok_or_else(|| {
+        let known = FILES.iter().map(|file| file.source.name.as_str());
+        let qualified =
+            if name.starts_with("std.") { name.to_owned() } else { format!("std.{name}") };
+        Diagnostic::plain(format!("the library has no `{name}`"))
+            .suggest(&qualified, known)
+            .hint("`tsrc std` lists the library; your own files go in quotes: use \"other.tsr\"")
+    })
+}

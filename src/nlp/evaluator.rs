@@ -1,0 +1,213 @@
+//! The objective, rows and derivatives of a whole problem, through its compiled kernels.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::sparsity::Sparsity;
+use super::{Family, Problem};
+use crate::jit::{Buffers, Indices, Part};
+
+/// Rounds of substitution allowed for definitions that build on one another.
+const MOST_DEFINITION_ROUNDS: usize = 2000;
+
+/// One family's working memory and slot tables.
+#[derive(Default)]
+struct Workspace {
+    cache: Vec<f64>,
+    /// The cache holds the current point.
+    fresh: bool,
+    jacobian: Indices,
+    hessian: Indices,
+}
+
+/// After construction nothing here allocates.
+pub struct Evaluator {
+    pub problem: Arc<Problem>,
+    pub jacobian: Sparsity,
+    pub hessian: Sparsity,
+    /// Time spent evaluating.
+    pub elapsed: Duration,
+    x: Vec<f64>,
+    workspaces: Vec<Workspace>,
+    constant_jacobian: Vec<f64>,
+    constant_gradient: Vec<f64>,
+}
+
+impl Evaluator {
+    /// An evaluator for values only, until [`Self::prepare_derivatives`].
+    pub fn new(problem: Arc<Problem>) -> Result<Self, String> {
+        problem.compile(&[Part::Angles, Part::Calls, Part::Values])?;
+        let workspace = |family: &Arc<Family>| Workspace {
+            cache: vec![0.0; family.count * family.kernel.cache_width()],
+            ..Workspace::default()
+        };
+        Ok(Self {
+            workspaces: problem.families.iter().map(workspace).collect(),
+            x: problem.start.clone(),
+            problem,
+            jacobian: Sparsity::default(),
+            hessian: Sparsity::default(),
+            elapsed: Duration::ZERO,
+            constant_jacobian: Vec::new(),
+            constant_gradient: Vec::new(),
+        })
+    }
+
+    pub fn with_derivatives(problem: Arc<Problem>) -> Result<Self, String> {
+        let mut evaluator = Self::new(problem)?;
+        evaluator.prepare_derivatives()?;
+        Ok(evaluator)
+    }
+
+    /// The gradient is dense, so each derivative's slot is its variable.
+    fn prepare_gradient(&mut self) {
+        let problem = self.problem.clone();
+        self.constant_gradient = vec![0.0; problem.variables()];
+        for (family, workspace) in
+            problem.families.iter().zip(&mut self.workspaces).filter(|(family, _)| family.objective)
+        {
+            let columns = |part| {
+                let mut columns = Vec::new();
+                family.each_entry(part, 0..family.count, |_, column| columns.push(column));
+                Indices::from(columns)
+            };
+            workspace.jacobian = columns(Part::Jacobian);
+            add_constants(
+                family,
+                &self.x,
+                &columns(Part::ConstantJacobian),
+                &mut workspace.cache,
+                &mut self.constant_gradient,
+            );
+        }
+    }
+
+    /// Compiles the derivatives and fixes their slots.
+    pub fn prepare_derivatives(&mut self) -> Result<(), String> {
+        let problem = self.problem.clone();
+        problem.compile(&Part::ALL)?;
+        self.prepare_gradient();
+        let families = || problem.families.iter().map(|family| &**family);
+        let first: Vec<_> = families()
+            .filter(|family| !family.objective)
+            .flat_map(|family| [(family, Part::ConstantJacobian), (family, Part::Jacobian)])
+            .collect();
+        let second: Vec<_> = families().map(|family| (family, Part::Hessian)).collect();
+        let (n, m) = (problem.variables(), problem.rows());
+        let ((jacobian, first), (hessian, second)) =
+            (Sparsity::assign(&first, m, n), Sparsity::assign(&second, n, n));
+        if jacobian.len().max(hessian.len()) > i32::MAX as usize {
+            return Err("the model has more derivatives than a solver can count".into());
+        }
+        self.constant_jacobian = vec![0.0; jacobian.len()];
+        (self.jacobian, self.hessian) = (jacobian, hessian);
+        let mut first = first.into_iter();
+        for ((family, workspace), slots) in families().zip(&mut self.workspaces).zip(second) {
+            workspace.hessian = slots;
+            if !family.objective {
+                add_constants(
+                    family,
+                    &self.x,
+                    &first.next().unwrap_or_default(),
+                    &mut workspace.cache,
+                    &mut self.constant_jacobian,
+                );
+                workspace.jacobian = first.next().unwrap_or_default();
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves to `x`. The point is compared, because solvers' own `new_x` flags span only one solve.
+    pub fn at(&mut self, x: &[f64]) -> &mut Self {
+        if self.x != x {
+            self.x.copy_from_slice(x);
+            self.workspaces.iter_mut().for_each(|workspace| workspace.fresh = false);
+        }
+        self
+    }
+
+    pub fn objective(&mut self) -> f64 {
+        let mut value = [0.0];
+        self.add(Part::Values, true, &[], &mut value);
+        value[0]
+    }
+
+    pub fn gradient(&mut self, out: &mut [f64]) {
+        out.copy_from_slice(&self.constant_gradient);
+        self.add(Part::Jacobian, true, &[], out);
+    }
+
+    pub fn rows(&mut self, out: &mut [f64]) {
+        out.fill(0.0);
+        self.add(Part::Values, false, &[], out);
+    }
+
+    pub fn row_values(&mut self) -> Vec<f64> {
+        let mut values = vec![0.0; self.problem.rows()];
+        self.rows(&mut values);
+        values
+    }
+
+    pub fn jacobian_values(&mut self, out: &mut [f64]) {
+        out.copy_from_slice(&self.constant_jacobian);
+        self.add(Part::Jacobian, false, &[], out);
+    }
+
+    /// The Hessian of `objective_weight * objective + multipliers . rows`.
+    pub fn hessian_values(&mut self, objective_weight: f64, multipliers: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        self.add(Part::Hessian, true, &[objective_weight], out);
+        self.add(Part::Hessian, false, multipliers, out);
+    }
+
+    fn add(&mut self, part: Part, objective: bool, weights: &[f64], out: &mut [f64]) {
+        let began = Instant::now();
+        for (family, workspace) in self
+            .problem
+            .families
+            .iter()
+            .zip(&mut self.workspaces)
+            .filter(|(family, _)| family.objective == objective)
+        {
+            let slots =
+                if part == Part::Hessian { &workspace.hessian } else { &workspace.jacobian };
+            let buffers =
+                &mut Buffers { x: &self.x, weights, slots, cache: &mut workspace.cache, out };
+            if !std::mem::replace(&mut workspace.fresh, true) {
+                family.kernel.prepare(&family.tables, 0..family.count, buffers);
+            }
+            family.kernel.run(part, &family.tables, 0..family.count, buffers);
+        }
+        self.elapsed += began.elapsed();
+    }
+
+    /// Gives each variable that the compiler added the value of the expression that it stands for.
+    pub fn satisfy_definitions(&mut self, x: &mut [f64]) {
+        let problem = self.problem.clone();
+        let mut rows =
+            vec![0.0; if problem.definitions.is_empty() { return } else { problem.rows() }];
+        for _ in 0..MOST_DEFINITION_ROUNDS {
+            self.at(x).rows(&mut rows);
+            let mut moved = false;
+            for &(variable, row) in
+                problem.definitions.iter().filter(|(_, row)| rows[*row].is_finite())
+            {
+                moved |= rows[row].abs() > 1e-13 * (1.0 + x[variable].abs());
+                x[variable] += rows[row];
+            }
+            if !moved {
+                break;
+            }
+        }
+    }
+}
+
+fn add_constants(family: &Family, x: &[f64], slots: &Indices, cache: &mut [f64], out: &mut [f64]) {
+    family.kernel.run(
+        Part::ConstantJacobian,
+        &family.tables,
+        0..family.count,
+        &mut Buffers { x, weights: &[], slots, cache, out },
+    );
+}

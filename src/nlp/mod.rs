@@ -1,0 +1,271 @@
+//! A model as numbers: bounds, families of instances, and the means to evaluate them.
+//!
+//! Variables and rows are only positions here. Their names live with the stage that made them.
+
+mod evaluator;
+mod finite_differences;
+mod inspect;
+mod sparsity;
+
+use std::sync::Arc;
+
+use crate::dag::{Binary, Dag, Node, Pattern};
+use crate::diag::Span;
+use crate::jit::{self, Kernel, Part, Tables};
+
+pub use evaluator::Evaluator;
+pub use finite_differences::{Mismatch, compare_derivatives};
+pub use inspect::{Term, find_invalid_number, terms_of_rows};
+
+/// Marks a variable that has no predecessor in time.
+pub const NO_VARIABLE: u32 = u32::MAX;
+
+/// The source of each node of a pattern.
+pub type Origins = Arc<[Option<Span>]>;
+
+/// One kernel and the instances that it runs over. Each instance adds its outputs into rows.
+#[derive(Clone)]
+pub struct Family {
+    pub kernel: Arc<Kernel>,
+    pub count: usize,
+    pub tables: Tables,
+    /// Its outputs add into the objective, and its row table is all 0.
+    pub objective: bool,
+    /// Where runs of instances were written, by their first instance.
+    pub origins: Vec<(usize, Origins)>,
+}
+
+/// Minimise the objective families, with every row and variable between its bounds.
+#[derive(Clone, Default)]
+pub struct Problem {
+    pub bounds: Bounds,
+    pub start: Vec<f64>,
+    pub binaries: Vec<usize>,
+    pub families: Vec<Arc<Family>>,
+    /// Variables that the compiler added for a subexpression, with the row `expression - variable = 0`.
+    pub definitions: Vec<(usize, usize)>,
+    /// For each variable, the step of time that it belongs to, from 1; 0 where it has no time.
+    pub stages: Vec<u32>,
+    /// For each variable, the same quantity at the time point before.
+    pub previous: Vec<u32>,
+    /// Variables under `der`, and their rates.
+    pub states: Vec<u32>,
+}
+
+#[derive(Clone, Default)]
+pub struct Bounds {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub row_lower: Vec<f64>,
+    pub row_upper: Vec<f64>,
+}
+
+impl Bounds {
+    pub fn is_fixed(&self, variable: usize) -> bool {
+        self.lower[variable] == self.upper[variable]
+    }
+
+    pub fn is_equality(&self, row: usize) -> bool {
+        self.row_lower[row] == self.row_upper[row]
+    }
+
+    pub fn clamp(&self, x: &mut [f64]) {
+        for ((value, lower), upper) in x.iter_mut().zip(&self.lower).zip(&self.upper) {
+            *value = value.max(*lower).min(*upper);
+        }
+    }
+
+    /// How far `value` is outside a row's bounds, and the size of the bound that it is nearest to missing.
+    pub fn row_miss(&self, row: usize, value: f64) -> (f64, f64) {
+        miss(value, self.row_lower[row], self.row_upper[row])
+    }
+}
+
+pub fn miss(value: f64, lower: f64, upper: f64) -> (f64, f64) {
+    if value.is_nan() {
+        (f64::INFINITY, 0.0)
+    } else if value < lower {
+        (lower - value, if lower.is_finite() { lower.abs() } else { 0.0 })
+    } else if value > upper {
+        (value - upper, if upper.is_finite() { upper.abs() } else { 0.0 })
+    } else {
+        (0.0, 0.0)
+    }
+}
+
+impl Problem {
+    pub fn variables(&self) -> usize {
+        self.start.len()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.bounds.row_lower.len()
+    }
+
+    pub fn is_dynamic(&self) -> bool {
+        self.stages.iter().any(|stage| *stage > 0)
+    }
+
+    pub fn has_objective(&self) -> bool {
+        self.families.iter().any(|family| family.objective)
+    }
+
+    /// Whether the objective is plainly never negative, as a sum of squares is. An absent one is 0.
+    pub fn objective_is_nonnegative(&self) -> bool {
+        self.families.iter().filter(|family| family.objective).all(|family| {
+            let pattern = &family.kernel.pattern;
+            let mut known: Vec<bool> = Vec::with_capacity(pattern.nodes.len());
+            for node in &pattern.nodes {
+                known.push(match *node {
+                    Node::Const(bits) => f64::from_bits(bits) >= 0.0,
+                    Node::Data(column) => (0..family.count)
+                        .all(|instance| family.data_of(instance)[column as usize] >= 0.0),
+                    Node::Binary(Binary::Mul, a, b) if a == b => true,
+                    Node::Binary(Binary::Add | Binary::Mul | Binary::Scale | Binary::Div, a, b) => {
+                        known[a.index()] && known[b.index()]
+                    }
+                    _ => false,
+                });
+            }
+            pattern.outputs.iter().all(|output| known[output.index()])
+        })
+    }
+
+    pub fn compile(&self, parts: &[Part]) -> Result<(), String> {
+        jit::compile_all(self.families.iter().map(|family| &*family.kernel), parts)
+    }
+
+    pub fn add_variable(&mut self, lower: f64, upper: f64, start: f64) -> usize {
+        self.bounds.lower.push(lower);
+        self.bounds.upper.push(upper);
+        self.start.push(start);
+        self.stages.push(0);
+        self.previous.push(NO_VARIABLE);
+        self.start.len() - 1
+    }
+
+    /// Adds `coefficient * x[variable]` to `row` for each term, or to the objective.
+    pub fn add_linear_terms(&mut self, terms: &[(usize, usize, f64)], objective: bool) {
+        let mut dag = Dag::default();
+        let (variable, coefficient) = (dag.build(Node::Var(0)), dag.build(Node::Data(0)));
+        let product = dag.binary(Binary::Mul, variable, coefficient);
+        let tables = Tables {
+            rows: terms.iter().map(|term| term.0 as u32).collect::<Vec<_>>().into(),
+            variables: terms.iter().map(|term| term.1 as u32).collect::<Vec<_>>().into(),
+            data: terms.iter().map(|term| term.2).collect(),
+        };
+        let kernel = Kernel::shared(&Pattern::extract(&dag, &[product]).0);
+        self.families.push(Arc::new(Family {
+            kernel,
+            count: terms.len(),
+            tables,
+            objective,
+            origins: Vec::new(),
+        }));
+    }
+
+    /// Calls `visit(row, variable)` for every first derivative of a row. A pair can come more than once.
+    pub fn each_dependency(&self, mut visit: impl FnMut(usize, usize)) {
+        for family in self.families.iter().filter(|family| !family.objective) {
+            for part in [Part::ConstantJacobian, Part::Jacobian] {
+                family.each_entry(part, 0..family.count, |row, variable| {
+                    visit(row as usize, variable as usize)
+                });
+            }
+        }
+    }
+}
+
+impl Family {
+    pub fn variables_of(&self, instance: usize) -> &[u32] {
+        let width = self.kernel.pattern.variables;
+        &self.tables.variables[instance * width..][..width]
+    }
+
+    pub fn data_of(&self, instance: usize) -> &[f64] {
+        let width = self.kernel.pattern.data;
+        &self.tables.data[instance * width..][..width]
+    }
+
+    pub fn rows_of(&self, instance: usize) -> &[u32] {
+        let width = self.kernel.outputs.len();
+        &self.tables.rows[instance * width..][..width]
+    }
+
+    /// The matrix position of each derivative that `part` adds, in slot-table order. A Hessian's are in the lower triangle.
+    #[inline]
+    pub fn each_entry(
+        &self,
+        part: Part,
+        instances: std::ops::Range<usize>,
+        mut visit: impl FnMut(u32, u32),
+    ) {
+        let entries = self.kernel.entries(part);
+        for instance in instances.filter(|_| !entries.is_empty()) {
+            let (variables, rows) = (self.variables_of(instance), self.rows_of(instance));
+            for ((first, second), _) in entries {
+                let column = variables[*second as usize];
+                if part == Part::Hessian {
+                    let row = variables[*first as usize];
+                    visit(row.max(column), row.min(column));
+                } else {
+                    visit(rows[*first as usize], column);
+                }
+            }
+        }
+    }
+
+    /// A family of the given instances of this one, in the given order.
+    pub fn select(&self, instances: &[u32]) -> Family {
+        fn pick<T: Copy>(table: &[T], width: usize, instances: &[u32]) -> Vec<T> {
+            let mut picked = Vec::with_capacity(instances.len() * width);
+            instances.iter().for_each(|instance| {
+                picked.extend_from_slice(&table[*instance as usize * width..][..width])
+            });
+            picked
+        }
+        let pattern = &self.kernel.pattern;
+        let tables = Tables {
+            variables: pick(&self.tables.variables, pattern.variables, instances).into(),
+            data: pick(&self.tables.data, pattern.data, instances),
+            rows: pick(&self.tables.rows, pattern.outputs.len(), instances).into(),
+        };
+        Family {
+            kernel: self.kernel.clone(),
+            count: instances.len(),
+            tables,
+            objective: self.objective,
+            origins: Vec::new(),
+        }
+    }
+}
+
+/// Groups `0..keys.len()` by key, keeping their order: the members of key `k` are `order[starts[k]..starts[k + 1]]`.
+pub struct Buckets {
+    pub starts: Vec<u32>,
+    pub order: Vec<u32>,
+}
+
+impl Buckets {
+    pub fn new(keys: &[u32], buckets: usize) -> Self {
+        let mut starts = vec![0u32; buckets + 2];
+        keys.iter().for_each(|key| starts[*key as usize + 2] += 1);
+        (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
+        let mut order = vec![0; keys.len()];
+        for (item, key) in (0..).zip(keys) {
+            let next = &mut starts[*key as usize + 1];
+            order[*next as usize] = item;
+            *next += 1;
+        }
+        starts.pop();
+        Self { starts, order }
+    }
+
+    pub fn range(&self, key: usize) -> std::ops::Range<usize> {
+        self.starts[key] as usize..self.starts[key + 1] as usize
+    }
+
+    pub fn members(&self, key: usize) -> &[u32] {
+        &self.order[self.range(key)]
+    }
+}

@@ -1,0 +1,192 @@
+//! One model with one set of inputs: compile it, find a start, and call the solver.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde_json::{Map, Value as Json};
+
+use super::{Timings, timed};
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::jit::Part;
+use crate::lower::{Inputs, Instance, Point};
+use crate::model::Model;
+use crate::nlp::{self, Evaluator, Problem};
+use crate::simulate::{self, Purpose};
+use crate::solver::{self, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth};
+
+const FEASIBLE: f64 = 1e-6;
+const NEGLIGIBLE_OBJECTIVE: f64 = 1e-12;
+
+/// How to solve, as opposed to what.
+#[derive(Clone, Default)]
+pub struct Job {
+    pub settings: Settings,
+    /// The `values` of an earlier result, to start from.
+    pub start_values: Option<Arc<Map<String, Json>>>,
+    /// The last solve of the same model, to start from if its sizes still fit.
+    pub previous: Option<Outcome>,
+    /// Only the values are wanted, so a square system need not go through the solver.
+    pub values_only: bool,
+}
+
+/// A model whose values can be evaluated. Derivatives are compiled when a solver first needs them.
+pub struct Compiled<'m> {
+    pub instance: Instance<'m>,
+    pub problem: Arc<Problem>,
+    pub evaluator: SharedEvaluator,
+    has_derivatives: bool,
+}
+
+fn jit_fault(message: String) -> Diagnostic {
+    Diagnostic::plain(format!("the kernels could not be compiled: {message}"))
+}
+
+impl<'m> Compiled<'m> {
+    pub fn new(model: &'m Model, inputs: Inputs, timings: &mut Timings) -> Result<Self, Error> {
+        let Timings { compile, jit, .. } = timings;
+        timed(compile, || {
+            let mut instance = Instance::new(model, inputs)?;
+            let problem = Arc::new(instance.lower()?);
+            let mistakes = instance.try_outputs(&problem.start);
+            if !mistakes.is_empty() {
+                return Err(Error(mistakes));
+            }
+            let evaluator = timed(jit, || Evaluator::new(problem.clone())).map_err(jit_fault)?;
+            Ok(Self {
+                instance,
+                problem,
+                evaluator: Rc::new(RefCell::new(evaluator)),
+                has_derivatives: false,
+            })
+        })
+    }
+
+    pub fn prepare_derivatives(&mut self, timings: &mut Timings) -> Fallible<()> {
+        let Timings { compile, jit, .. } = timings;
+        if std::mem::replace(&mut self.has_derivatives, true) {
+            return Ok(());
+        }
+        timed(compile, || {
+            timed(jit, || self.problem.compile(&Part::ALL))
+                .and_then(|()| self.evaluator.borrow_mut().prepare_derivatives())
+        })
+        .map_err(jit_fault)
+    }
+
+    /// The model's start, or an earlier result's, with the compiler's own variables made consistent.
+    pub fn start(&mut self, values: Option<&Map<String, Json>>) -> Vec<f64> {
+        let mut x = self.problem.start.clone();
+        if let Some(values) = values {
+            if self.instance.warm_start(values, &mut x) == 0 {
+                self.instance.warnings.push(
+                    Diagnostic::plain("the stored result has none of this model's variables")
+                        .into_warning(),
+                );
+            }
+            self.problem.bounds.clamp(&mut x);
+        }
+        self.evaluator.borrow_mut().satisfy_definitions(&mut x);
+        x
+    }
+
+    /// `impatient` lets the solver stop as soon as the problem looks infeasible.
+    pub fn optimise(
+        &mut self,
+        job: &Job,
+        impatient: bool,
+        timings: &mut Timings,
+    ) -> Fallible<(Outcome, Option<Search>)> {
+        let problem = self.problem.clone();
+        let mut start = self.start(job.start_values.as_deref());
+        let mut warmth = if job.start_values.is_some() { Warmth::Near } else { Warmth::Cold };
+        if timed(&mut timings.simulation, || self.satisfy_equations(&mut start, &job.settings)) {
+            warmth = Warmth::Near;
+            if (problem.is_dynamic() || job.values_only)
+                && let Some(outcome) = self.accept_start(&start)
+            {
+                return Ok((outcome, None));
+            }
+        }
+        self.prepare_derivatives(timings)?;
+        let request = Request { bounds: problem.bounds.clone(), start, warmth, impatient };
+        let in_kernels = self.evaluator.borrow().elapsed;
+        let result = timed(&mut timings.solver, || {
+            if !problem.binaries.is_empty() {
+                return solver::branch_and_bound(&self.evaluator, request, &job.settings)
+                    .map(|(outcome, search)| (outcome, Some(search)));
+            }
+            let fits = |previous: &&Outcome| {
+                previous.x.len() == problem.variables()
+                    && previous.multipliers.rows.len() == problem.rows()
+            };
+            if let Some(previous) = job.previous.as_ref().filter(fits) {
+                let warm = Request {
+                    start: previous.x.clone(),
+                    warmth: Warmth::Solved(previous.multipliers.clone()),
+                    impatient: true,
+                    ..request.clone()
+                };
+                let outcome = solver::solve(&self.evaluator, warm, &job.settings)?;
+                if outcome.stop.is_solved() {
+                    return Ok((outcome, None));
+                }
+            }
+            Ok((solver::solve(&self.evaluator, request, &job.settings)?, None))
+        });
+        let in_kernels = (self.evaluator.borrow().elapsed - in_kernels).as_secs_f64();
+        timings.kernels += in_kernels;
+        timings.solver -= in_kernels;
+        result.map_err(Diagnostic::plain)
+    }
+
+    /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that worked.
+    fn satisfy_equations(&self, x: &mut [f64], settings: &Settings) -> bool {
+        let (problem, stop) = (&*self.problem, || settings.out_of_time());
+        let free =
+            (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
+        let square = !problem.has_objective()
+            && problem.binaries.is_empty()
+            && free == (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
+        let mut trial = x.to_vec();
+        if square && simulate::simulate(problem, &mut trial, Purpose::Exact, &stop).is_ok() {
+            x.copy_from_slice(&trial);
+            return true;
+        }
+        if !problem.is_dynamic() {
+            return false;
+        }
+        settings.report(|| "simulating a start".into());
+        trial.copy_from_slice(x);
+        let finished = simulate::simulate(problem, &mut trial, Purpose::Start, &stop).is_ok();
+        // Part of a trajectory is still a better start than none, unless it has run away.
+        if trial.iter().all(|value| value.abs() < 1e8) {
+            x.copy_from_slice(&trial);
+        }
+        finished
+    }
+
+    /// A feasible point at which a sum of squares is 0 is a global optimum, with no solver needed.
+    fn accept_start(&self, x: &[f64]) -> Option<Outcome> {
+        let (problem, bounds) = (&self.problem, &self.problem.bounds);
+        let in_bounds = (0..x.len()).all(|variable| {
+            nlp::miss(x[variable], bounds.lower[variable], bounds.upper[variable]).0 <= 1e-9
+        });
+        if !(in_bounds && problem.binaries.is_empty() && problem.objective_is_nonnegative()) {
+            return None;
+        }
+        let outcome = Outcome::at(Stop::OptimalStart, x.to_vec(), &mut self.evaluator.borrow_mut());
+        (outcome.violation <= FEASIBLE && outcome.objective <= NEGLIGIBLE_OBJECTIVE)
+            .then_some(outcome)
+    }
+
+    /// Makes the instance report values at this point.
+    pub fn adopt(&mut self, outcome: &Outcome) {
+        let rows = self.evaluator.borrow_mut().at(&outcome.x).row_values();
+        self.instance.set_point(Point {
+            x: outcome.x.clone(),
+            multipliers: outcome.multipliers.rows.clone(),
+            rows,
+        });
+    }
+}

@@ -1,0 +1,313 @@
+//! The result document, as `--json` prints it and `--out` stores it.
+
+use std::time::Instant;
+
+use serde_json::{Map, Value as Json, json};
+
+use super::attempt::Job;
+use super::driver::{self, Solved};
+use super::{Study, Timings, Verdict, diagnose, replay, simulation, timed};
+use crate::diag::{Diagnostic, Error};
+use crate::lower::Instance;
+use crate::solver::{Outcome, Stop};
+use crate::syntax::ast::{Annotation, Definition};
+
+/// The version of every stored result. Raising it needs a migration for the earlier ones.
+pub const FORMAT: u64 = 1;
+const MOST_BINDING: usize = 200;
+
+/// How a solve or a simulation ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// A local optimum that satisfies the model's constraints.
+    Optimal,
+    /// No feasible point was found.
+    Infeasible,
+    /// The objective improves without end.
+    Unbounded,
+    /// A limit on time or iterations came first.
+    Limit,
+    /// The solver could not go on.
+    Failed,
+    /// A simulation reached its end.
+    Completed,
+}
+
+impl Status {
+    pub(crate) fn word(self) -> &'static str {
+        ["optimal", "infeasible", "unbounded", "limit", "failed", "completed"][self as usize]
+    }
+
+    pub(crate) fn is_success(self) -> bool {
+        matches!(self, Self::Optimal | Self::Completed)
+    }
+}
+
+pub struct Report {
+    pub status: Status,
+    pub document: Json,
+    /// Warnings, then why there is no solution.
+    pub diagnostics: Vec<Diagnostic>,
+    /// For a warm start of the next solve.
+    pub outcome: Option<Outcome>,
+}
+
+impl Study {
+    /// Plots can cost simulations of their own, so they are made only on request.
+    pub fn solve(&self, job: &Job, with_plots: bool) -> Result<Report, Error> {
+        let began = Instant::now();
+        let (inputs, warnings) = self.inputs(&job.settings)?;
+        let mut solved = match driver::solve(&self.model, inputs, job) {
+            Ok(solved) => solved,
+            Err(error) => return self.unsolved_run(error, job, warnings),
+        };
+        let diagnosis = diagnose::diagnose(&mut solved, &job.settings, true);
+        let status = diagnosis.as_ref().map_or(Status::Optimal, |diagnosis| diagnosis.status);
+        let mut document = self.heading(status, &job.settings.solver.description());
+        describe_solve(&mut solved, status, &mut document);
+        let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
+        describe_values(instance, with_plots, &mut document);
+        if status == Status::Optimal {
+            document["duals"] = instance.duals().into();
+            instance.run_solved_checks();
+            let verdicts = timed(&mut replay_time, || {
+                replay(instance, &job.settings, |run| run.named_values(false))
+            })?;
+            describe_replay(verdicts, &mut document);
+        }
+        if let Some(conflict) = diagnosis
+            .as_ref()
+            .map(|diagnosis| &diagnosis.conflict)
+            .filter(|conflict| !conflict.is_empty())
+        {
+            document["conflict"] = conflict.clone().into();
+        }
+        document["timings"] = timings(solved.timings, replay_time, began);
+        let warnings = warnings.into_iter().chain(instance.warnings.drain(..));
+        let report = self.report(
+            status,
+            document,
+            warnings,
+            diagnosis.map(|diagnosis| diagnosis.diagnostic),
+        );
+        Ok(Report { outcome: (status == Status::Optimal).then_some(solved.outcome), ..report })
+    }
+
+    pub fn simulate(&self, job: &Job, with_plots: bool) -> Result<Report, Error> {
+        let began = Instant::now();
+        let (inputs, mut warnings) = self.inputs(&job.settings)?;
+        let mut simulated = match simulation::simulate(&self.model, inputs, job) {
+            Ok(simulated) => simulated,
+            Err(error) => return self.unsolved_run(error, job, warnings),
+        };
+        let (status, failure) = simulated
+            .failure
+            .take()
+            .map_or((Status::Completed, None), |(status, failure)| (status, Some(failure)));
+        let mut document = self.heading(status, "newton");
+        if status == Status::Completed {
+            warnings.extend(simulated.excesses().into_iter().map(|excess| excess.warning));
+            simulated.compiled.instance.run_solved_checks();
+        }
+        let instance = &mut simulated.compiled.instance;
+        describe_values(instance, with_plots && status == Status::Completed, &mut document);
+        document["timings"] = timings(simulated.timings, 0.0, began);
+        Ok(self.report(
+            status,
+            document,
+            warnings.into_iter().chain(instance.warnings.drain(..)),
+            failure,
+        ))
+    }
+
+    /// A model that this one runs had no solution. That is a failure, not a fault in the input.
+    fn unsolved_run(
+        &self,
+        error: Error,
+        job: &Job,
+        warnings: Vec<Diagnostic>,
+    ) -> Result<Report, Error> {
+        if !error.0[0].unsolved {
+            return Err(error);
+        }
+        let status = if job.settings.out_of_time() { Status::Limit } else { Status::Failed };
+        Ok(self.report(
+            status,
+            self.heading(status, &job.settings.solver.description()),
+            warnings.into_iter(),
+            Some(error.first()),
+        ))
+    }
+
+    fn heading(&self, status: Status, solver: &str) -> Json {
+        json!({
+            "format": FORMAT, "status": status.word(), "objective": null, "solver": solver, "model": self.model.name,
+            "values": {}, "duals": {}, "timings": timings(Timings::default(), 0.0, Instant::now()),
+        })
+    }
+
+    fn report(
+        &self,
+        status: Status,
+        mut document: Json,
+        found: impl Iterator<Item = Diagnostic>,
+        failure: Option<Diagnostic>,
+    ) -> Report {
+        let mut diagnostics: Vec<Diagnostic> = Vec::new();
+        for warning in self.model.warnings.iter().chain(&self.warnings).cloned().chain(found) {
+            if diagnostics.iter().all(|seen| seen.message != warning.message) {
+                diagnostics.push(warning);
+            }
+        }
+        document["warnings"] = diagnostics.iter().map(|warning| warning.message.clone()).collect();
+        if let Some(failure) = failure {
+            document["message"] = failure.message.clone().into();
+            diagnostics.push(failure);
+        }
+        Report { status, document, diagnostics, outcome: None }
+    }
+}
+
+fn timings(timings: Timings, replay: f64, began: Instant) -> Json {
+    json!({
+        "compile_s": timings.compile, "kernels_s": timings.kernels, "solver_s": timings.solver.max(0.0), "jit_s": timings.jit,
+        "simulation_s": timings.simulation, "replay_s": replay, "total_s": began.elapsed().as_secs_f64(),
+    })
+}
+
+fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
+    let (outcome, compiled) = (&solved.outcome, &solved.compiled);
+    let sense = if compiled.instance.maximizes() { -1.0 } else { 1.0 };
+    let has_point = matches!(status, Status::Optimal | Status::Limit)
+        && compiled.instance.inputs.minimized.is_none();
+    if has_point && solved.search.is_none_or(|search| search.gap.is_some()) {
+        document["objective"] = (sense * outcome.objective + 0.0).into();
+    }
+    if status == Status::Optimal {
+        let stop = match outcome.stop {
+            Stop::Acceptable => "acceptable",
+            Stop::OptimalStart => "start",
+            _ => "converged",
+        };
+        document["stop"] = stop.into();
+        document["binding"] = binding(solved).into();
+    }
+    document["iterations"] = outcome.iterations.into();
+    document["violation"] = outcome.violation.into();
+    document["size"] =
+        json!({ "variables": compiled.problem.variables(), "rows": compiled.problem.rows() });
+    if let Some(search) = solved.search {
+        document["search"] =
+            json!({ "nodes": search.nodes, "unresolved": search.unresolved, "gap": search.gap });
+    }
+    if let Some(reachable) = &solved.reachable {
+        document["reachable"] = json!({ "param": reachable.param, "value": reachable.value, "unit": reachable.unit.map(|unit| unit.symbol) });
+    }
+}
+
+/// The inequalities and bounds that hold the objective back, the dearest first.
+fn binding(solved: &Solved) -> Vec<Json> {
+    let (layout, bounds, outcome) =
+        (&solved.compiled.instance.layout, &solved.compiled.problem.bounds, &solved.outcome);
+    let values = solved.compiled.evaluator.borrow_mut().at(&outcome.x).row_values();
+    // An interior-point solver leaves a small multiplier everywhere; a limit binds where it outweighs the slack.
+    let binds = |multiplier: f64, value: f64, bound: f64| {
+        multiplier > 1e-6 && (value - bound).abs() < multiplier.min(1e-4 * bound.abs().max(1.0))
+    };
+    let mut found = Vec::new();
+    for (row, multiplier) in
+        outcome.multipliers.rows.iter().enumerate().filter(|(row, _)| !bounds.is_equality(*row))
+    {
+        let upper = *multiplier > 0.0;
+        if binds(
+            multiplier.abs(),
+            values[row],
+            if upper { bounds.row_upper[row] } else { bounds.row_lower[row] },
+        ) {
+            found.push((multiplier.abs(), false, row, upper));
+        }
+    }
+    for variable in (0..outcome.x.len()).filter(|variable| {
+        !bounds.is_fixed(*variable)
+            && solved.compiled.problem.binaries.binary_search(variable).is_err()
+    }) {
+        for (multiplier, bound, upper) in [
+            (outcome.multipliers.lower[variable], bounds.lower[variable], false),
+            (outcome.multipliers.upper[variable], bounds.upper[variable], true),
+        ] {
+            found.extend(
+                binds(multiplier, outcome.x[variable], bound)
+                    .then_some((multiplier, true, variable, upper)),
+            );
+        }
+    }
+    found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let entry = |(multiplier, is_bound, at, upper): (f64, bool, usize, bool)| {
+        let (name, span) = if is_bound {
+            (layout.variable_name(at), layout.variable_span(at))
+        } else {
+            (layout.row_name(at), layout.row_span(at))
+        };
+        let kind = if !is_bound {
+            "constraint"
+        } else if upper {
+            "upper bound"
+        } else {
+            "lower bound"
+        };
+        json!({ "name": name, "kind": kind, "multiplier": multiplier, "file": span.source.name, "line": span.line() })
+    };
+    found.into_iter().take(MOST_BINDING).map(entry).collect()
+}
+
+/// `about` tells readers of the document what each value is, so that they can label and convert it.
+fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Json) {
+    let values = instance.named_values(true);
+    let mut about = Map::new();
+    for (id, decl) in
+        instance.model.decls.iter().enumerate().filter(|(_, decl)| values.contains_key(&decl.label))
+    {
+        let quantity = match decl.syntax.annotation {
+            Some(Annotation::Quantity(dimension)) => Some(format!("{dimension:?}").to_lowercase()),
+            _ => None,
+        };
+        let is_output = matches!(decl.syntax.definition, Definition::Output(_));
+        let entry = json!({ "kind": if is_output { "output" } else { "var" }, "axes": instance.index_names(id), "quantity": quantity, "library": decl.name().span.in_library() });
+        about.insert(decl.label.clone(), entry);
+    }
+    document["values"] = values.into();
+    document["about"] = about.into();
+    if let Some(network) = &instance.inputs.network {
+        document["network"] = json!({ "name": network.name, "base_mva": network.base_mva });
+    }
+    if with_plots {
+        document["plots"] = instance.plots().into();
+    }
+}
+
+/// The outputs of the run that failed, or else of the first; with several runs, all are under `runs`.
+fn describe_replay(verdicts: Vec<Verdict<Map<String, Json>>>, document: &mut Json) {
+    let as_json = |verdict: Verdict<Map<String, Json>>| {
+        let mut run = Map::from_iter([
+            ("holds".to_owned(), verdict.holds.into()),
+            ("reasons".to_owned(), verdict.reasons.into()),
+        ]);
+        run.extend(
+            verdict
+                .outputs
+                .into_iter()
+                .flatten()
+                .filter(|(name, _)| !["holds", "reasons", "runs"].contains(&name.as_str())),
+        );
+        Json::from(run)
+    };
+    let mut runs: Vec<Json> = verdicts.into_iter().map(as_json).collect();
+    let shown = runs.iter().position(|run| run["holds"] == false).unwrap_or(0);
+    if runs.len() == 1 {
+        document["replay"] = runs.remove(0);
+    } else if let Some(run) = runs.get(shown) {
+        document["replay"] = run.clone();
+        document["replay"]["runs"] = runs.into();
+    }
+}

@@ -1,0 +1,38 @@
+//! A model and its inputs in, a result document out: lowering, solving, falling back, replaying, explaining.
+
+mod attempt;
+mod diagnose;
+mod document;
+mod driver;
+mod lint;
+mod replay;
+mod simulation;
+mod study;
+
+use std::time::Instant;
+
+pub use attempt::{Compiled, Job};
+pub use document::{FORMAT, Report, Status};
+pub use driver::{Solved, solve};
+pub use lint::lint;
+pub use replay::{Verdict, replay};
+pub use study::{Sources, Study, read_network};
+
+/// Where the time went, in seconds.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Timings {
+    /// From syntax tree to kernels and their slots; it includes `jit`.
+    pub compile: f64,
+    pub jit: f64,
+    pub kernels: f64,
+    pub solver: f64,
+    pub simulation: f64,
+}
+
+/// Runs `work`, and adds its time to `total`.
+fn timed<T>(total: &mut f64, work: impl FnOnce() -> T) -> T {
+    let began = Instant::now();
+    let result = work();
+    *total += began.elapsed().as_secs_f64();
+    result
+}

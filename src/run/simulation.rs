@@ -1,0 +1,157 @@
+//! Simulates a model, and says in the model's own names what went wrong or was exceeded.
+
+use super::attempt::{Compiled, Job};
+use super::document::Status;
+use super::{Timings, diagnose, timed};
+use crate::diag::{Diagnostic, Error, count, list_some, significant};
+use crate::lower::{Inputs, Layout, Point};
+use crate::model::Model;
+use crate::nlp;
+use crate::simulate::{self, Failure, Imbalance, Purpose};
+
+pub struct Simulated<'m> {
+    pub compiled: Compiled<'m>,
+    x: Vec<f64>,
+    pub failure: Option<(Status, Diagnostic)>,
+    pub timings: Timings,
+}
+
+/// The worst miss of an inequality or a bound, which a simulation does not enforce.
+pub struct Excess {
+    pub miss: f64,
+    /// The size of the bound that is missed.
+    pub size: f64,
+    pub warning: Diagnostic,
+}
+
+/// A model that is not square is an error; one that Newton's method cannot follow is a failure.
+pub fn simulate<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Simulated<'m>, Error> {
+    let mut timings = Timings::default();
+    let mut compiled = Compiled::new(model, inputs, &mut timings)?;
+    let mut x = compiled.start(job.start_values.as_deref());
+    job.settings.report(|| format!("simulating {}", model.name));
+    let outcome = timed(&mut timings.simulation, || {
+        simulate::simulate(&compiled.problem, &mut x, Purpose::Exact, &|| {
+            job.settings.out_of_time()
+        })
+    });
+    let layout = &compiled.instance.layout;
+    let failure = match outcome {
+        Ok(()) => None,
+        Err(Failure::Compile(message)) => return Err(Diagnostic::plain(message).into()),
+        Err(Failure::NotSquare(imbalance)) => {
+            return Err(model.trace_to_user(not_square(layout, &imbalance)).into());
+        }
+        Err(Failure::Stopped { stage }) => Some((
+            Status::Limit,
+            Diagnostic::plain(format!(
+                "the simulation was stopped{}; later values are not computed",
+                when(layout, stage)
+            )),
+        )),
+        Err(Failure::Diverged { stage, row }) => {
+            let invalid = diagnose::invalid_number(&compiled, &x, |other| other == Some(row));
+            let message = format!(
+                "the equations could not be solved{}; {} is furthest off",
+                when(layout, stage),
+                layout.row_name(row)
+            );
+            let hint = if stage > 1 {
+                "a shorter step may help, unless the solution ends here"
+            } else {
+                "better `start` values may help"
+            };
+            Some((
+                Status::Failed,
+                model.trace_to_user(invalid.unwrap_or_else(|| {
+                    Diagnostic::error(layout.row_span(row), message).hint(hint)
+                })),
+            ))
+        }
+    };
+    compiled.instance.set_point(Point { x: x.clone(), multipliers: Vec::new(), rows: Vec::new() });
+    Ok(Simulated { compiled, x, failure, timings })
+}
+
+fn when(layout: &Layout, stage: u32) -> String {
+    layout
+        .stage_times
+        .get(stage as usize - 1)
+        .map_or(String::new(), |time| format!(" at t = {} s", significant(*time, 6)))
+}
+
+fn not_square(layout: &Layout, imbalance: &Imbalance) -> Diagnostic {
+    let Imbalance { stage, unknowns, equations, free, surplus } = imbalance;
+    let sizes = format!(
+        "{} for {}{}",
+        count(*equations, "equation"),
+        count(*unknowns, "unknown"),
+        when(layout, *stage)
+    );
+    let mut free = free.clone();
+    free.sort_by_key(|variable| !layout.is_declared(*variable));
+    let mut surplus = surplus.clone();
+    surplus.sort_by_key(|row| layout.constraint_of(*row).is_none());
+    let undetermined = format!(
+        "nothing determines {}",
+        list_some(free.iter().map(|variable| layout.variable_name(*variable)), 6)
+    );
+    let competing = format!(
+        "these are one too many or more: {}",
+        list_some(surplus.iter().map(|row| layout.row_name(*row)), 6)
+    );
+    let message = |fault: &str| format!("the model is not square, with {sizes}: {fault}");
+    match (free.first(), surplus.first()) {
+        (Some(variable), other) => {
+            let error = Diagnostic::error(layout.variable_span(*variable), message(&undetermined));
+            let error =
+                other.map_or(error.clone(), |row| error.via(layout.row_span(*row), competing));
+            error.hint("a simulation needs an equation for each variable, and a value at the first point for each one under `der`")
+        }
+        (None, Some(row)) => Diagnostic::error(layout.row_span(*row), message(&competing))
+            .hint("a condition at a later time needs `tsrc solve`"),
+        (None, None) => Diagnostic::plain(format!("the model is not square, with {sizes}")),
+    }
+}
+
+impl Simulated<'_> {
+    /// One for each constraint or variable that the trajectory exceeds.
+    pub fn excesses(&self) -> Vec<Excess> {
+        let (problem, layout) = (&self.compiled.problem, &self.compiled.instance.layout);
+        let mut worst: Vec<Excess> = Vec::new();
+        let mut note = |(miss, size): (f64, f64), span, name: &dyn Fn() -> String| {
+            let known = worst.iter().position(|excess| excess.warning.span.as_ref() == Some(span));
+            if miss > 1e-6 * size.max(1.0) && known.is_none_or(|known| worst[known].miss < miss) {
+                let excess = Excess {
+                    miss,
+                    size,
+                    warning: Diagnostic::warning(
+                        span,
+                        format!("{} is exceeded by {}", name(), significant(miss, 4)),
+                    ),
+                };
+                match known {
+                    Some(known) => worst[known] = excess,
+                    None => worst.push(excess),
+                }
+            }
+        };
+        let rows = self.compiled.evaluator.borrow_mut().at(&self.x).row_values();
+        for (row, value) in rows.into_iter().enumerate() {
+            let miss = problem.bounds.row_miss(row, value);
+            if miss.0 > 1e-6 {
+                note(miss, layout.row_span(row), &|| layout.row_name(row));
+            }
+        }
+        for (variable, value) in self.x.iter().enumerate() {
+            let miss =
+                nlp::miss(*value, problem.bounds.lower[variable], problem.bounds.upper[variable]);
+            if miss.0 > 1e-6 {
+                note(miss, layout.variable_span(variable), &|| {
+                    format!("the bound of {}", layout.variable_name(variable))
+                });
+            }
+        }
+        worst
+    }
+}

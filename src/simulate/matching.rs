@@ -1,0 +1,148 @@
+//! Pairs a stage's equations with its unknowns, to say which are missing or too many.
+
+use super::schedule::Schedule;
+use crate::jit::Part;
+use crate::nlp::Problem;
+
+/// The under- and over-determined parts of a stage, in the sense of Dulmage and Mendelsohn.
+pub struct Imbalance {
+    pub stage: u32,
+    pub unknowns: usize,
+    pub equations: usize,
+    /// Variables that the equations leave undetermined, the unpaired ones first.
+    pub free: Vec<usize>,
+    /// Rows that compete for too few variables, the unpaired ones first.
+    pub surplus: Vec<usize>,
+}
+
+/// Positions count within the stage.
+struct Matching {
+    rows_of: Vec<Vec<usize>>,
+    variables_of: Vec<Vec<usize>>,
+    row_partner: Vec<Option<usize>>,
+    variable_partner: Vec<Option<usize>>,
+}
+
+impl Matching {
+    fn new(problem: &Problem, schedule: &Schedule, stage: u32) -> Self {
+        let (unknowns, equations) = (schedule.unknowns(stage), schedule.equations(stage));
+        let (n, m) = (unknowns.len(), equations.len());
+        let mut matching = Self {
+            rows_of: vec![vec![]; n],
+            variables_of: vec![vec![]; m],
+            row_partner: vec![None; m],
+            variable_partner: vec![None; n],
+        };
+        for (family, instances) in schedule.instances(stage) {
+            for part in [Part::ConstantJacobian, Part::Jacobian] {
+                family.each_entry(part, instances.clone(), |row, variable| {
+                    if let (Ok(row), Ok(variable)) =
+                        (equations.binary_search(&row), unknowns.binary_search(&variable))
+                    {
+                        matching.rows_of[variable].push(row);
+                        matching.variables_of[row].push(variable);
+                    }
+                });
+            }
+        }
+        // Whatever is paired first stays paired. So after the first point states come first, and
+        // controls are left over; at the first point what is left over is a state without a start.
+        let mut order: Vec<usize> = (0..n).collect();
+        let is_state = |variable: usize| problem.states.binary_search(&unknowns[variable]).is_ok();
+        let is_defined = |variable: usize| {
+            problem
+                .definitions
+                .binary_search_by_key(&(unknowns[variable] as usize), |pair| pair.0)
+                .is_ok()
+        };
+        order.sort_by_key(|variable| {
+            (
+                !is_defined(*variable),
+                !is_state(*variable),
+                if stage == 1 { n - variable } else { *variable },
+            )
+        });
+        let mut reached_from = vec![None; m];
+        order.into_iter().for_each(|variable| matching.augment(variable, &mut reached_from));
+        matching
+    }
+
+    fn augment(&mut self, root: usize, reached_from: &mut [Option<(usize, usize)>]) {
+        let mut queue = std::collections::VecDeque::from([root]);
+        while let Some(variable) = queue.pop_front() {
+            for &row in &self.rows_of[variable] {
+                if reached_from[row].is_some_and(|(search, _)| search == root) {
+                    continue;
+                }
+                reached_from[row] = Some((root, variable));
+                if let Some(partner) = self.row_partner[row] {
+                    queue.push_back(partner);
+                    continue;
+                }
+                let mut next = Some(row);
+                while let Some((row, (_, variable))) =
+                    next.and_then(|row| Some((row, reached_from[row]?)))
+                {
+                    self.row_partner[row] = Some(variable);
+                    next = self.variable_partner[variable].replace(row);
+                }
+                return;
+            }
+        }
+    }
+}
+
+/// The unpaired items, then all that could be unpaired in their place.
+fn exchangeable(
+    partners: &[Option<usize>],
+    neighbours: &[Vec<usize>],
+    their_partners: &[Option<usize>],
+) -> Vec<usize> {
+    let mut found: Vec<usize> =
+        (0..partners.len()).filter(|item| partners[*item].is_none()).collect();
+    let mut seen: Vec<bool> = partners.iter().map(Option::is_none).collect();
+    let mut next = 0;
+    while let Some(&item) = found.get(next) {
+        found.extend(
+            neighbours[item]
+                .iter()
+                .filter_map(|other| their_partners[*other])
+                .filter(|item| !std::mem::replace(&mut seen[*item], true)),
+        );
+        next += 1;
+    }
+    found
+}
+
+pub fn imbalance(problem: &Problem, schedule: &Schedule, stage: u32) -> Imbalance {
+    let matching = Matching::new(problem, schedule, stage);
+    let (unknowns, equations) = (schedule.unknowns(stage), schedule.equations(stage));
+    let global = |positions: Vec<usize>, all: &[u32]| {
+        positions.into_iter().map(|at| all[at] as usize).collect()
+    };
+    Imbalance {
+        stage,
+        unknowns: unknowns.len(),
+        equations: equations.len(),
+        free: global(
+            exchangeable(&matching.variable_partner, &matching.rows_of, &matching.row_partner),
+            unknowns,
+        ),
+        surplus: global(
+            exchangeable(&matching.row_partner, &matching.variables_of, &matching.variable_partner),
+            equations,
+        ),
+    }
+}
+
+/// The unknowns and equations that pair up.
+pub fn square_part(problem: &Problem, schedule: &Schedule, stage: u32) -> (Vec<u32>, Vec<u32>) {
+    let matching = Matching::new(problem, schedule, stage);
+    let paired = |all: &[u32], partners: &[Option<usize>]| {
+        all.iter().zip(partners).filter_map(|(item, partner)| partner.map(|_| *item)).collect()
+    };
+    (
+        paired(schedule.unknowns(stage), &matching.variable_partner),
+        paired(schedule.equations(stage), &matching.row_partner),
+    )
+}

@@ -1,0 +1,111 @@
+//! A problem in, a trajectory out: its equations are solved one step of time after another, by
+//! Newton's method on the same kernels that a solver would use.
+
+mod matching;
+mod newton;
+mod schedule;
+
+use crate::jit::Part;
+use crate::nlp::{NO_VARIABLE, Problem};
+use newton::Newton;
+use schedule::Schedule;
+
+pub use matching::Imbalance;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Every unknown must follow from the equations.
+    Exact,
+    /// A start for a solver: variables without time, and any others left free, stay where they are.
+    Start,
+}
+
+pub enum Failure {
+    Compile(String),
+    NotSquare(Imbalance),
+    /// Newton's method did not converge in this stage; the row is the one furthest off.
+    Diverged {
+        stage: u32,
+        row: usize,
+    },
+    Stopped {
+        stage: u32,
+    },
+}
+
+/// Fills `x`, which holds the start values on entry. After a failure, later stages hold the last values reached.
+pub fn simulate(
+    problem: &Problem,
+    x: &mut [f64],
+    purpose: Purpose,
+    stop: &dyn Fn() -> bool,
+) -> Result<(), Failure> {
+    problem
+        .compile(&[Part::Angles, Part::Calls, Part::Values, Part::ConstantJacobian, Part::Jacobian])
+        .map_err(Failure::Compile)?;
+    let schedule = Schedule::new(problem, purpose);
+    let mut newton = Newton::new(problem, &schedule);
+    let unbalanced = (1..schedule.stages)
+        .find(|stage| schedule.unknowns(*stage).len() != schedule.equations(*stage).len());
+    if let (Purpose::Exact, Some(stage)) = (purpose, unbalanced) {
+        return Err(Failure::NotSquare(matching::imbalance(problem, &schedule, stage)));
+    }
+    for stage in 1..schedule.stages {
+        let outcome = if stop() {
+            Err(Failure::Stopped { stage })
+        } else {
+            advance(problem, &schedule, &mut newton, stage, x)
+        };
+        if outcome.is_err() {
+            (stage + 1..schedule.stages)
+                .for_each(|later| predict(problem, schedule.unknowns(later), x, false));
+            return outcome;
+        }
+    }
+    Ok(())
+}
+
+fn advance(
+    problem: &Problem,
+    schedule: &Schedule,
+    newton: &mut Newton,
+    stage: u32,
+    x: &mut [f64],
+) -> Result<(), Failure> {
+    let (mut unknowns, mut equations) = (schedule.unknowns(stage), schedule.equations(stage));
+    let square;
+    if unknowns.len() != equations.len() {
+        square = matching::square_part(problem, schedule, stage);
+        (unknowns, equations) = (&square.0, &square.1);
+    }
+    let mut worst_row = 0;
+    // Extrapolation is the better guess, except just after the network has changed.
+    for extrapolate in [true, false].into_iter().skip(usize::from(stage == 1)) {
+        predict(problem, unknowns, x, extrapolate);
+        match newton.solve(stage, unknowns, equations, x) {
+            Ok(()) => return Ok(()),
+            Err(row) => worst_row = row,
+        }
+    }
+    let imbalance = matching::imbalance(problem, schedule, stage);
+    Err(if imbalance.free.is_empty() && imbalance.surplus.is_empty() {
+        Failure::Diverged { stage, row: worst_row }
+    } else {
+        Failure::NotSquare(imbalance)
+    })
+}
+
+fn predict(problem: &Problem, unknowns: &[u32], x: &mut [f64], extrapolate: bool) {
+    let before = |variable: u32| {
+        Some(problem.previous[variable as usize]).filter(|previous| *previous != NO_VARIABLE)
+    };
+    for &variable in unknowns {
+        let Some(last) = before(variable) else { continue };
+        let earlier = before(last)
+            .filter(|_| extrapolate)
+            .and_then(|second| Some((x[second as usize], x[before(second)? as usize])));
+        let last = x[last as usize];
+        x[variable as usize] =
+            earlier.map_or(last, |(second, third)| 3.0 * (last - second) + third);
+    }
+}

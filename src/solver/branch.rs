@@ -1,0 +1,205 @@
+//! Branch and bound over binary variables, every node solved on the same kernels.
+//!
+//! A node's bound is a local optimum of its relaxation. On a non-convex model that is no true
+//! bound, so the result is a good solution and no proof.
+
+use std::rc::Rc;
+
+use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, solve};
+use crate::diag::significant;
+
+const WHOLE: f64 = 1e-5;
+
+/// How far the search got.
+#[derive(Debug, Clone, Copy)]
+pub struct Search {
+    pub nodes: usize,
+    /// Nodes that the solver could neither solve nor refute.
+    pub unresolved: usize,
+    /// Between the incumbent and the best open node, relative; `None` without an incumbent.
+    pub gap: Option<f64>,
+}
+
+struct Node {
+    fixed: Vec<(usize, f64)>,
+    bound: f64,
+    parent: Option<Rc<Outcome>>,
+}
+
+struct Tree<'a> {
+    evaluator: &'a SharedEvaluator,
+    root: Request,
+    settings: Settings,
+    binaries: Vec<usize>,
+    incumbent: Option<Outcome>,
+    iterations: usize,
+}
+
+pub fn branch_and_bound(
+    evaluator: &SharedEvaluator,
+    root: Request,
+    settings: &Settings,
+) -> Result<(Outcome, Search), String> {
+    let binaries = evaluator.borrow().problem.binaries.clone();
+    let mut tree = Tree {
+        evaluator,
+        root,
+        settings: Settings { progress: None, ..settings.clone() },
+        binaries,
+        incumbent: None,
+        iterations: 0,
+    };
+    let mut search = Search { nodes: 0, unresolved: 0, gap: None };
+    let mut open = Vec::new();
+    let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
+    let mut root_outcome: Option<Outcome> = None;
+    // Each dive goes on until it ends; the next starts from the best open node.
+    while let Some(node) = next.take().or_else(|| pop_best(&mut open)) {
+        if tree.cannot_improve(node.bound) {
+            continue;
+        }
+        if root_outcome.is_some()
+            && (settings.out_of_time() || search.nodes >= settings.options.most_nodes)
+        {
+            open.push(node);
+            break;
+        }
+        search.nodes += 1;
+        settings.report(|| {
+            let best = tree.incumbent.as_ref().map_or("no solution yet".into(), |best| {
+                format!("gap {}%", significant(100.0 * gap(best, open.iter().chain([&node])), 2))
+            });
+            format!("node {}, {} open, {best}", search.nodes, open.len())
+        });
+        let outcome = tree.relax(&node.fixed, node.parent.as_deref())?;
+        root_outcome.get_or_insert_with(|| outcome.clone());
+        let solved = outcome.stop.is_solved();
+        if settings.out_of_time() && !solved {
+            open.push(node);
+            break;
+        }
+        if outcome.stop.is_infeasible() || (solved && tree.cannot_improve(outcome.objective)) {
+            continue;
+        }
+        if outcome.stop == Stop::Diverging {
+            return Ok((outcome, search));
+        }
+        let distance =
+            |variable: &usize| (outcome.x[*variable] - outcome.x[*variable].round()).abs();
+        let is_free = |variable: &usize| {
+            !tree.root.bounds.is_fixed(*variable)
+                && node.fixed.iter().all(|(fixed, _)| fixed != variable)
+        };
+        // Of nearly equal fractions the first declared wins, so the order of a model's text guides the search.
+        let branch = tree
+            .binaries
+            .iter()
+            .copied()
+            .filter(is_free)
+            .rev()
+            .max_by(|a, b| (distance(a) * 1e6).round().total_cmp(&(distance(b) * 1e6).round()));
+        let whole = branch.is_none_or(|variable| distance(&variable) <= WHOLE);
+        if solved
+            && (whole || search.nodes == 1)
+            && tree.round(&outcome)?
+            && tree.cannot_improve(outcome.objective)
+        {
+            continue;
+        }
+        let Some(variable) = branch else {
+            search.unresolved += usize::from(!solved);
+            continue;
+        };
+        let nearest = outcome.x[variable].round().clamp(0.0, 1.0);
+        let (bound, parent) = if solved {
+            (outcome.objective, Some(Rc::new(outcome)))
+        } else {
+            (node.bound, node.parent)
+        };
+        let child = |value: f64| Node {
+            fixed: [&node.fixed[..], &[(variable, value)]].concat(),
+            bound,
+            parent: parent.clone(),
+        };
+        open.push(child(1.0 - nearest));
+        next = Some(child(nearest));
+    }
+    open.retain(|node| !tree.cannot_improve(node.bound));
+    search.gap = tree.incumbent.as_ref().map(|best| gap(best, open.iter()));
+    let found = tree.incumbent.is_some();
+    let mut outcome = tree.incumbent.or(root_outcome).ok_or("the search solved no node")?;
+    outcome.iterations = tree.iterations;
+    if !open.is_empty() {
+        outcome.stop = match (interrupted(), settings.out_of_time()) {
+            (true, _) => Stop::Interrupted,
+            (_, true) => Stop::TimeLimit,
+            _ => Stop::IterationLimit,
+        };
+    } else if !found && search.unresolved > 0 {
+        outcome.stop = Stop::Failed("it solved no choice of the binary variables".into());
+    } else if !found && !outcome.stop.is_infeasible() {
+        outcome.stop = Stop::Infeasible;
+    }
+    Ok((outcome, search))
+}
+
+fn pop_best(open: &mut Vec<Node>) -> Option<Node> {
+    let best = (0..open.len()).rev().min_by(|a, b| open[*a].bound.total_cmp(&open[*b].bound))?;
+    Some(open.remove(best))
+}
+
+fn gap<'a>(best: &Outcome, open: impl Iterator<Item = &'a Node>) -> f64 {
+    (best.objective - open.map(|node| node.bound).fold(best.objective, f64::min))
+        / best.objective.abs().max(1e-3)
+}
+
+impl Tree<'_> {
+    fn cannot_improve(&self, bound: f64) -> bool {
+        let margin = |best: &Outcome| (self.settings.options.gap * best.objective.abs()).max(1e-7);
+        self.incumbent.as_ref().is_some_and(|best| bound >= best.objective - margin(best))
+    }
+
+    /// Starts from the parent's point, and again from the model's own start if that fails.
+    fn relax(
+        &mut self,
+        fixed: &[(usize, f64)],
+        parent: Option<&Outcome>,
+    ) -> Result<Outcome, String> {
+        let mut request = Request { impatient: false, ..self.root.clone() };
+        for &(variable, value) in fixed {
+            (request.bounds.lower[variable], request.bounds.upper[variable]) = (value, value);
+        }
+        if let Some(parent) = parent {
+            let warm = Request {
+                start: parent.x.clone(),
+                warmth: Warmth::Cold,
+                impatient: true,
+                bounds: request.bounds.clone(),
+            };
+            let outcome = solve(self.evaluator, warm, &self.settings)?;
+            self.iterations += outcome.iterations;
+            if outcome.stop.is_solved() || outcome.stop.is_infeasible() {
+                return Ok(outcome);
+            }
+        }
+        let outcome = solve(self.evaluator, request, &self.settings)?;
+        self.iterations += outcome.iterations;
+        Ok(outcome)
+    }
+
+    /// Fixes every binary at its nearest value, and keeps the result if it is the best so far.
+    fn round(&mut self, relaxed: &Outcome) -> Result<bool, String> {
+        let fixed: Vec<_> = self
+            .binaries
+            .iter()
+            .map(|variable| (*variable, relaxed.x[*variable].round().abs()))
+            .collect();
+        let exact = fixed.iter().all(|(variable, value)| relaxed.x[*variable] == *value);
+        let outcome = if exact { relaxed.clone() } else { self.relax(&fixed, Some(relaxed))? };
+        let solved = outcome.stop.is_solved();
+        if solved && self.incumbent.as_ref().is_none_or(|best| outcome.objective < best.objective) {
+            self.incumbent = Some(outcome);
+        }
+        Ok(solved)
+    }
+}

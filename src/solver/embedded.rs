@@ -1,0 +1,113 @@
+//! The embedded solver, POUNCE.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use pounce_rs::{
+    AlgorithmMode, BoundsInfo, IndexStyle, IpoptApplication, IpoptCq, IpoptData, IterStats,
+    NlpInfo, Solution, SparsityRequest, StartingPoint, TNLP,
+};
+
+use super::options::OptionValue;
+use super::{Multipliers, Outcome, Session};
+
+struct Adapter {
+    session: Session,
+    point: Option<(Vec<f64>, Multipliers)>,
+}
+
+pub fn solve(session: Session) -> Result<Outcome, String> {
+    let mut application = IpoptApplication::new();
+    application.initialize().map_err(|error| error.to_string())?;
+    for (name, value) in session.settings.options.for_request(&session.request) {
+        let options = application.options_mut();
+        let set = match &value {
+            OptionValue::Number(number) => options.set_numeric_value(&name, *number, true, false),
+            OptionValue::Integer(integer) => {
+                options.set_integer_value(&name, *integer, true, false)
+            }
+            OptionValue::Text(text) => options.set_string_value(&name, text, true, false),
+        };
+        set.map_err(|_| format!("the embedded solver refuses the option `{name}`"))?;
+    }
+    let adapter = Rc::new(RefCell::new(Adapter { session, point: None }));
+    let status = application.optimize_tnlp(adapter.clone());
+    let Adapter { session, point } = &mut *adapter.borrow_mut();
+    session.finish(status as i32, point.take())
+}
+
+impl TNLP for Adapter {
+    fn get_nlp_info(&mut self) -> Option<NlpInfo> {
+        let [n, m, nnz_jac_g, nnz_h_lag] = self.session.sizes();
+        Some(NlpInfo { n, m, nnz_jac_g, nnz_h_lag, index_style: IndexStyle::C })
+    }
+
+    fn get_bounds_info(&mut self, bounds: BoundsInfo<'_>) -> bool {
+        self.session.bounds([bounds.x_l, bounds.x_u, bounds.g_l, bounds.g_u]);
+        true
+    }
+
+    fn get_starting_point(&mut self, start: StartingPoint<'_>) -> bool {
+        self.session.start([start.x, start.lambda, start.z_l, start.z_u]);
+        true
+    }
+
+    fn eval_f(&mut self, x: &[f64], _: bool) -> Option<f64> {
+        self.session.objective(x)
+    }
+
+    fn eval_grad_f(&mut self, x: &[f64], _: bool, gradient: &mut [f64]) -> bool {
+        self.session.gradient(x, gradient)
+    }
+
+    fn eval_g(&mut self, x: &[f64], _: bool, rows: &mut [f64]) -> bool {
+        self.session.rows(x, rows)
+    }
+
+    fn eval_jac_g(&mut self, x: Option<&[f64]>, _: bool, request: SparsityRequest<'_>) -> bool {
+        match request {
+            SparsityRequest::Structure { irow, jcol } => self.session.structure(false, irow, jcol),
+            SparsityRequest::Values { values } => {
+                return x.is_some_and(|x| self.session.jacobian(x, values));
+            }
+        }
+        true
+    }
+
+    fn eval_h(
+        &mut self,
+        x: Option<&[f64]>,
+        _: bool,
+        weight: f64,
+        multipliers: Option<&[f64]>,
+        _: bool,
+        request: SparsityRequest<'_>,
+    ) -> bool {
+        match request {
+            SparsityRequest::Structure { irow, jcol } => self.session.structure(true, irow, jcol),
+            SparsityRequest::Values { values } => {
+                return x.is_some_and(|x| {
+                    self.session.hessian(x, weight, multipliers.unwrap_or(&[]), values)
+                });
+            }
+        }
+        true
+    }
+
+    fn intermediate_callback(&mut self, stats: IterStats, _: &IpoptData, _: &IpoptCq) -> bool {
+        self.session.iterate(
+            stats.iter as usize,
+            stats.inf_pr,
+            stats.mode == AlgorithmMode::RestorationPhaseMode,
+        )
+    }
+
+    fn finalize_solution(&mut self, solution: Solution<'_>, _: &IpoptData, _: &IpoptCq) {
+        let multipliers = Multipliers {
+            rows: solution.lambda.to_vec(),
+            lower: solution.z_l.to_vec(),
+            upper: solution.z_u.to_vec(),
+        };
+        self.point = Some((solution.x.to_vec(), multipliers));
+    }
+}

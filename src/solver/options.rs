@@ -1,0 +1,175 @@
+//! Solver options: the user's, checked against the solver's own list, over our defaults.
+
+use pounce_rs::IpoptApplication;
+use pounce_rs::pounce_common::reg_options::OptionType;
+
+use super::{Request, Solver, Warmth};
+use crate::diag::{Diagnostic, Fallible};
+
+pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
+
+/// Options that tsrc reads itself.
+const GAP: &str = "mip_gap";
+const NODES: &str = "mip_max_nodes";
+const PIVOTING: &str = "kkt_pivoting";
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum OptionValue {
+    Number(f64),
+    Integer(i32),
+    Text(String),
+}
+
+#[derive(Debug, Clone)]
+pub struct Options {
+    given: Vec<(String, OptionValue)>,
+    /// Branch and bound stops at this relative gap, or after this many nodes.
+    pub gap: f64,
+    pub most_nodes: usize,
+    /// The embedded solver may factorise with pivots chosen in advance.
+    pub fixed_pivots: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { given: Vec::new(), gap: 1e-5, most_nodes: usize::MAX, fixed_pivots: true }
+    }
+}
+
+impl Options {
+    /// Both solvers share Ipopt's option names, and only the embedded one can list them.
+    pub fn parse(solver: Solver, pairs: &[(String, String)]) -> Fallible<Self> {
+        if solver == Solver::Ipopt && !cfg!(feature = "ipopt") {
+            return Err(Diagnostic::plain(NO_IPOPT)
+                .hint("use `--solver embedded`, or build with `--features ipopt`"));
+        }
+        let mut options = Self::default();
+        if pairs.is_empty() {
+            return Ok(options);
+        }
+        let application = IpoptApplication::new();
+        let registry = application.registered_options();
+        for (name, text) in pairs {
+            let invalid = |expected: &str| {
+                Diagnostic::plain(format!("the option `{name}` cannot be `{text}`"))
+                    .hint(format!("it takes {expected}"))
+            };
+            let number = text.parse::<f64>().ok().filter(|number| number.is_finite());
+            let whole = number
+                .filter(|number| number.fract() == 0.0 && number.abs() <= f64::from(i32::MAX))
+                .map(|number| number as i32);
+            match name.as_str() {
+                GAP => {
+                    options.gap = number
+                        .filter(|gap| *gap >= 0.0)
+                        .ok_or_else(|| invalid("a fraction, such as 0.01"))?
+                }
+                NODES => {
+                    options.most_nodes =
+                        whole.filter(|nodes| *nodes > 0).ok_or_else(|| invalid("a count"))? as usize
+                }
+                PIVOTING if text == "fixed" || text == "dynamic" => {
+                    options.fixed_pivots = text == "fixed"
+                }
+                PIVOTING => return Err(invalid("`fixed` or `dynamic`")),
+                _ => {
+                    let Some(option) = registry.get_option(name) else {
+                        let known = registry.registered_options_in_order();
+                        let names = known
+                            .iter()
+                            .map(|option| option.name.as_str())
+                            .chain([GAP, NODES, PIVOTING]);
+                        return Err(Diagnostic::plain(format!("unknown solver option `{name}`"))
+                            .suggest(name, names));
+                    };
+                    let range = || {
+                        let lower = option.has_lower.then(|| {
+                            format!(
+                                " {} {}",
+                                if option.lower_strict { "above" } else { "from" },
+                                option.lower
+                            )
+                        });
+                        let upper = option.has_upper.then(|| {
+                            format!(
+                                " {} {}",
+                                if option.upper_strict { "below" } else { "up to" },
+                                option.upper
+                            )
+                        });
+                        lower.unwrap_or_default() + &upper.unwrap_or_default()
+                    };
+                    let value = match option.option_type {
+                        OptionType::OT_Number => OptionValue::Number(
+                            number
+                                .filter(|n| option.is_valid_number(*n))
+                                .ok_or_else(|| invalid(&format!("a number{}", range())))?,
+                        ),
+                        OptionType::OT_Integer => OptionValue::Integer(
+                            whole
+                                .filter(|n| option.is_valid_integer(*n))
+                                .ok_or_else(|| invalid(&format!("a whole number{}", range())))?,
+                        ),
+                        _ if option.is_valid_string(text) => OptionValue::Text(text.clone()),
+                        _ => {
+                            return Err(invalid(
+                                &option
+                                    .valid_strings
+                                    .iter()
+                                    .map(|entry| entry.value.as_str())
+                                    .collect::<Vec<_>>()
+                                    .join(", "),
+                            ));
+                        }
+                    };
+                    options.given.push((name.clone(), value));
+                }
+            }
+        }
+        Ok(options)
+    }
+
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.given.iter().rev().find_map(|(given, value)| match value {
+            OptionValue::Number(number) if given == name => Some(*number),
+            _ => None,
+        })
+    }
+
+    /// Everything to set for one request; later entries win.
+    pub(super) fn for_request(&self, request: &Request) -> Vec<(String, OptionValue)> {
+        use OptionValue::{Integer, Number, Text};
+        let yes = || Text("yes".into());
+        let mut all = vec![
+            ("print_level", Integer(0)),
+            ("sb", yes()),
+            ("constr_viol_tol", Number(1e-6)),
+            ("acceptable_constr_viol_tol", Number(1e-6)),
+        ];
+        all.push(("honor_original_bounds", yes()));
+        match request.warmth {
+            Warmth::Cold => {}
+            Warmth::Near => all.extend([
+                ("mu_init", Number(1e-4)),
+                ("bound_push", Number(1e-3)),
+                ("bound_frac", Number(1e-3)),
+                ("bound_mult_init_method", Text("mu-based".into())),
+            ]),
+            Warmth::Solved(_) => {
+                all.extend([("warm_start_init_point", yes()), ("mu_init", Number(1e-5))]);
+                let pushes = [
+                    "warm_start_bound_push",
+                    "warm_start_bound_frac",
+                    "warm_start_slack_bound_push",
+                    "warm_start_slack_bound_frac",
+                    "warm_start_mult_bound_push",
+                ];
+                all.extend(pushes.map(|name| (name, Number(1e-5))));
+            }
+        }
+        all.into_iter()
+            .map(|(name, value)| (name.to_owned(), value))
+            .chain(self.given.iter().cloned())
+            .collect()
+    }
+}

@@ -1,0 +1,240 @@
+//! What both solvers call back into during one solve.
+
+use super::{
+    Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, violation,
+};
+use crate::diag::significant;
+
+/// Both solvers read this as no bound.
+const UNBOUNDED: f64 = 1e20;
+/// An impatient solve gives up after this many iterations, or this many of restoration.
+const PATIENCE: usize = 150;
+const RESTORATION_PATIENCE: usize = 5;
+const FEASIBLE: f64 = 1e-6;
+
+pub struct Session {
+    pub evaluator: SharedEvaluator,
+    pub request: Request,
+    pub settings: Settings,
+    iterations: usize,
+    restoration_iterations: usize,
+    stopped: Option<Stop>,
+    rows: Vec<f64>,
+    /// The best feasible iterate, for when a limit cuts the solve short.
+    best: Vec<f64>,
+    best_objective: f64,
+    invalid_at: Option<Vec<f64>>,
+}
+
+/// Ipopt's return codes, which the embedded solver shares.
+fn stop_for(code: i32) -> Stop {
+    let failed = |why: &str| Stop::Failed(why.into());
+    match code {
+        0 | 6 => Stop::Converged,
+        1 => Stop::Acceptable,
+        2 => Stop::Infeasible,
+        3 => failed("its steps became too small to make progress"),
+        4 => Stop::Diverging,
+        -1 => Stop::IterationLimit,
+        -4 | -5 => Stop::TimeLimit,
+        -2 => failed("it could not find its way back to a feasible point"),
+        -3 => failed("it could not compute a step"),
+        -10 => failed("there are more equations than free variables"),
+        -11 => failed("it found the problem ill-defined"),
+        -13 => Stop::InvalidNumber,
+        -102 => failed("it ran out of memory"),
+        _ => Stop::Failed(format!("it stopped with the internal error {code}")),
+    }
+}
+
+const INVALID_OPTION: i32 = -12;
+
+fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & value.is_finite())
+}
+
+impl Session {
+    pub fn new(evaluator: SharedEvaluator, request: Request, settings: Settings) -> Self {
+        let (rows, best) = (vec![0.0; request.bounds.row_lower.len()], request.start.clone());
+        Self {
+            evaluator,
+            request,
+            settings,
+            iterations: 0,
+            restoration_iterations: 0,
+            stopped: None,
+            rows,
+            best,
+            best_objective: f64::INFINITY,
+            invalid_at: None,
+        }
+    }
+
+    /// Variables, rows, Jacobian entries and Hessian entries.
+    pub fn sizes(&self) -> [i32; 4] {
+        let evaluator = self.evaluator.borrow();
+        [
+            self.request.start.len(),
+            self.rows.len(),
+            evaluator.jacobian.len(),
+            evaluator.hessian.len(),
+        ]
+        .map(|size| size as i32)
+    }
+
+    /// In the order: lower, upper, row lower, row upper.
+    pub fn bounds(&self, out: [&mut [f64]; 4]) {
+        let bounds = &self.request.bounds;
+        for (out, given) in out.into_iter().zip([
+            &bounds.lower,
+            &bounds.upper,
+            &bounds.row_lower,
+            &bounds.row_upper,
+        ]) {
+            out.iter_mut()
+                .zip(given)
+                .for_each(|(out, bound)| *out = bound.clamp(-UNBOUNDED, UNBOUNDED));
+        }
+    }
+
+    /// In the order: point, row multipliers, lower and upper bound multipliers. An empty slice is not wanted.
+    pub fn start(&self, out: [&mut [f64]; 4]) {
+        let none = Multipliers::default();
+        let warm = if let Warmth::Solved(multipliers) = &self.request.warmth {
+            multipliers
+        } else {
+            &none
+        };
+        for (out, given) in
+            out.into_iter().zip([&self.request.start, &warm.rows, &warm.lower, &warm.upper])
+        {
+            out.iter_mut()
+                .zip(given.iter().chain(std::iter::repeat(&0.0)))
+                .for_each(|(out, value)| *out = *value);
+        }
+    }
+
+    pub fn structure(&self, hessian: bool, rows: &mut [i32], columns: &mut [i32]) {
+        let evaluator = self.evaluator.borrow();
+        let entries = if hessian { &evaluator.hessian } else { &evaluator.jacobian }.entries();
+        rows.iter_mut()
+            .zip(columns)
+            .zip(entries)
+            .for_each(|((row, column), entry)| (*row, *column) = (entry.0 as i32, entry.1 as i32));
+    }
+
+    pub fn objective(&mut self, x: &[f64]) -> Option<f64> {
+        let value = self.evaluator.borrow_mut().at(x).objective();
+        self.note(x, value.is_finite()).then_some(value)
+    }
+
+    pub fn rows(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        self.evaluator.borrow_mut().at(x).rows(out);
+        self.note(x, all_finite(out))
+    }
+
+    /// Remembers where an evaluation failed, in case the solve does too.
+    fn note(&mut self, x: &[f64], valid: bool) -> bool {
+        if !valid {
+            self.invalid_at = Some(x.to_vec());
+        }
+        valid
+    }
+
+    /// Solvers ask for the gradient once at each point that they accept.
+    pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        let mut evaluator = self.evaluator.borrow_mut();
+        evaluator.at(x).gradient(out);
+        let objective = evaluator.objective();
+        if objective < self.best_objective {
+            evaluator.rows(&mut self.rows);
+            if violation(&self.request.bounds, &self.rows) <= FEASIBLE {
+                self.best.copy_from_slice(x);
+                self.best_objective = objective;
+            }
+        }
+        drop(evaluator);
+        self.note(x, self.vet(out, |variable| [variable; 2]))
+    }
+
+    pub fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        self.evaluator.borrow_mut().at(x).jacobian_values(out);
+        self.note(
+            x,
+            self.vet(out, |slot| [self.evaluator.borrow().jacobian.columns[slot] as usize; 2]),
+        )
+    }
+
+    pub fn hessian(
+        &mut self,
+        x: &[f64],
+        objective_weight: f64,
+        multipliers: &[f64],
+        out: &mut [f64],
+    ) -> bool {
+        self.evaluator.borrow_mut().at(x).hessian_values(objective_weight, multipliers, out);
+        let variables = |slot: usize| {
+            let hessian = &self.evaluator.borrow().hessian;
+            [hessian.rows[slot] as usize, hessian.columns[slot] as usize]
+        };
+        self.note(x, self.vet(out, variables))
+    }
+
+    /// Whether derivatives are fit to factorise. Those by a fixed variable are never used, so they become 0.
+    fn vet(&self, values: &mut [f64], variables: impl Fn(usize) -> [usize; 2]) -> bool {
+        all_finite(values)
+            || values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite()).all(
+                |(slot, value)| {
+                    *value = 0.0;
+                    variables(slot).iter().any(|variable| self.request.bounds.is_fixed(*variable))
+                },
+            )
+    }
+
+    /// Called after each iteration; returns whether to go on.
+    pub fn iterate(&mut self, iteration: usize, infeasibility: f64, restoring: bool) -> bool {
+        self.iterations = self.iterations.max(iteration);
+        self.restoration_iterations += usize::from(restoring);
+        self.settings.report(|| {
+            format!("iteration {iteration}, infeasibility {}", significant(infeasibility, 2))
+        });
+        if self.settings.out_of_time() {
+            self.stopped = Some(if interrupted() { Stop::Interrupted } else { Stop::TimeLimit });
+        } else if self.request.impatient
+            && (iteration > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE)
+        {
+            self.stopped = Some(Stop::GaveUp);
+        }
+        self.stopped.is_none()
+    }
+
+    /// `point` is what the solver returned, if it got that far.
+    pub fn finish(
+        &mut self,
+        code: i32,
+        point: Option<(Vec<f64>, Multipliers)>,
+    ) -> Result<Outcome, String> {
+        if code == INVALID_OPTION {
+            return Err(format!(
+                "{} does not support these options",
+                self.settings.solver.description()
+            ));
+        }
+        let solved = stop_for(code).is_solved();
+        let stop = self.stopped.take().filter(|_| !solved).unwrap_or_else(|| stop_for(code));
+        let point = point.filter(|(x, _)| x.len() == self.best.len());
+        let (x, multipliers) = match point {
+            Some((x, multipliers)) if !(stop.is_limit() && self.best_objective.is_finite()) => {
+                (x, Some(multipliers))
+            }
+            _ => (self.best.clone(), None),
+        };
+        let outcome = Outcome::at(stop, x, &mut self.evaluator.borrow_mut());
+        Ok(Outcome {
+            iterations: self.iterations,
+            multipliers: multipliers.unwrap_or(outcome.multipliers),
+            invalid_at: self.invalid_at.take(),
+            ..outcome
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! What is decided without a solver: trivial cases before it runs, and its claim afterwards.
+
+use super::{Options, Outcome, Request, Stop};
+use crate::nlp::{Bounds, Evaluator};
+
+const TOLERANCE: f64 = 1e-6;
+/// Solvers relax variable bounds by 1e-8, and moving back inside them shifts each row by its slopes.
+const BOUND_SLACK: f64 = 2e-8;
+
+/// Returns the verdict if no solver is needed, and otherwise makes the request fit for one.
+pub fn presolve(evaluator: &mut Evaluator, request: &mut Request) -> Option<Stop> {
+    let bounds = &mut request.bounds;
+    let crossed = |lower: &[f64], upper: &[f64]| {
+        lower.iter().zip(upper).position(|(lower, upper)| {
+            lower > upper || *lower == f64::INFINITY || *upper == f64::NEG_INFINITY
+        })
+    };
+    let mut movable = vec![false; bounds.row_lower.len()];
+    evaluator
+        .jacobian
+        .entries()
+        .filter(|(_, variable)| !bounds.is_fixed(*variable))
+        .for_each(|(row, _)| movable[row] = true);
+    for (row, at) in [
+        (false, crossed(&bounds.lower, &bounds.upper)),
+        (true, crossed(&bounds.row_lower, &bounds.row_upper)),
+    ] {
+        if let Some(at) = at {
+            return Some(Stop::CrossedBounds { row, at });
+        }
+    }
+    let values = evaluator.at(&request.start).row_values();
+    let mut false_rows = Vec::new();
+    for row in (0..values.len()).filter(|row| !movable[*row]) {
+        if values[row].is_nan() {
+            return Some(Stop::InvalidNumber);
+        }
+        let (miss, size) = bounds.row_miss(row, values[row]);
+        if miss > 1e-9 * size.max(1.0) {
+            false_rows.push(row);
+        }
+        // Left as it is, a true equality without variables would make the Jacobian singular.
+        (bounds.row_lower[row], bounds.row_upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+    }
+    if !false_rows.is_empty() {
+        return Some(Stop::FalseRows(false_rows));
+    }
+    let free = (0..request.start.len()).filter(|variable| !bounds.is_fixed(*variable)).count();
+    if free == 0 {
+        return Some(if evaluator.objective().is_finite() {
+            Stop::Converged
+        } else {
+            Stop::InvalidNumber
+        });
+    }
+    let equalities: Vec<usize> = (0..values.len()).filter(|row| bounds.is_equality(*row)).collect();
+    if equalities.len() > free {
+        // Redundant equations are legitimate, but solvers refuse them unless they are narrow ranges.
+        for row in equalities {
+            let width = 1e-9 * bounds.row_lower[row].abs().max(1.0);
+            bounds.row_lower[row] -= width;
+            bounds.row_upper[row] += width;
+        }
+    }
+    None
+}
+
+/// Withdraws a claim of success unless the point satisfies the model's own rows.
+pub fn confirm(
+    evaluator: &mut Evaluator,
+    bounds: &Bounds,
+    options: &Options,
+    outcome: &mut Outcome,
+) {
+    if !outcome.stop.is_solved() {
+        return;
+    }
+    bounds.clamp(&mut outcome.x);
+    let values = evaluator.at(&outcome.x).row_values();
+    let mut slopes = vec![0.0; evaluator.jacobian.len()];
+    evaluator.jacobian_values(&mut slopes);
+    let mut sensitivity = vec![0.0; values.len()];
+    for ((row, variable), slope) in
+        evaluator.jacobian.entries().zip(slopes).filter(|(_, slope)| slope.is_finite())
+    {
+        let x = outcome.x[variable];
+        if x == bounds.lower[variable] || x == bounds.upper[variable] {
+            sensitivity[row] += slope.abs() * x.abs().max(1.0);
+        }
+    }
+    let tolerance = ["constr_viol_tol", "acceptable_constr_viol_tol"]
+        .iter()
+        .filter_map(|name| options.number(name))
+        .fold(TOLERANCE, f64::max);
+    let excess = |row: usize| {
+        let (miss, size) = bounds.row_miss(row, values[row]);
+        miss / ((tolerance + BOUND_SLACK) * size.max(1.0) + BOUND_SLACK * sensitivity[row])
+    };
+    if let Some(row) = (0..values.len())
+        .max_by(|a, b| excess(*a).total_cmp(&excess(*b)))
+        .filter(|row| excess(*row) > 1.0)
+    {
+        outcome.stop = Stop::Unverified { row, miss: bounds.row_miss(row, values[row]).0 };
+    } else if !outcome.objective.is_finite() {
+        outcome.stop = Stop::InvalidNumber;
+    }
+}

@@ -1,0 +1,249 @@
+//! Statements.
+
+use std::sync::Arc;
+
+use super::ast::*;
+use super::expr::{unescape, unquote};
+use super::units::Dimension;
+use super::{Children, Pair, Reader, Rule, parse_part};
+use crate::diag::{Diagnostic, Fallible, Span};
+
+const ANNOTATIONS: [(&str, Annotation); 8] = [
+    ("int", Annotation::Int),
+    ("real", Annotation::Real),
+    ("bool", Annotation::Bool),
+    ("text", Annotation::Text),
+    ("angle", Annotation::Quantity(Dimension::Angle)),
+    ("time", Annotation::Quantity(Dimension::Time)),
+    ("frequency", Annotation::Quantity(Dimension::Frequency)),
+    ("power", Annotation::Quantity(Dimension::Power)),
+];
+
+impl Reader<'_> {
+    pub(super) fn statement(&self, pair: Pair) -> Fallible<Statement> {
+        let mut outer = Children::of(self, pair);
+        let pair = outer
+            .pairs
+            .pop()
+            .ok_or_else(|| Diagnostic::error(&outer.span, "expected a statement"))?;
+        let rule = pair.as_rule();
+        let parts = &mut Children::of(self, pair);
+        let domain = parts
+            .optional(Rule::domain)
+            .map_or(Ok(Vec::new()), |domain| self.binders(domain, 0))?;
+        let doc = doc_above(&parts.span);
+        Ok(match rule {
+            Rule::constraint => Statement::Constraint(Arc::new(Constraint {
+                name: self.first_name(parts)?,
+                doc,
+                domain,
+                condition: self.clause(parts, Rule::filter, 0)?,
+                body: self.body(parts)?,
+            })),
+            Rule::objective => Statement::Objective(Arc::new(Objective {
+                name: self.first_name(parts)?,
+                doc,
+                maximize: parts.optional(Rule::kw_maximize).is_some(),
+                body: self.body(parts)?,
+            })),
+            Rule::check => Statement::Check(Arc::new(Check {
+                fatal: parts.optional(Rule::kw_check).is_some(),
+                domain,
+                condition: self.body(parts)?,
+                message: parts
+                    .optional(Rule::string)
+                    .map_or(Ok(Vec::new()), |text| message(&self.span(&text)))?,
+            })),
+            Rule::import => Statement::Use(self.invocation(parts)?),
+            Rule::drop => Statement::Drop(self.names(parts)),
+            Rule::data => Statement::Data(self.quoted(&parts.required(Rule::string)?)),
+            Rule::replay => Statement::Replay(Arc::new(Replay {
+                domain,
+                model: self.invocation(parts)?,
+                holds: self.body(parts)?,
+            })),
+            Rule::otherwise => Statement::Otherwise(Arc::new(match parts.optional(Rule::name) {
+                Some(name) => Otherwise::Minimize(self.name(&name)),
+                None => {
+                    Otherwise::With(self.clause(parts, Rule::filter, 0)?, self.with_clause(parts)?)
+                }
+            })),
+            Rule::network => Statement::Network(Arc::new(self.network(parts)?)),
+            _ => Statement::Declare(Arc::new(Declaration {
+                name: self.first_name(parts)?,
+                doc,
+                domain,
+                annotation: parts
+                    .optional(Rule::annotation)
+                    .map(|pair| self.annotation(pair))
+                    .transpose()?,
+                definition: self.definition(rule, parts)?,
+            })),
+        })
+    }
+
+    fn definition(&self, rule: Rule, parts: &mut Children) -> Fallible<Definition> {
+        Ok(match rule {
+            Rule::set_decl => Definition::Set(self.exprs(parts, 0)?.pop()),
+            Rule::param_decl => Definition::Param(self.exprs(parts, 0)?.pop()),
+            Rule::var_decl => Definition::Var(self.variable(parts)?),
+            Rule::let_decl => Definition::Let(self.body(parts)?),
+            Rule::fn_decl => Definition::Fn(self.names(parts), self.body(parts)?),
+            Rule::output_decl => Definition::Output(self.body(parts)?),
+            Rule::plot => Definition::Plot(self.body(parts)?, self.exprs(parts, 0)?),
+            Rule::time_decl => {
+                let mut next = || self.expr(parts.required(Rule::arith)?, 0);
+                let (from, to, step) = (next()?, next()?, next()?);
+                let (events, method) =
+                    (self.clause(parts, Rule::events, 0)?, self.clause(parts, Rule::method, 0)?);
+                self.refuse_repeats(parts, &[Rule::events, Rule::method])?;
+                Definition::Time(Time { from, to, step, events, method })
+            }
+            _ => Definition::Run(self.invocation(parts)?),
+        })
+    }
+
+    fn variable(&self, parts: &mut Children) -> Fallible<Variable> {
+        let mut var = Variable {
+            start: self.clause(parts, Rule::start, 0)?,
+            binary: parts.optional(Rule::kw_binary).is_some(),
+            ..Variable::default()
+        };
+        if let Some(interval) = parts.optional(Rule::interval) {
+            let mut ends = self.exprs(&mut Children::of(self, interval), 0)?;
+            (var.upper, var.lower) = (ends.pop(), ends.pop());
+        } else {
+            (var.lower, var.upper) =
+                (self.clause(parts, Rule::lower, 0)?, self.clause(parts, Rule::upper, 0)?);
+        }
+        self.refuse_repeats(parts, &[Rule::start, Rule::interval, Rule::lower, Rule::upper])?;
+        Ok(var)
+    }
+
+    fn refuse_repeats(&self, parts: &mut Children, rules: &[Rule]) -> Fallible<()> {
+        match rules
+            .iter()
+            .find_map(|rule| parts.optional(*rule))
+            .and_then(|clause| clause.into_inner().next())
+        {
+            Some(keyword) => Err(Diagnostic::error(
+                &self.span(&keyword),
+                "this is given twice in one declaration",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn annotation(&self, pair: Pair) -> Fallible<Annotation> {
+        let name = self.first_name(&mut Children::of(self, pair))?;
+        ANNOTATIONS
+            .iter()
+            .find(|(word, _)| *word == name.text)
+            .map(|(_, annotation)| *annotation)
+            .ok_or_else(|| {
+                let words = ANNOTATIONS.map(|(word, _)| word);
+                Diagnostic::error(&name.span, format!("unknown type `{}`", name.text))
+                    .hint(format!("the types are {}", words.join(", ")))
+            })
+    }
+
+    fn invocation(&self, parts: &mut Children) -> Fallible<Invocation> {
+        let mut target = Children::of(self, parts.required(Rule::target)?);
+        let path = target.optional(Rule::string).map(|path| self.quoted(&path));
+        let is_path = path.is_some();
+        let dotted = |all: Name, next: Name| Name {
+            text: format!("{}.{}", all.text, next.text),
+            span: all.span.to(&next.span),
+        };
+        let name = path.or_else(|| self.names(&mut target).into_iter().reduce(dotted));
+        let target = name.ok_or_else(|| Diagnostic::error(&target.span, "expected a model"))?;
+        Ok(Invocation { target, is_path, settings: self.with_clause(parts)? })
+    }
+
+    fn with_clause(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
+        parts
+            .optional(Rule::settings)
+            .map_or(Ok(Vec::new()), |clause| self.settings(&mut Children::of(self, clause)))
+    }
+
+    fn settings(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
+        let mut settings: Vec<Setting> = Vec::new();
+        for pair in parts.all(Rule::setting) {
+            let parts = &mut Children::of(self, pair);
+            let name = self.first_name(parts)?;
+            if settings.iter().any(|earlier| earlier.name.text == name.text) {
+                return Err(Diagnostic::error(
+                    &name.span,
+                    format!("`{}` is given twice", name.text),
+                ));
+            }
+            settings.push(Setting { name, value: self.body(parts)? });
+        }
+        Ok(settings)
+    }
+
+    fn network(&self, parts: &mut Children) -> Fallible<Network> {
+        let item = |pair| {
+            let parts = &mut Children::of(self, pair);
+            let number = |pair: &Pair| {
+                let number = pair.as_str().parse::<u64>().ok().filter(|number| *number < 1 << 40);
+                number.ok_or_else(|| {
+                    Diagnostic::error(&self.span(pair), "this bus number is too large")
+                })
+            };
+            let buses = parts.all(Rule::integer).iter().map(number).collect::<Fallible<_>>()?;
+            Ok(Equipment { kind: self.first_name(parts)?, buses, fields: self.settings(parts)? })
+        };
+        let equipment =
+            parts.all(Rule::equipment).into_iter().map(item).collect::<Fallible<_>>()?;
+        Ok(Network { name: self.first_name(parts)?, settings: self.settings(parts)?, equipment })
+    }
+
+    fn first_name(&self, parts: &mut Children) -> Fallible<Name> {
+        Ok(self.name(&parts.required(Rule::name)?))
+    }
+
+    fn names(&self, parts: &mut Children) -> Vec<Name> {
+        parts.all(Rule::name).iter().map(|name| self.name(name)).collect()
+    }
+
+    fn quoted(&self, pair: &Pair) -> Name {
+        Name { text: unquote(pair.as_str()), span: self.span(pair) }
+    }
+
+    fn body(&self, parts: &mut Children) -> Fallible<Expr> {
+        self.expr(parts.required(Rule::expr)?, 0)
+    }
+}
+
+/// The `##` lines directly above a statement.
+fn doc_above(statement: &Span) -> String {
+    let before = statement.source.text[..statement.start].trim_end_matches([' ', '\t']);
+    if !before.ends_with('\n') {
+        return String::new();
+    }
+    let comments = before.lines().rev().map_while(|line| line.trim().strip_prefix("##"));
+    let mut lines: Vec<&str> = comments.map(str::trim).collect();
+    lines.reverse();
+    lines.join("\n")
+}
+
+/// Splits a quoted message into text and `{expression}` parts. Braces around anything else are text.
+fn message(quoted: &Span) -> Fallible<Vec<MessagePart>> {
+    let (text, end) = (&quoted.source.text, quoted.end - 1);
+    let (mut parts, mut at) = (Vec::new(), quoted.start + 1);
+    while let Some(open) = text[at..end].find('{').map(|offset| at + offset) {
+        let Some(close) = text[open..end].find('}').map(|offset| open + offset) else { break };
+        match parse_part(&Span::new(&quoted.source, open + 1, close), Rule::lone_expr)
+            .ok()
+            .and_then(|mut all| all.pop())
+        {
+            Some(value) => parts
+                .extend([MessagePart::Text(unescape(&text[at..open])), MessagePart::Value(value)]),
+            None => parts.push(MessagePart::Text(unescape(&text[at..=close]))),
+        }
+        at = close + 1;
+    }
+    parts.push(MessagePart::Text(unescape(&text[at..end])));
+    Ok(parts)
+}
