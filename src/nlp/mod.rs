@@ -6,10 +6,11 @@ mod evaluator;
 mod finite_differences;
 mod inspect;
 mod sparsity;
+mod terms;
 
 use std::sync::Arc;
 
-use crate::dag::{Binary, Dag, Node, Pattern};
+use crate::dag::{Binary, Node};
 use crate::diag::Span;
 use crate::jit::{self, Kernel, Part, Tables};
 
@@ -144,24 +145,10 @@ impl Problem {
         self.start.len() - 1
     }
 
-    /// Adds `coefficient * x[variable]` to `row` for each term, or to the objective.
-    pub fn add_linear_terms(&mut self, terms: &[(usize, usize, f64)], objective: bool) {
-        let mut dag = Dag::default();
-        let (variable, coefficient) = (dag.build(Node::Var(0)), dag.build(Node::Data(0)));
-        let product = dag.binary(Binary::Mul, variable, coefficient);
-        let tables = Tables {
-            rows: terms.iter().map(|term| term.0 as u32).collect::<Vec<_>>().into(),
-            variables: terms.iter().map(|term| term.1 as u32).collect::<Vec<_>>().into(),
-            data: terms.iter().map(|term| term.2).collect(),
-        };
-        let kernel = Kernel::shared(&Pattern::extract(&dag, &[product]).0);
-        self.families.push(Arc::new(Family {
-            kernel,
-            count: terms.len(),
-            tables,
-            objective,
-            origins: Vec::new(),
-        }));
+    pub fn add_row(&mut self, lower: f64, upper: f64) -> usize {
+        self.bounds.row_lower.push(lower);
+        self.bounds.row_upper.push(upper);
+        self.rows() - 1
     }
 
     /// Calls `visit(row, variable)` for every first derivative of a row. A pair can come more than once.

@@ -12,8 +12,8 @@ use crate::jit::Part;
 use crate::lower::{Inputs, Instance, Point};
 use crate::model::Model;
 use crate::nlp::{self, Evaluator, Problem};
-use crate::simulate::{self, Purpose};
-use crate::solver::{self, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth};
+use crate::simulate::Simulator;
+use crate::solver::{self, Attempt, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth};
 
 const FEASIBLE: f64 = 1e-6;
 const NEGLIGIBLE_OBJECTIVE: f64 = 1e-12;
@@ -109,7 +109,7 @@ impl<'m> Compiled<'m> {
             }
         }
         self.prepare_derivatives(timings)?;
-        let request = Request { bounds: problem.bounds.clone(), start, warmth, impatient };
+        let mut request = Request { bounds: problem.bounds.clone(), start, warmth, impatient };
         let in_kernels = self.evaluator.borrow().elapsed;
         let result = timed(&mut timings.solver, || {
             if !problem.binaries.is_empty() {
@@ -120,7 +120,15 @@ impl<'m> Compiled<'m> {
                 previous.x.len() == problem.variables()
                     && previous.multipliers.rows.len() == problem.rows()
             };
-            if let Some(previous) = job.previous.as_ref().filter(fits) {
+            let previous = job.previous.as_ref().filter(fits);
+            if problem.is_dynamic() {
+                let start = previous.map_or(&request.start, |previous| &previous.x).clone();
+                match solver::solve_condensed(&self.evaluator, &Request { start, ..request.clone() }, &job.settings)? {
+                    Attempt::Decided(outcome) => return Ok((outcome, None)),
+                    Attempt::Undecided(reached) => request.start = reached.unwrap_or(request.start),
+                }
+            }
+            if let Some(previous) = previous {
                 let warm = Request {
                     start: previous.x.clone(),
                     warmth: Warmth::Solved(previous.multipliers.clone()),
@@ -149,7 +157,7 @@ impl<'m> Compiled<'m> {
             && problem.binaries.is_empty()
             && free == (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
         let mut trial = x.to_vec();
-        if square && simulate::simulate(problem, &mut trial, Purpose::Exact, &stop).is_ok() {
+        if square && Simulator::exact(problem).and_then(|simulator| simulator.run(&mut trial, &stop)).is_ok() {
             x.copy_from_slice(&trial);
             return true;
         }
@@ -158,7 +166,7 @@ impl<'m> Compiled<'m> {
         }
         settings.report(|| "simulating a start".into());
         trial.copy_from_slice(x);
-        let finished = simulate::simulate(problem, &mut trial, Purpose::Start, &stop).is_ok();
+        let finished = Simulator::for_start(problem).and_then(|simulator| simulator.run(&mut trial, &stop)).is_ok();
         // Part of a trajectory is still a better start than none, unless it has run away.
         if trial.iter().all(|value| value.abs() < 1e8) {
             x.copy_from_slice(&trial);

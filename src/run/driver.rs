@@ -86,11 +86,13 @@ impl<'m> Driver<'m, '_> {
         let inputs = failed.compiled.instance.inputs.clone();
         let asked = failed.compiled.instance.value_of(param)?.as_f64().unwrap_or(f64::INFINITY);
         let warnings = std::mem::take(&mut failed.compiled.instance.warnings);
+        // The search for feasibility has come some way already.
+        let start_values = failed.outcome.on_trajectory.then(|| Arc::new(failed.compiled.instance.named_values(true)));
         drop(failed);
         self.job.settings.report(|| format!("looking for the least {}", decl.label));
         let cold = Job { previous: None, ..self.job.clone() };
         let mut relaxed =
-            self.attempt(Inputs { minimized: Some(param), ..inputs.clone() }, &cold, false)?;
+            self.attempt(Inputs { minimized: Some(param), ..inputs.clone() }, &Job { start_values: start_values.or(cold.start_values.clone()), ..cold.clone() }, false)?;
         relaxed.compiled.instance.warnings = warnings;
         let (stop, least) = (&relaxed.outcome.stop, relaxed.outcome.objective);
         if stop.is_infeasible() || stop.is_limit() {

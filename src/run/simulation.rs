@@ -7,7 +7,7 @@ use crate::diag::{Diagnostic, Error, count, list_some, significant};
 use crate::lower::{Inputs, Layout, Point};
 use crate::model::Model;
 use crate::nlp;
-use crate::simulate::{self, Failure, Imbalance, Purpose};
+use crate::simulate::{Failure, Imbalance, Simulator};
 
 pub struct Simulated<'m> {
     pub compiled: Compiled<'m>,
@@ -31,7 +31,7 @@ pub fn simulate<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Simul
     let mut x = compiled.start(job.start_values.as_deref());
     job.settings.report(|| format!("simulating {}", model.name));
     let outcome = timed(&mut timings.simulation, || {
-        simulate::simulate(&compiled.problem, &mut x, Purpose::Exact, &|| {
+        Simulator::exact(&compiled.problem)?.run(&mut x, &|| {
             job.settings.out_of_time()
         })
     });

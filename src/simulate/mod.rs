@@ -13,10 +13,8 @@ use schedule::Schedule;
 pub use matching::Imbalance;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    /// Every unknown must follow from the equations.
+enum Purpose {
     Exact,
-    /// A start for a solver: variables without time, and any others left free, stay where they are.
     Start,
 }
 
@@ -33,36 +31,45 @@ pub enum Failure {
     },
 }
 
-/// Fills `x`, which holds the start values on entry. After a failure, later stages hold the last values reached.
-pub fn simulate(
-    problem: &Problem,
-    x: &mut [f64],
-    purpose: Purpose,
-    stop: &dyn Fn() -> bool,
-) -> Result<(), Failure> {
-    problem
-        .compile(&[Part::Angles, Part::Calls, Part::Values, Part::ConstantJacobian, Part::Jacobian])
-        .map_err(Failure::Compile)?;
-    let schedule = Schedule::new(problem, purpose);
-    let mut newton = Newton::new(problem, &schedule);
-    let unbalanced = (1..schedule.stages)
-        .find(|stage| schedule.unknowns(*stage).len() != schedule.equations(*stage).len());
-    if let (Purpose::Exact, Some(stage)) = (purpose, unbalanced) {
-        return Err(Failure::NotSquare(matching::imbalance(problem, &schedule, stage)));
-    }
-    for stage in 1..schedule.stages {
-        let outcome = if stop() {
-            Err(Failure::Stopped { stage })
-        } else {
-            advance(problem, &schedule, &mut newton, stage, x)
-        };
-        if outcome.is_err() {
-            (stage + 1..schedule.stages)
-                .for_each(|later| predict(problem, schedule.unknowns(later), x, false));
-            return outcome;
+/// A problem sorted into stages, to be simulated any number of times.
+pub struct Simulator<'a> {
+    problem: &'a Problem,
+    pub schedule: Schedule,
+}
+
+impl<'a> Simulator<'a> {
+    /// Every unknown must follow from the equations.
+    pub fn exact(problem: &'a Problem) -> Result<Self, Failure> {
+        let simulator = Self::new(problem, Purpose::Exact)?;
+        match simulator.schedule.unbalanced_stage() {
+            Some(stage) => Err(Failure::NotSquare(matching::imbalance(problem, &simulator.schedule, stage))),
+            None => Ok(simulator),
         }
     }
-    Ok(())
+
+    /// Variables without time, and any others that the equations leave free, stay where they are.
+    pub fn for_start(problem: &'a Problem) -> Result<Self, Failure> {
+        Self::new(problem, Purpose::Start)
+    }
+
+    fn new(problem: &'a Problem, purpose: Purpose) -> Result<Self, Failure> {
+        problem.compile(&[Part::Angles, Part::Calls, Part::Values, Part::ConstantJacobian, Part::Jacobian]).map_err(Failure::Compile)?;
+        Ok(Self { problem, schedule: Schedule::new(problem, purpose) })
+    }
+
+    /// Fills `x`, which holds the start values on entry. After a failure, later stages hold the last values reached.
+    pub fn run(&self, x: &mut [f64], stop: &dyn Fn() -> bool) -> Result<(), Failure> {
+        let (problem, schedule) = (self.problem, &self.schedule);
+        let mut newton = Newton::new(problem, schedule);
+        for stage in 1..schedule.stages {
+            let outcome = if stop() { Err(Failure::Stopped { stage }) } else { advance(problem, schedule, &mut newton, stage, x) };
+            if outcome.is_err() {
+                (stage + 1..schedule.stages).for_each(|later| predict(problem, schedule.unknowns(later), x, false));
+                return outcome;
+            }
+        }
+        Ok(())
+    }
 }
 
 fn advance(

@@ -15,7 +15,7 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(problem: &Problem, purpose: Purpose) -> Self {
+    pub(super) fn new(problem: &Problem, purpose: Purpose) -> Self {
         let bounds = &problem.bounds;
         let earliest = u32::from(purpose == Purpose::Exact);
         let own_stage = |(variable, stage): (usize, &u32)| {
@@ -71,6 +71,11 @@ impl Schedule {
             equations: Buckets::new(&row_stages, stages as usize),
             stages,
         }
+    }
+
+    /// The first stage with more unknowns than equations, or fewer.
+    pub fn unbalanced_stage(&self) -> Option<u32> {
+        (1..self.stages).find(|stage| self.unknowns(*stage).len() != self.equations(*stage).len())
     }
 
     pub fn unknowns(&self, stage: u32) -> &[u32] {

@@ -1,10 +1,12 @@
 //! A problem in, a checked point out. Ipopt and the embedded solver stand behind one interface.
 
 mod branch;
+mod condensed;
 mod elastic;
 mod embedded;
 #[cfg(feature = "ipopt")]
 mod ipopt;
+mod kkt;
 mod options;
 mod session;
 mod verify;
@@ -19,6 +21,7 @@ use crate::nlp::{Bounds, Evaluator};
 use session::Session;
 
 pub use branch::{Search, branch_and_bound};
+pub use condensed::{Attempt, solve_condensed};
 pub use elastic::{Conflict, find_conflict};
 pub use options::Options;
 
@@ -161,6 +164,8 @@ pub struct Outcome {
     pub violation: f64,
     /// The last point at which the solver met a NaN or an infinity.
     pub invalid_at: Option<Vec<f64>>,
+    /// Solved or not, the point satisfies the equations of motion.
+    pub on_trajectory: bool,
 }
 
 pub type SharedEvaluator = Rc<RefCell<Evaluator>>;
@@ -182,8 +187,7 @@ impl Outcome {
             multipliers,
             iterations: 0,
             violation,
-            invalid_at: None,
-        }
+            invalid_at: None, on_trajectory: false }
     }
 }
 

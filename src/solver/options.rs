@@ -12,6 +12,7 @@ pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
 const GAP: &str = "mip_gap";
 const NODES: &str = "mip_max_nodes";
 const PIVOTING: &str = "kkt_pivoting";
+const CONDENSE: &str = "condense";
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum OptionValue {
@@ -28,11 +29,13 @@ pub struct Options {
     pub most_nodes: usize,
     /// The embedded solver may factorise with pivots chosen in advance.
     pub fixed_pivots: bool,
+    /// A dynamic problem may be solved over its static variables alone.
+    pub condense: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { given: Vec::new(), gap: 1e-5, most_nodes: usize::MAX, fixed_pivots: true }
+        Self { given: Vec::new(), gap: 1e-5, most_nodes: usize::MAX, fixed_pivots: true, condense: true }
     }
 }
 
@@ -72,13 +75,15 @@ impl Options {
                     options.fixed_pivots = text == "fixed"
                 }
                 PIVOTING => return Err(invalid("`fixed` or `dynamic`")),
+                CONDENSE if text == "yes" || text == "no" => options.condense = text == "yes",
+                CONDENSE => return Err(invalid("`yes` or `no`")),
                 _ => {
                     let Some(option) = registry.get_option(name) else {
                         let known = registry.registered_options_in_order();
                         let names = known
                             .iter()
                             .map(|option| option.name.as_str())
-                            .chain([GAP, NODES, PIVOTING]);
+                            .chain([GAP, NODES, PIVOTING, CONDENSE]);
                         return Err(Diagnostic::plain(format!("unknown solver option `{name}`"))
                             .suggest(name, names));
                     };
@@ -129,6 +134,10 @@ impl Options {
         Ok(options)
     }
 
+    pub fn limits_iterations(&self) -> bool {
+        self.given.iter().any(|(name, _)| name == "max_iter")
+    }
+
     pub fn number(&self, name: &str) -> Option<f64> {
         self.given.iter().rev().find_map(|(given, value)| match value {
             OptionValue::Number(number) if given == name => Some(*number),
@@ -153,7 +162,7 @@ impl Options {
                 ("mu_init", Number(1e-4)),
                 ("bound_push", Number(1e-3)),
                 ("bound_frac", Number(1e-3)),
-                ("bound_mult_init_method", Text("mu-based".into())),
+                ("bound_mult_init_val", Number(1e-2)),
             ]),
             Warmth::Solved(_) => {
                 all.extend([("warm_start_init_point", yes()), ("mu_init", Number(1e-5))]);

@@ -1,0 +1,209 @@
+//! Optimises a dynamic problem over its few variables without time; the trajectory follows by simulation.
+//!
+//! Each round simulates, takes the trajectory's exact first and second derivatives by those
+//! variables, and hands the solver a small problem: the static rows as they are, and only the limits
+//! over time that are near binding, linearised. A trust region and an exact penalty make it converge.
+//! Nothing here knows what the equations mean, so a user's own constraints are handled alike.
+
+mod sensitivity;
+mod split;
+mod subproblem;
+
+use super::{Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, interrupted, verify};
+use crate::diag::significant;
+use crate::simulate::Simulator;
+use sensitivity::Linearisation;
+use split::Split;
+use subproblem::{Step, Subproblem};
+
+const MOST_ROUNDS: usize = 150;
+/// A limit missed by less than this counts as met; solvers relax bounds by nearly as much.
+const MET: f64 = 5e-8;
+/// Converged when a round can gain no more than this fraction of the objective.
+const NEGLIGIBLE_GAIN: f64 = 1e-7;
+const FIRST_RADIUS: f64 = 0.25;
+const SMALLEST_RADIUS: f64 = 1e-7;
+/// Prices of a unit of violation, as multiples of the objective's size.
+const FIRST_PENALTY: f64 = 100.0;
+const LARGEST_PENALTY: f64 = 1e6;
+/// An impatient solve gives up after this many rounds in a row that bring feasibility little nearer.
+const PATIENCE: usize = 2;
+
+/// A point whose trajectory satisfies the equations.
+struct Iterate {
+    x: Vec<f64>,
+    objective: f64,
+    /// By how much each limit over time is exceeded; negative where it has room.
+    excesses: Vec<f64>,
+    violation: f64,
+}
+
+fn violation(excesses: &[f64]) -> f64 {
+    (excesses.iter().fold(0.0, |most: f64, excess| most.max(*excess)) - MET).max(0.0)
+}
+
+impl Iterate {
+    fn merit(&self, penalty: f64) -> f64 {
+        self.objective + penalty * self.violation
+    }
+}
+
+struct Condensed<'a> {
+    evaluator: &'a SharedEvaluator,
+    settings: &'a Settings,
+    split: &'a Split,
+    simulator: &'a Simulator<'a>,
+    radius: f64,
+    penalty: f64,
+    largest_penalty: f64,
+    iterations: usize,
+}
+
+/// What became of the attempt.
+pub enum Attempt {
+    Decided(Outcome),
+    /// The problem does not have this shape, or the method stalled. The whole problem should be solved, from here if given.
+    Undecided(Option<Vec<f64>>),
+}
+
+pub fn solve_condensed(evaluator: &SharedEvaluator, request: &Request, settings: &Settings) -> Result<Attempt, String> {
+    let problem = evaluator.borrow().problem.clone();
+    let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone());
+    if let Some(stop) = verdict.filter(Stop::is_infeasible) {
+        return Ok(Attempt::Decided(Outcome::at(stop, request.start.clone(), &mut evaluator.borrow_mut())));
+    }
+    let Ok(simulator) = Simulator::for_start(&problem) else { return Ok(Attempt::Undecided(None)) };
+    let Some(split) = Split::new(&evaluator.borrow(), &simulator).filter(|_| settings.options.condense) else { return Ok(Attempt::Undecided(None)) };
+    let mut method = Condensed { evaluator, settings, split: &split, simulator: &simulator, radius: FIRST_RADIUS, penalty: 0.0, largest_penalty: 0.0, iterations: 0 };
+    // Every iterate satisfies the static rows, so the first must too.
+    let mut start = request.start.clone();
+    request.bounds.clamp(&mut start);
+    let (stop, x) = Subproblem::nearest_static_point(&split, &start, settings, &mut method.iterations)?;
+    if stop.is_infeasible() {
+        return Ok(Attempt::Decided(Outcome { on_trajectory: false, ..method.outcome(Stop::Infeasible, x) }));
+    }
+    let Some(first) = stop.is_solved().then(|| method.simulate(x)).flatten() else { return Ok(Attempt::Undecided(None)) };
+    let scale = (0.01 * first.objective.abs()).max(1.0);
+    (method.penalty, method.largest_penalty) = (FIRST_PENALTY * scale, LARGEST_PENALTY * scale);
+    method.converge(first, request)
+}
+
+impl Condensed<'_> {
+    fn simulate(&self, mut x: Vec<f64>) -> Option<Iterate> {
+        self.simulator.run(&mut x, &|| false).ok()?;
+        let mut evaluator = self.evaluator.borrow_mut();
+        let (rows, objective) = (evaluator.at(&x).row_values(), evaluator.objective());
+        let excesses: Vec<f64> = self.split.limits.iter().map(|limit| limit.excess(&x, &rows)).collect();
+        (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite())).then(|| Iterate { violation: violation(&excesses), x, objective, excesses })
+    }
+
+    fn outcome(&self, stop: Stop, x: Vec<f64>) -> Outcome {
+        Outcome { iterations: self.iterations, on_trajectory: true, ..Outcome::at(stop, x, &mut self.evaluator.borrow_mut()) }
+    }
+
+    fn converge(&mut self, mut here: Iterate, request: &Request) -> Result<Attempt, String> {
+        let (mut weights, mut fruitless) = (Vec::new(), 0);
+        let mut linear: Option<Linearisation> = None;
+        for round in 1..=MOST_ROUNDS {
+            self.settings.report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
+            if self.settings.out_of_time() {
+                return Ok(Attempt::Decided(self.outcome(if interrupted() { Stop::Interrupted } else { Stop::TimeLimit }, here.x)));
+            }
+            let fresh = || Linearisation::new(self.split, self.simulator, &mut self.evaluator.borrow_mut(), &here.x, &weights);
+            let Some(model) = linear.take().or_else(fresh) else { break };
+            let mut subproblem = Subproblem::new(self.split, &model, &here, &weights, self.settings);
+            let step = self.steered_step(&mut subproblem, &here);
+            let step = match step {
+                Ok(step) => step,
+                Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => return Ok(Attempt::Decided(self.outcome(Stop::IterationLimit, here.x))),
+                Err(_) if self.radius > SMALLEST_RADIUS => {
+                    self.radius /= 10.0;
+                    linear = Some(model);
+                    continue;
+                }
+                Err(_) => break,
+            };
+            let predicted = here.merit(self.penalty) - step.objective - self.penalty * step.violation;
+            if std::env::var_os("TSRC_TRACE").is_some() {
+                eprintln!("{round} f={:.8} v={:.2e} t={:.2e} rho={:.1e} R={:.1e} len={:.1e} pred={:.2e} its={} rows={}", here.objective, here.violation, step.violation, self.penalty, self.radius, step.length, predicted, self.iterations, subproblem.size());
+            }
+            let is_stationary = predicted <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0) && (self.radius > 1e-3 || step.length < 0.5 * self.radius);
+            if is_stationary && here.violation == 0.0 {
+                return Ok(self.finish(here, &model, step, request));
+            } else if is_stationary && step.violation > 0.0 && self.penalty >= self.largest_penalty {
+                return Ok(Attempt::Decided(self.outcome(Stop::Infeasible, here.x)));
+            } else if is_stationary && step.violation > 0.0 {
+                self.penalty *= 100.0;
+            }
+            let reach = step.length;
+            let hopeless = step.violation > 0.8 * here.violation && step.violation > 0.0;
+            match self.try_step(&mut subproblem, &here, step, predicted) {
+                Some((next, step, ratio)) => {
+                    fruitless = if hopeless { fruitless + 1 } else { 0 };
+                    if ratio > 0.6 && reach > 0.8 * self.radius {
+                        self.radius = (2.0 * self.radius).min(1e6);
+                    } else if ratio < 0.25 {
+                        self.radius = 0.5 * reach.max(0.1 * self.radius);
+                    }
+                    // A price far above the multipliers would make every curved step look like a loss.
+                    let needed = 4.0 * step.weights.iter().map(|(_, weight)| weight).sum::<f64>();
+                    if step.violation == 0.0 && needed > 0.0 {
+                        self.penalty = needed.max(0.1 * self.penalty).min(self.largest_penalty);
+                    }
+                    (here, weights) = (next, step.weights);
+                }
+                None if self.radius <= SMALLEST_RADIUS => break,
+                None => {
+                    self.radius = 0.25 * reach.min(self.radius);
+                    linear = Some(model);
+                }
+            }
+            if request.impatient && fruitless >= PATIENCE {
+                return Ok(Attempt::Decided(self.outcome(Stop::GaveUp, here.x)));
+            }
+        }
+        Ok(Attempt::Undecided(Some(here.x)))
+    }
+
+    /// Raises the price of violation for as long as that buys a step much nearer to feasibility.
+    fn steered_step(&mut self, subproblem: &mut Subproblem, here: &Iterate) -> Result<Step, Stop> {
+        let mut step = subproblem.solve(self.radius, self.penalty, &mut self.iterations)?;
+        // Where the trust region is what holds the step back, no price can help.
+        while step.violation > 0.0 && self.penalty < self.largest_penalty && (step.length < 0.9 * self.radius || step.violation > 0.9 * here.violation) {
+            let dearer = subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
+            if step.violation - dearer.violation <= 0.2 * (here.violation - dearer.violation).abs() {
+                break;
+            }
+            (step, self.penalty) = (dearer, 10.0 * self.penalty);
+        }
+        Ok(step)
+    }
+
+    /// The new iterate, the step taken, and its actual gain as a fraction of the predicted one.
+    fn try_step(&mut self, subproblem: &mut Subproblem, here: &Iterate, step: Step, predicted: f64) -> Option<(Iterate, Step, f64)> {
+        let penalty = self.penalty;
+        let noise = 1e-10 * here.merit(penalty).abs().max(1.0);
+        let ratio = |next: &Iterate| (here.merit(penalty) - next.merit(penalty) + noise) / (predicted.max(0.0) + noise);
+        let next = self.simulate(step.x.clone())?;
+        let mut best = (ratio(&next), next, step);
+        if best.0 < 0.6 && best.1.violation > best.2.violation {
+            // The limits curve away from their tangents; a second step that knows by how much can follow them.
+            subproblem.correct(&best.2, &best.1);
+            let corrected = subproblem.solve(self.radius, penalty, &mut self.iterations).ok().and_then(|step| Some((self.simulate(step.x.clone())?, step)));
+            if let Some((next, step)) = corrected.filter(|(next, _)| ratio(next) > best.0) {
+                best = (ratio(&next), next, step);
+            }
+        }
+        (best.0 > 0.01).then_some((best.1, best.2, best.0))
+    }
+
+    /// The multipliers of the whole problem follow from the small one's.
+    fn finish(&mut self, here: Iterate, model: &Linearisation, step: Step, request: &Request) -> Attempt {
+        let mut multipliers: Multipliers = model.multipliers(self.split, self.simulator, &self.evaluator.borrow(), &step.weights);
+        self.split.add_static_multipliers(&step.multipliers, &mut multipliers);
+        let polished = self.simulate(step.x).filter(|last| last.violation == 0.0 && last.objective <= here.objective);
+        let mut outcome = Outcome { multipliers, ..self.outcome(Stop::Converged, polished.unwrap_or(here).x) };
+        verify::confirm(&mut self.evaluator.borrow_mut(), &request.bounds, &self.settings.options, &mut outcome);
+        if outcome.stop.is_solved() { Attempt::Decided(outcome) } else { Attempt::Undecided(Some(outcome.x)) }
+    }
+}

@@ -1,0 +1,161 @@
+//! The embedded solver's linear algebra: fixed pivots with iterative refinement, and its own
+//! pivoting factorisation for any matrix on which that is not accurate.
+
+use pounce_linsol::{EMatrixFormat, ESymSolverStatus, SparseSymLinearSolverInterface};
+
+use crate::linalg::BlockLdl;
+
+/// Residuals, relative to the right-hand side and the solution: good enough, and too poor to use.
+const ACCURATE: f64 = 1e-11;
+const USELESS: f64 = 1e-7;
+const MOST_REFINEMENTS: usize = 8;
+/// After this many failures in a row, fixed pivots are no longer tried.
+const MOST_FAILURES: usize = 8;
+
+type Backend = Box<dyn SparseSymLinearSolverInterface>;
+
+pub struct FixedPivots {
+    size: usize,
+    places: Vec<(u32, u32)>,
+    values: Vec<f64>,
+    factors: Option<BlockLdl>,
+    negatives: usize,
+    /// The first solve with this matrix needed no refinement, so later ones are not checked.
+    trusted: bool,
+    reserve: Backend,
+    reserve_ready: bool,
+    /// The current matrix is in the reserve's hands.
+    using_reserve: bool,
+    /// The solver asked for more accuracy, and will pass the same matrix again.
+    escalated: bool,
+    failures: usize,
+    rhs: Vec<f64>,
+    residual: Vec<f64>,
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most: f64, value| if value.abs() > most || value.is_nan() { value.abs() } else { most })
+}
+
+impl FixedPivots {
+    /// `reserve` must take triplets too.
+    pub fn new(reserve: Backend) -> Self {
+        Self { size: 0, places: vec![], values: vec![], factors: None, negatives: 0, trusted: false, reserve, reserve_ready: false, using_reserve: false, escalated: false, failures: 0, rhs: vec![], residual: vec![] }
+    }
+
+    fn factorise(&mut self, constraints: usize) -> bool {
+        if self.factors.is_none() {
+            self.factors = BlockLdl::analyse(self.size, self.size - constraints.min(self.size), &self.places, &self.values);
+        }
+        self.trusted = false;
+        self.factors.as_mut().and_then(|factors| factors.factorise(&self.values)).map(|negatives| self.negatives = negatives).is_some()
+    }
+
+    /// Leaves `x` as it was if no accurate solution is found.
+    fn solve_refined(&mut self, x: &mut [f64]) -> bool {
+        let Some(factors) = &mut self.factors else { return false };
+        self.rhs.copy_from_slice(x);
+        factors.solve(x);
+        if self.trusted {
+            return true;
+        }
+        let (size, mut previous) = (largest(&self.rhs), f64::INFINITY);
+        for round in 0..=MOST_REFINEMENTS {
+            self.residual.copy_from_slice(&self.rhs);
+            for (&(row, column), value) in self.places.iter().zip(&self.values) {
+                self.residual[row as usize] -= value * x[column as usize];
+                if row != column {
+                    self.residual[column as usize] -= value * x[row as usize];
+                }
+            }
+            let error = largest(&self.residual) / (size + largest(x).min(1e6 * size)).max(f64::MIN_POSITIVE);
+            let stalled = error.is_nan() || error > 0.5 * previous || round == MOST_REFINEMENTS;
+            if error <= ACCURATE || (stalled && error <= USELESS) {
+                self.trusted = round == 0;
+                return true;
+            } else if stalled {
+                break;
+            }
+            previous = error;
+            factors.solve(&mut self.residual);
+            x.iter_mut().zip(&self.residual).for_each(|(x, correction)| *x += correction);
+        }
+        x.copy_from_slice(&self.rhs);
+        false
+    }
+
+    fn hand_over(&mut self, rows: &[i32], columns: &[i32]) {
+        if !std::mem::replace(&mut self.reserve_ready, true) {
+            self.reserve.initialize_structure(self.size as i32, self.values.len() as i32, rows, columns);
+        }
+        self.reserve.values_array_mut().copy_from_slice(&self.values);
+        self.using_reserve = true;
+        self.failures += 1;
+        // Pairs chosen at an earlier point may have grown weak.
+        self.factors.take_if(|_| self.failures.is_power_of_two());
+    }
+}
+
+impl SparseSymLinearSolverInterface for FixedPivots {
+    fn initialize_structure(&mut self, size: i32, _: i32, rows: &[i32], columns: &[i32]) -> ESymSolverStatus {
+        self.size = size as usize;
+        self.places = rows.iter().zip(columns).map(|(row, column)| ((row.max(column) - 1) as u32, (row.min(column) - 1) as u32)).collect();
+        (self.values, self.rhs, self.residual) = (vec![0.0; self.places.len()], vec![0.0; self.size], vec![0.0; self.size]);
+        (self.factors, self.reserve_ready) = (None, false);
+        ESymSolverStatus::Success
+    }
+
+    fn values_array_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    fn multi_solve(&mut self, new_matrix: bool, rows: &[i32], columns: &[i32], _: i32, rhs: &mut [f64], check_inertia: bool, constraints: i32) -> ESymSolverStatus {
+        let mut fresh = new_matrix;
+        if std::mem::take(&mut self.escalated) || (new_matrix && (self.failures >= MOST_FAILURES || !self.factorise(constraints as usize))) {
+            self.hand_over(rows, columns);
+            fresh = true;
+        } else if new_matrix {
+            self.failures = if std::mem::take(&mut self.using_reserve) { self.failures } else { 0 };
+            // Too few negative eigenvalues means dependent constraints, which only pivoting tells for sure.
+            if check_inertia && self.negatives < constraints as usize {
+                self.hand_over(rows, columns);
+            } else if check_inertia && self.negatives > constraints as usize {
+                return ESymSolverStatus::WrongInertia;
+            }
+        }
+        for column in rhs.chunks_mut(self.size.max(1)) {
+            if !self.using_reserve && !self.solve_refined(column) {
+                self.hand_over(rows, columns);
+                fresh = true;
+            }
+            if self.using_reserve {
+                let status = self.reserve.multi_solve(std::mem::take(&mut fresh), rows, columns, 1, column, check_inertia, constraints);
+                if status != ESymSolverStatus::Success {
+                    return status;
+                }
+            }
+        }
+        ESymSolverStatus::Success
+    }
+
+    fn number_of_neg_evals(&self) -> i32 {
+        if self.using_reserve { self.reserve.number_of_neg_evals() } else { self.negatives as i32 }
+    }
+
+    fn increase_quality(&mut self) -> bool {
+        self.escalated = !self.using_reserve || self.reserve.increase_quality();
+        self.escalated
+    }
+
+    fn provides_inertia(&self) -> bool {
+        true
+    }
+
+    fn singularity_certified(&self) -> bool {
+        self.using_reserve && self.reserve.singularity_certified()
+    }
+
+    fn matrix_format(&self) -> EMatrixFormat {
+        EMatrixFormat::TripletFormat
+    }
+}
