@@ -68,6 +68,12 @@ impl Axis {
         }
     }
 
+    /// Drops the margin below zero.
+    pub fn start_at_zero(&mut self) {
+        self.range.start = 0.0;
+        self.ticks.retain(|(tick, _)| *tick >= 0.0);
+    }
+
     pub fn widest_label(&self) -> usize {
         self.ticks.iter().map(|(_, label)| label.chars().count()).max().unwrap_or(0)
     }

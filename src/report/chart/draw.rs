@@ -59,7 +59,11 @@ impl Chart {
         } else {
             Axis::categorical(&self.categories)
         };
-        let y_axis = Axis::numeric(self.y_extent(), 0.06);
+        let y_extent = self.y_extent();
+        let mut y_axis = Axis::numeric(y_extent, 0.06);
+        if self.mark == Mark::Bars && y_extent.is_some_and(|(least, _)| least == 0.0) {
+            y_axis.start_at_zero();
+        }
         let mut canvas = ChartBuilder::on(area)
             .margin_top(8 * PIXEL)
             .margin_right(16 * PIXEL)
@@ -99,6 +103,8 @@ impl Chart {
 
     /// The bars of one category stand side by side.
     fn draw_bars(&self, canvas: &mut Canvas) -> Drawn {
+        let baseline = [canvas.x_range().start, canvas.x_range().end].map(|x| (x, 0.0));
+        canvas.draw_series(LineSeries::new(baseline, FAINT.stroke_width(PIXEL as u32)))?;
         for centre in (0..self.categories.len()).map(|place| place as f64) {
             let bar = |series: &Series| {
                 let (_, y) = series.points.iter().find(|(x, y)| *x == centre && !y.is_nan())?;
@@ -125,7 +131,7 @@ impl Chart {
         let others = self.series.iter().filter(|series| series.colour.is_none()).count();
         entries.extend((others > 0).then(|| (format!("{others} others"), FAINT)));
         let left = 5 * CHARACTER;
-        let (mut x, mut y) = (left, HEIGHT + LEGEND_ROW / 2);
+        let (mut x, mut y) = (left, HEIGHT + 2 * LEGEND_ROW / 3);
         let place = |(label, colour): (String, RGBColor)| {
             let width = (label.chars().count() as i32 + 4) * CHARACTER;
             if x + width > WIDTH {

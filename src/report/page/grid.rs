@@ -1,6 +1,7 @@
 //! The drawing of the grid, and the controls that step it through a restoration.
 
 use std::collections::HashMap;
+use std::f64::consts::TAU;
 
 use serde_json::{Value as Json, json};
 
@@ -109,14 +110,17 @@ fn drawing(grid: &Json, frame: &Json) -> Html {
     let (lines, edges): (Vec<&Json>, Vec<(usize, usize)>) =
         items(&grid["lines"]).iter().filter_map(|line| Some((line, ends(line)?))).unzip();
     let (points, height, edge) = fitted(layout::place(buses.len(), &edges));
-    let radius = (edge / 6.0).clamp(2.5, 9.0);
+    let radius = (edge / 9.0).clamp(2.5, 9.0);
     let mut is_numbered = vec![buses.len() <= MOST_NUMBERED; buses.len()];
     let mut circuits: HashMap<(usize, usize), u32> = HashMap::new();
+    let mut neighbours = vec![Vec::new(); buses.len()];
     let mut parts = Vec::new();
     for (line, (from, to)) in lines.into_iter().zip(edges) {
         let (a, b) = (from.min(to), from.max(to));
         let circuit = circuits.entry((a, b)).and_modify(|circuit| *circuit += 1).or_default();
         parts.push(line_shape(line, [points[a], points[b]], *circuit, frame));
+        neighbours[a].push(points[b]);
+        neighbours[b].push(points[a]);
         if line["damaged"] == true {
             (is_numbered[a], is_numbered[b]) = (true, true);
         }
@@ -124,12 +128,8 @@ fn drawing(grid: &Json, frame: &Json) -> Html {
     parts.extend(
         buses.iter().zip(&points).map(|(bus, point)| bus_shape(bus, *point, radius, frame)),
     );
-    for ((bus, [x, y]), _) in
-        buses.iter().zip(&points).zip(is_numbered).filter(|(_, is_numbered)| *is_numbered)
-    {
-        let (x, y) = (format!("{:.1}", x + radius + 2.0), format!("{:.1}", y - radius));
-        parts.push(tag("text", &[("x", &x), ("y", &y)], text(&shown(&bus["id"]))));
-    }
+    let numbered = (0..buses.len()).filter(|bus| is_numbered[*bus]);
+    parts.extend(numbered.map(|bus| label(&buses[bus], points[bus], radius, &neighbours[bus])));
     let view = format!("0 0 {} {height:.0}", ROOM[0] + 2.0 * MARGIN);
     let size = format!("--size: {:.2}px", radius / 4.0 + 0.3);
     tag("svg", &[("id", "drawing"), ("viewBox", &view), ("style", &size)], Html::from_iter(parts))
@@ -184,6 +184,20 @@ fn bus_shape(bus: &Json, [x, y]: Point, radius: f64, frame: &Json) -> Html {
         ("rx", &corner),
     ];
     tag("rect", &attributes, tag("title", &[], text(&title)))
+}
+
+/// A bus's number, in the widest gap between its lines.
+fn label(bus: &Json, [x, y]: Point, radius: f64, neighbours: &[Point]) -> Html {
+    let mut angles: Vec<f64> = neighbours.iter().map(|to| (to[1] - y).atan2(to[0] - x)).collect();
+    angles.sort_by(f64::total_cmp);
+    angles.extend(angles.first().map(|first| first + TAU));
+    let widest = angles.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+    let (sin, cos) = widest.map_or(0.0, |gap| gap[0].midpoint(gap[1])).sin_cos();
+    let number = shown(&bus["id"]);
+    let (half_height, half_width) =
+        (1.5 * radius + 6.0, 1.5 * radius + 2.0 + 3.3 * number.len() as f64);
+    let [x, y] = [x + half_width * cos, y + half_height * sin].map(|at| format!("{at:.1}"));
+    tag("text", &[("x", &x), ("y", &y)], text(&number))
 }
 
 #[cfg(test)]

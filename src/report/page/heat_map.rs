@@ -123,7 +123,9 @@ fn cell(run: Option<&Json>, metric: &str, scale: &Scale) -> Html {
 }
 
 fn brief(value: f64) -> String {
-    significant(value, if value.abs() < 100.0 { 3 } else { 6 })
+    // Large values, such as megawatts served, differ in their last whole digits.
+    let whole_digits = (value.abs().log10() + 1.0) as usize;
+    significant(value, if whole_digits < 3 { 3 } else { (whole_digits + 1).min(7) })
 }
 
 /// The style of a cell that is `share` of the way up the scale.

@@ -7,6 +7,8 @@ use std::collections::VecDeque;
 
 const SWEEPS: i32 = 30;
 const LAST_STEP: f64 = 0.1;
+/// Nodes closer than this, in edges, are pushed apart at the end.
+const ELBOW_ROOM: f64 = 0.62;
 
 pub type Point = [f64; 2];
 
@@ -27,18 +29,29 @@ pub fn place(nodes: usize, edges: &[(usize, usize)]) -> Vec<Point> {
         let turn = random.below(pairs.len().max(1));
         pairs.rotate_left(turn);
         for &(a, b, distance) in &pairs {
-            let apart = [points[a][0] - points[b][0], points[a][1] - points[b][1]];
-            let length = (apart[0] * apart[0] + apart[1] * apart[1]).sqrt().max(1e-9);
-            let share =
-                (step / (distance * distance)).min(1.0) * (length - distance) / (2.0 * length);
-            for axis in 0..2 {
-                points[a][axis] -= share * apart[axis];
-                points[b][axis] += share * apart[axis];
-            }
+            let share = (step / (distance * distance)).min(1.0);
+            adjust(&mut points, a, b, |length| length + share * (distance - length));
         }
+    }
+    // Stress lets branches that are far apart in the graph lie on top of each other.
+    for _ in 0..SWEEPS / 3 {
+        pairs
+            .iter()
+            .for_each(|&(a, b, _)| adjust(&mut points, a, b, |length| length.max(ELBOW_ROOM)));
     }
     lay_flat(&mut points);
     points
+}
+
+/// Moves two nodes equally along the line between them, to change its length.
+fn adjust(points: &mut [Point], a: usize, b: usize, wanted: impl Fn(f64) -> f64) {
+    let apart = [points[a][0] - points[b][0], points[a][1] - points[b][1]];
+    let length = (apart[0] * apart[0] + apart[1] * apart[1]).sqrt().max(1e-9);
+    let share = (wanted(length) - length) / (2.0 * length);
+    for axis in 0..2 {
+        points[a][axis] += share * apart[axis];
+        points[b][axis] -= share * apart[axis];
+    }
 }
 
 /// The number of edges between each pair of nodes.

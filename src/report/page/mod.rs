@@ -11,9 +11,9 @@ mod sweep;
 
 use serde_json::Value as Json;
 
-use super::json::{entries, shown, texts};
+use super::json::{entries, items, shown, texts};
 use super::tables::Table;
-use crate::diag::significant;
+use crate::diag::{count, significant};
 use html::{Html, facts, link, list, section, tag, text};
 
 pub use restore::of_restore;
@@ -59,7 +59,12 @@ struct Verdict {
 impl Verdict {
     fn new(document: &Json) -> Self {
         let status = shown(&document["status"]);
-        let remarks = document["message"].as_str().map(String::from).into_iter().collect();
+        let mut remarks = Vec::from_iter(document["message"].as_str().map(String::from));
+        let warnings = items(&document["warnings"]).len();
+        remarks.extend(
+            (warnings > 0)
+                .then(|| format!("The run gave {}, listed below.", count(warnings, "warning"))),
+        );
         Self { tone: Tone::of(&status), headline: status, figures: Vec::new(), remarks }
     }
 

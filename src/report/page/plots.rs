@@ -46,9 +46,15 @@ fn chart(plot: &Json) -> Chart {
     let across = time.unwrap_or(axes.len().saturating_sub(1));
     let mut entries = keyed(plot);
     entries.retain(|(key, _)| across < key.len());
-    let mark = if time.is_some() { Mark::Lines } else { Mark::for_separate_values(entries.len()) };
+    let mark = match time {
+        Some(_) => Mark::Lines,
+        None if are_bunched(items(&plot["value"])) => Mark::Points,
+        None => Mark::for_separate_values(entries.len()),
+    };
     let places: IndexSet<&Json> = entries.iter().map(|(key, _)| &key[across]).collect();
-    let is_quantity = mark == Mark::Lines || (mark == Mark::Points && suits_a_number_line(&places));
+    let is_quantity = mark == Mark::Lines
+        || (Mark::for_separate_values(places.len()) == Mark::Points
+            && suits_a_number_line(&places));
     let mut curves: IndexMap<String, Vec<(f64, f64)>> = IndexMap::new();
     for (key, value) in &entries {
         let place = places.get_index_of(&key[across]).map(|place| place as f64);
@@ -79,6 +85,12 @@ fn chart(plot: &Json) -> Chart {
         limits: items(&plot["limits"]).iter().filter_map(Json::as_f64).collect(),
         y_reach: Vec::new(),
     }
+}
+
+/// Bars from zero would hide the differences between such values, voltages near 1 for instance.
+fn are_bunched(values: &[Json]) -> bool {
+    extent(values.iter().filter_map(Json::as_f64))
+        .is_some_and(|(least, most)| least < most && most - least < 0.2 * most.abs())
 }
 
 /// Whole numbers with wide gaps, as bus numbers often have, are only names.
@@ -168,6 +180,14 @@ mod tests {
         assert_eq!(drawn(9, 1), (Mark::Bars, 9));
         assert_eq!(drawn(118, 1), (Mark::Points, 0));
         assert_eq!(drawn(118, 50), (Mark::Points, 118));
+    }
+
+    #[test]
+    fn values_bunched_far_from_zero_are_points() {
+        let mark = |value: [f64; 2]| {
+            chart(&json!({ "axes": ["bus"], "index": [[1], [2]], "value": value })).mark
+        };
+        assert_eq!((mark([0.96, 1.04]), mark([0.5, 1.04])), (Mark::Points, Mark::Bars));
     }
 
     #[test]

@@ -4,7 +4,6 @@ use serde_json::Value as Json;
 
 use super::html::{details, figure, figures, section, table};
 use super::{Tone, Verdict, grid, page, stored};
-use crate::diag::count;
 use crate::report::chart::{Chart, Mark, PALETTE, RED, Series};
 use crate::report::json::{items, shown, texts};
 use crate::report::tables::{Table, switchings};
@@ -42,10 +41,12 @@ fn verdict(document: &Json, judged: &[&Json]) -> Verdict {
     ] {
         let lines = lines(word);
         if !lines.is_empty() {
-            let closings = count(lines.len(), "closing");
-            verdict
-                .remark(Tone::Bad, format!("{meaning} for {closings}: line {}.", lines.join(", ")));
+            let noun = if lines.len() == 1 { "line" } else { "lines" };
+            verdict.remark(Tone::Bad, format!("{meaning} for {noun} {}.", lines.join(", ")));
         }
+    }
+    if verdict.tone != Tone::of(&verdict.headline) {
+        verdict.headline += ", but not every closing is stable";
     }
     let steps = items(&document["steps"]);
     verdict.figure("served, MW summed over steps", &document["served_total"]);
@@ -131,7 +132,7 @@ mod tests {
         let document = testing::restore();
         let page = of_restore(&document, &tables::of_restore(&document));
         assert!(page.contains("id=\"verdict\" class=\"bad\""));
-        assert!(page.contains("No stable dispatch was found for 1 closing: line 3."));
+        assert!(page.contains("No stable dispatch was found for line 3."));
     }
 
     #[test]

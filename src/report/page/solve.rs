@@ -22,8 +22,8 @@ pub fn of_solve(document: &Json, tables: &[Table]) -> String {
     };
     let binding = "The limits that hold the objective back, the dearest first. A multiplier is \
                    the gain per unit that the limit is eased, in the model's own units.";
-    let conflict = "These cannot all hold. Those with a miss are broken by that much at the \
-                    nearest point found, and the others hold them back.";
+    let conflict = "No point was found that meets all of these. Those with a miss are broken by \
+                    that much at the nearest point, and the others hold them back.";
     let outputs = tables.iter().filter(|table| table.name.starts_with("values")).map(output);
     let sections = [
         section("Plots", plots::all(&document["plots"])),
@@ -127,9 +127,10 @@ mod tests {
         let verdict = verdict(&testing::solve());
         assert_eq!(verdict.tone, Tone::Bad);
         assert_eq!(verdict.headline, "optimal, but the replay does not hold");
-        assert!(verdict.remarks[0].starts_with("The least max_swing with a solution is 13.5 deg."));
-        assert!(verdict.remarks[1].contains("5 nodes (1 unresolved), gap 2%"));
-        assert!(verdict.remarks[2].ends_with("when simulated: it swings too far"));
+        assert_eq!(verdict.remarks[0], "The run gave 1 warning, listed below.");
+        assert!(verdict.remarks[1].starts_with("The least max_swing with a solution is 13.5 deg."));
+        assert!(verdict.remarks[2].contains("5 nodes (1 unresolved), gap 2%"));
+        assert!(verdict.remarks[3].ends_with("when simulated: it swings too far"));
     }
 
     #[test]

@@ -44,6 +44,13 @@ fn verdict(document: &Json, fixed_axes: &[&str]) -> Verdict {
             format!("{unsolved} of {} did not succeed.", count(runs.len(), "run")),
         );
     }
+    let troubled = runs.iter().filter(|run| run["infeasible"].as_f64() > Some(0.0)).count();
+    if troubled > 0 {
+        verdict.remark(
+            Tone::Caution,
+            format!("{} had an infeasible closing.", count(troubled, "run")),
+        );
+    }
     if let Some(run) = runs.first().filter(|_| !fixed_axes.is_empty()) {
         verdict.remark(Tone::Good, format!("In every run, {}.", settings(fixed_axes, run)));
     }
@@ -87,9 +94,10 @@ mod tests {
     #[test]
     fn an_axis_with_one_value_is_stated_once() {
         let page = of_sweep(&testing::sweep(), &[]);
-        assert!(
-            page.contains("<p>1 of 3 runs did not succeed.</p><p>In every run, case = @a.</p>")
-        );
+        assert!(page.contains(
+            "<p>1 of 3 runs did not succeed.</p><p>1 run had an infeasible closing.</p>"
+        ));
+        assert!(page.contains("<p>In every run, case = @a.</p>"));
         assert_eq!(page.matches("<table class=\"heat\"><caption></caption>").count(), 1);
     }
 
