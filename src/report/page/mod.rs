@@ -25,6 +25,9 @@ pub type Builder = fn(&Json, &[Table]) -> String;
 /// The browser itself refuses every request, whatever the page holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
+/// A stage that took less did not really run.
+const BRIEFEST_S: f64 = 1e-4;
+
 /// How good a piece of news is. The worst one colours the verdict.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Tone {
@@ -94,7 +97,7 @@ fn page(
     tables: &[Table],
 ) -> String {
     let timing = |(name, seconds): (&str, &Json)| {
-        let seconds = seconds.as_f64().filter(|seconds| *seconds > 0.0)?;
+        let seconds = seconds.as_f64().filter(|seconds| *seconds >= BRIEFEST_S)?;
         Some((
             name.trim_end_matches("_s").replace('_', " "),
             format!("{} s", significant(seconds, 3)),
