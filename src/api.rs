@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 
 use crate::diag::{Error, Source};
 use crate::model;
-use crate::run::{Job, Report, Status, Study, read_network};
+use crate::run::{Extras, Job, Report, Status, Study, read_network};
 use crate::solver::{Options, Outcome, Settings, Solver};
 
 /// A checked model with its data. Solving it again reuses its kernels and starts from the last solution.
@@ -91,14 +91,14 @@ impl Model {
 
     /// Optimises. Finding no solution is a [`Status`]; only bad input is an error.
     pub fn solve(&mut self) -> Result<Solution, Error> {
-        let mut report = self.study.solve(&self.job()?, false)?;
+        let mut report = self.study.solve(&self.job()?, Extras::default())?;
         self.previous = report.outcome.take().or(self.previous.take());
         Ok(Solution::from(report))
     }
 
     /// Integrates the model in time.
     pub fn simulate(&self) -> Result<Solution, Error> {
-        self.study.simulate(&self.job()?, false).map(Solution::from)
+        self.study.simulate(&self.job()?, Extras::default()).map(Solution::from)
     }
 
     fn job(&self) -> Result<Job, Error> {

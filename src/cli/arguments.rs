@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::{check, explain, solve};
+use super::{check, editing, explain, export, restore, solve, sweep};
 use crate::diag::{Error, Fallible};
 use crate::model;
 use crate::run::{Sources, Study};
@@ -34,6 +34,22 @@ pub enum Command {
     Check(check::Arguments),
     /// Print a constraint's instances as expanded, with their derivatives
     Explain(explain::Arguments),
+    /// Order the repairs of a damaged grid, and make each closing stable
+    Restore(restore::Arguments),
+    /// Run a model or a restoration over cases, scenarios and values, on all cores
+    Sweep(Box<sweep::Arguments>),
+    /// Write a model as an AMPL .nl file, for other solvers
+    Export(export::Arguments),
+    /// List the library, or print one of its files
+    Std(editing::LibraryArguments),
+    /// Format .tsr files in place
+    Fmt(editing::FormatArguments),
+    /// Run the language server on standard input and output
+    Lsp {
+        /// Some editors pass this; it changes nothing
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }

@@ -2,9 +2,13 @@
 
 mod arguments;
 mod check;
+mod editing;
 mod explain;
+mod export;
+mod restore;
 mod solve;
 mod summary;
+mod sweep;
 mod terminal;
 
 use std::process::ExitCode;
@@ -55,6 +59,14 @@ fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
         Command::Simulate(arguments) => solve::run(&arguments, solve::Mode::Simulate, terminal),
         Command::Check(arguments) => check::run(&arguments, terminal),
         Command::Explain(arguments) => explain::run(&arguments, terminal),
+        Command::Restore(arguments) => restore::run(&arguments, terminal),
+        Command::Sweep(arguments) => sweep::run(&arguments, terminal),
+        Command::Export(arguments) => export::run(&arguments, terminal),
+        Command::Std(arguments) => editing::library(&arguments, terminal),
+        Command::Fmt(arguments) => editing::format(&arguments, terminal),
+        Command::Lsp { .. } => {
+            crate::editor::serve(&crate::lower::field_names()).map(|()| Ending::Success)
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "tsrc", &mut script);

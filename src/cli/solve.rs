@@ -7,11 +7,11 @@ use std::time::Instant;
 use serde_json::{Map, Value as Json};
 
 use super::arguments::{ModelArguments, OutputArguments, SolverArguments};
-use super::terminal::Terminal;
+use super::terminal::{Terminal, write_file};
 use super::{Ending, stop_cleanly_on_interrupt, summary};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::input::{self, DataFile};
-use crate::run::{FORMAT, Job};
+use crate::run::{Extras, FORMAT, Job};
 use crate::solver::Solver;
 
 #[derive(clap::Args)]
@@ -23,6 +23,9 @@ pub struct Arguments {
     /// Start from a result stored by --json or --out
     #[arg(long, value_name = "FILE")]
     start: Option<PathBuf>,
+    /// Write the solved steady state as a MATPOWER case
+    #[arg(long, value_name = "FILE.m")]
+    write_case: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArguments,
 }
@@ -45,10 +48,11 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     if arguments.solver.options.iter().all(|(name, _)| name != "print_level") {
         job.settings.progress = terminal.spinner();
     }
-    let with_plots = arguments.output.out.is_some();
+    let extras =
+        Extras { plots: arguments.output.out.is_some(), network: arguments.write_case.is_some() };
     let finished = match mode {
-        Mode::Solve => study.solve(&job, with_plots),
-        Mode::Simulate => study.simulate(&job, with_plots),
+        Mode::Solve => study.solve(&job, extras),
+        Mode::Simulate => study.simulate(&job, extras),
     };
     let mut report = finished.inspect_err(|_| terminal.diagnostics(&study.warnings))?;
     report.document["timings"]["read_s"] = read_time.into();
@@ -63,6 +67,10 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     report.diagnostics.retain(|diagnostic| !repeats_summary(diagnostic));
     terminal.diagnostics(&report.diagnostics);
     arguments.output.deliver(&report.document, summary::of_solve, terminal)?;
+    if let (Some(path), Some(network)) = (&arguments.write_case, report.network) {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        write_file(path, &crate::grid::write_matpower(&crate::grid::Network { name, ..network? }))?;
+    }
     Ok(Ending::from_success(report.status.is_success()))
 }
 
@@ -74,7 +82,10 @@ impl OutputArguments {
         summarise: impl Fn(&Json) -> String,
         terminal: &Terminal,
     ) -> Fallible<()> {
-        terminal.result(&if self.json { format!("{document}\n") } else { summarise(document) })
+        let stored =
+            self.out.as_ref().map_or(Ok(()), |folder| crate::report::write(folder, document));
+        terminal.result(&if self.json { format!("{document}\n") } else { summarise(document) })?;
+        Ok(stored?)
     }
 }
 

@@ -43,6 +43,20 @@ impl Terminal {
         Some(Arc::new(move |message| bar.set_message(message.to_owned())))
     }
 
+    /// Starts a bar, and returns what moves it: how many jobs are done, of how many.
+    pub fn bar(&self) -> impl Fn(usize, usize) + Sync + use<> {
+        let bar = self.progress.clone();
+        bar.set_style(
+            ProgressStyle::with_template("{wide_bar} {pos}/{len} jobs, {elapsed}")
+                .unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
+        bar.enable_steady_tick(Duration::from_millis(500));
+        move |done, total| {
+            bar.set_length(total as u64);
+            bar.set_position(done as u64);
+        }
+    }
+
     /// A reader that has gone away wanted no more; any other failure to write is an error.
     pub fn result(&self, text: &str) -> Fallible<()> {
         self.progress.finish_and_clear();
@@ -71,6 +85,15 @@ impl Terminal {
             self.note(&render(&shown, colored));
         }
     }
+}
+
+/// Writes the whole file or none of it, and makes its folder if need be.
+pub fn write_file(path: &std::path::Path, text: &str) -> Fallible<()> {
+    let written = path
+        .parent()
+        .map_or(Ok(()), std::fs::create_dir_all)
+        .and_then(|()| crate::input::write_atomically(path, text.as_bytes()));
+    written.map_err(|error| Diagnostic::plain(format!("cannot write {}: {error}", path.display())))
 }
 
 impl Drop for Terminal {

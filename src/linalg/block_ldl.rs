@@ -41,7 +41,12 @@ pub struct BlockLdl {
 
 #[inline(always)]
 fn product(a: &Block, b: &Block) -> Block {
-    [a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]]
+    [
+        a[0] * b[0] + a[1] * b[2],
+        a[0] * b[1] + a[1] * b[3],
+        a[2] * b[0] + a[3] * b[2],
+        a[2] * b[1] + a[3] * b[3],
+    ]
 }
 
 #[inline(always)]
@@ -52,7 +57,8 @@ fn subtract(from: &mut Block, amount: Block) {
 /// A symmetric block pattern by columns, without duplicates, and the place there of each of `pairs`.
 fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>, Vec<u32>) {
     let by_column = Buckets::new(&pairs.iter().map(|(a, b)| *a.max(b)).collect::<Vec<_>>(), blocks);
-    let (mut starts, mut rows, mut places, mut latest) = (vec![0], Vec::new(), vec![0; pairs.len()], vec![UNPAIRED; blocks]);
+    let (mut starts, mut rows, mut places, mut latest) =
+        (vec![0], Vec::new(), vec![0; pairs.len()], vec![UNPAIRED; blocks]);
     for column in 0..blocks {
         let first = rows.len() as u32;
         latest[column] = first;
@@ -77,13 +83,25 @@ fn minimum_degree(blocks: usize, pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
     let pattern = SymbolicSparseColMatRef::new_checked(blocks, blocks, &starts, None, &rows);
     let (mut order, mut position) = (vec![0u32; blocks], vec![0u32; blocks]);
     let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(blocks, rows.len()));
-    amd::order(&mut order, &mut position, pattern, amd::Control::default(), MemStack::new(&mut scratch)).ok()?;
+    amd::order(
+        &mut order,
+        &mut position,
+        pattern,
+        amd::Control::default(),
+        MemStack::new(&mut scratch),
+    )
+    .ok()?;
     Some(position)
 }
 
 impl BlockLdl {
     /// `places` is the lower triangle, and may repeat. The unknowns from `variables` on are constraints.
-    pub fn analyse(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]) -> Option<Self> {
+    pub fn analyse(
+        size: usize,
+        variables: usize,
+        places: &[(u32, u32)],
+        values: &[f64],
+    ) -> Option<Self> {
         let partner = pair(size, variables, places, values);
         let (mut place, mut unordered) = (vec![0u32; size], Vec::new());
         for unknown in 0..size {
@@ -95,7 +113,12 @@ impl BlockLdl {
             }
         }
         let blocks = unordered.len();
-        let block_pairs = |place: &[u32]| places.iter().map(|(row, column)| (place[*row as usize] / 2, place[*column as usize] / 2)).collect::<Vec<_>>();
+        let block_pairs = |place: &[u32]| {
+            places
+                .iter()
+                .map(|(row, column)| (place[*row as usize] / 2, place[*column as usize] / 2))
+                .collect::<Vec<_>>()
+        };
         let position = minimum_degree(blocks, &block_pairs(&place))?;
         place.iter_mut().for_each(|place| *place = 2 * position[*place as usize / 2] + *place % 2);
         let mut shape = unordered.clone();
@@ -107,11 +130,15 @@ impl BlockLdl {
             *target = 4 * *target + 2 * (a.min(b) % 2) + a.max(b) % 2;
         }
         // Row k of the factor is every block that the elimination tree passes between column k's entries and k.
-        let (mut parent, mut visited, mut counts) = (vec![UNPAIRED; blocks], vec![UNPAIRED; blocks], vec![0usize; blocks]);
+        let (mut parent, mut visited, mut counts) =
+            (vec![UNPAIRED; blocks], vec![UNPAIRED; blocks], vec![0usize; blocks]);
         let (mut row_starts, mut row_columns) = (vec![0], Vec::new());
         for k in 0..blocks {
             visited[k] = k as u32;
-            for mut block in upper_rows[upper_starts[k] as usize..upper_starts[k + 1] as usize].iter().map(|row| *row as usize) {
+            for mut block in upper_rows[upper_starts[k] as usize..upper_starts[k + 1] as usize]
+                .iter()
+                .map(|row| *row as usize)
+            {
                 while std::mem::replace(&mut visited[block], k as u32) != k as u32 {
                     parent[block] = parent[block].min(k as u32);
                     row_columns.push(block as u32);
@@ -122,7 +149,14 @@ impl BlockLdl {
             row_columns[row_starts[k]..].sort_unstable();
             row_starts.push(row_columns.len());
         }
-        let column_starts: Vec<usize> = [0].into_iter().chain(counts.iter().scan(0, |total, count| Some(*total + count).inspect(|next| *total = *next))).collect();
+        let column_starts: Vec<usize> = [0]
+            .into_iter()
+            .chain(
+                counts
+                    .iter()
+                    .scan(0, |total, count| Some(*total + count).inspect(|next| *total = *next)),
+            )
+            .collect();
         Some(Self {
             upper: vec![[0.0; 4]; upper_rows.len()],
             column_rows: vec![0; row_columns.len()],
@@ -152,11 +186,19 @@ impl BlockLdl {
             let column = self.upper_starts[k] as usize..self.upper_starts[k + 1] as usize;
             let mut pivot = self.upper[column.start];
             pivot[2] = pivot[1];
-            column.skip(1).for_each(|entry| self.work[self.upper_rows[entry] as usize] = self.upper[entry]);
+            column
+                .skip(1)
+                .for_each(|entry| self.work[self.upper_rows[entry] as usize] = self.upper[entry]);
             self.filled[k] = self.column_starts[k];
-            for i in self.row_columns[self.row_starts[k]..self.row_starts[k + 1]].iter().map(|i| *i as usize) {
-                let (y, done) = (std::mem::take(&mut self.work[i]), self.column_starts[i]..self.filled[i]);
-                for (row, block) in self.column_rows[done.clone()].iter().zip(&self.lower[done.clone()]) {
+            for i in self.row_columns[self.row_starts[k]..self.row_starts[k + 1]]
+                .iter()
+                .map(|i| *i as usize)
+            {
+                let (y, done) =
+                    (std::mem::take(&mut self.work[i]), self.column_starts[i]..self.filled[i]);
+                for (row, block) in
+                    self.column_rows[done.clone()].iter().zip(&self.lower[done.clone()])
+                {
                     subtract(&mut self.work[*row as usize], product(block, &y));
                 }
                 let multiplier = product(&[y[0], y[2], y[1], y[3]], &self.inverse_pivots[i]);
@@ -168,19 +210,33 @@ impl BlockLdl {
             self.inverse_pivots[k] = inverse;
             negatives += negative;
         }
-        self.inverse_pivots.as_flattened().iter().all(|value| value.is_finite()).then_some(negatives)
+        self.inverse_pivots
+            .as_flattened()
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(negatives)
     }
 
     pub fn solve(&mut self, rhs: &mut [f64]) {
         let x = &mut self.solution;
         x.fill([0.0; 2]);
-        self.place.iter().zip(&*rhs).for_each(|(place, value)| x.as_flattened_mut()[*place as usize] = *value);
-        let column = |k: usize| self.column_rows[self.column_starts[k]..self.column_starts[k + 1]].iter().zip(&self.lower[self.column_starts[k]..]);
+        self.place
+            .iter()
+            .zip(&*rhs)
+            .for_each(|(place, value)| x.as_flattened_mut()[*place as usize] = *value);
+        let column = |k: usize| {
+            self.column_rows[self.column_starts[k]..self.column_starts[k + 1]]
+                .iter()
+                .zip(&self.lower[self.column_starts[k]..])
+        };
         for k in 0..x.len() {
             let ([a, b], inverse) = (x[k], &self.inverse_pivots[k]);
             for (row, block) in column(k) {
                 let target = &mut x[*row as usize];
-                *target = [target[0] - block[0] * a - block[1] * b, target[1] - block[2] * a - block[3] * b];
+                *target = [
+                    target[0] - block[0] * a - block[1] * b,
+                    target[1] - block[2] * a - block[3] * b,
+                ];
             }
             x[k] = [inverse[0] * a + inverse[1] * b, inverse[2] * a + inverse[3] * b];
         }
@@ -190,14 +246,26 @@ impl BlockLdl {
                 [own[0] - (block[0] * a + block[2] * b), own[1] - (block[1] * a + block[3] * b)]
             });
         }
-        self.place.iter().zip(rhs).for_each(|(place, value)| *value = x.as_flattened()[*place as usize]);
+        self.place
+            .iter()
+            .zip(rhs)
+            .for_each(|(place, value)| *value = x.as_flattened()[*place as usize]);
     }
 }
 
 /// The inverse of a symmetric pivot, and how many of its eigenvalues are negative.
-fn invert([mut a, upper, lower, mut d]: Block, (padded, constraint): (bool, bool)) -> (Block, usize) {
+fn invert(
+    [mut a, upper, lower, mut d]: Block,
+    (padded, constraint): (bool, bool),
+) -> (Block, usize) {
     if padded {
-        let a = if a != 0.0 { a } else if constraint { -REGULARISATION } else { REGULARISATION };
+        let a = if a != 0.0 {
+            a
+        } else if constraint {
+            -REGULARISATION
+        } else {
+            REGULARISATION
+        };
         return ([1.0 / a, 0.0, 0.0, 0.0], usize::from(a < 0.0));
     }
     let b = (upper + lower) / 2.0;

@@ -24,7 +24,9 @@ impl Elimination {
     pub fn new(size: usize, entries: &[Triplet]) -> Option<Self> {
         let (row_position, column_position) = SparseLu::new(size, entries)?.positions();
         let mut rows: Vec<BTreeSet<usize>> = (0..size).map(|row| BTreeSet::from([row])).collect();
-        entries.iter().for_each(|(row, column, _)| _ = rows[row_position[*row]].insert(column_position[*column]));
+        entries.iter().for_each(|(row, column, _)| {
+            _ = rows[row_position[*row]].insert(column_position[*column])
+        });
         let (mut starts, mut diagonals, mut columns) = (vec![0], Vec::<usize>::new(), Vec::new());
         for (row, mut pending) in rows.into_iter().enumerate() {
             while let Some(column) = pending.pop_first() {
@@ -48,7 +50,10 @@ impl Elimination {
         let (mut values, mut work) = (vec![0.0; self.columns.len()], vec![0.0; size]);
         for (row, column, value) in entries {
             let start = self.starts[self.row_position[*row]];
-            values[start + self.columns[start..self.starts[self.row_position[*row] + 1]].binary_search(&self.column_position[*column]).ok()?] += value;
+            values[start
+                + self.columns[start..self.starts[self.row_position[*row] + 1]]
+                    .binary_search(&self.column_position[*column])
+                    .ok()?] += value;
         }
         for row in 0..size {
             let own = self.starts[row]..self.starts[row + 1];
@@ -59,7 +64,8 @@ impl Elimination {
                     return None;
                 }
                 work[earlier] = multiplier;
-                (self.diagonals[earlier] + 1..self.starts[earlier + 1]).for_each(|entry| work[self.columns[entry]] -= multiplier * values[entry]);
+                (self.diagonals[earlier] + 1..self.starts[earlier + 1])
+                    .for_each(|entry| work[self.columns[entry]] -= multiplier * values[entry]);
             }
             own.for_each(|entry| values[entry] = work[self.columns[entry]]);
         }
@@ -70,11 +76,23 @@ impl Elimination {
     pub fn solve(&self, values: &[f64], rows: &mut [f64], width: usize) {
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             let (earlier, own) = rows.split_at_mut(row * width);
-            (self.starts[row]..diagonal).for_each(|entry| add_multiple(&mut own[..width], -values[entry], &earlier[self.columns[entry] * width..][..width]));
+            (self.starts[row]..diagonal).for_each(|entry| {
+                add_multiple(
+                    &mut own[..width],
+                    -values[entry],
+                    &earlier[self.columns[entry] * width..][..width],
+                )
+            });
         }
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
             let (own, later) = rows[row * width..].split_at_mut(width);
-            (diagonal + 1..self.starts[row + 1]).for_each(|entry| add_multiple(own, -values[entry], &later[(self.columns[entry] - row - 1) * width..][..width]));
+            (diagonal + 1..self.starts[row + 1]).for_each(|entry| {
+                add_multiple(
+                    own,
+                    -values[entry],
+                    &later[(self.columns[entry] - row - 1) * width..][..width],
+                )
+            });
             let inverse = 1.0 / values[diagonal];
             own.iter_mut().for_each(|value| *value *= inverse);
         }
@@ -84,10 +102,12 @@ impl Elimination {
     pub fn solve_transposed(&self, values: &[f64], x: &mut [f64]) {
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             x[row] /= values[diagonal];
-            (diagonal + 1..self.starts[row + 1]).for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
+            (diagonal + 1..self.starts[row + 1])
+                .for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
         }
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
-            (self.starts[row]..diagonal).for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
+            (self.starts[row]..diagonal)
+                .for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
         }
     }
 }

@@ -17,7 +17,9 @@ const LONGEST_SEARCH: usize = 2000;
 pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]) -> Vec<u32> {
     let (mut strongest, mut degree) = (vec![0.0_f64; size], vec![0u32; size]);
     let mut couplings = Vec::new();
-    for (&(row, column), value) in places.iter().zip(values).filter(|((row, column), _)| row != column) {
+    for (&(row, column), value) in
+        places.iter().zip(values).filter(|((row, column), _)| row != column)
+    {
         degree[column as usize] += 1;
         if row as usize >= variables && (column as usize) < variables {
             strongest[row as usize] = strongest[row as usize].max(value.abs());
@@ -31,8 +33,11 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
         }
     };
     // An inequality's slack is its own, has the coefficient -1, and comes after the model's variables.
-    let last_shared = (0..variables).rfind(|column| degree[*column] > 1).map_or(0, |column| column as u32);
-    let slacks = couplings.iter().rev().filter(|(_, column, strength)| *column >= last_shared && degree[*column as usize] == 1 && *strength == 1.0);
+    let last_shared =
+        (0..variables).rfind(|column| degree[*column] > 1).map_or(0, |column| column as u32);
+    let slacks = couplings.iter().rev().filter(|(_, column, strength)| {
+        *column >= last_shared && degree[*column as usize] == 1 && *strength == 1.0
+    });
     let mut expected = (size as u32, variables as u32);
     for &(row, column, _) in slacks {
         if (row + 1, column + 1) == expected {
@@ -40,7 +45,9 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
             expected = (row, column);
         }
     }
-    couplings.retain(|(row, _, strength)| *row < expected.0 && *strength > WEAKEST * strongest[*row as usize]);
+    couplings.retain(|(row, _, strength)| {
+        *row < expected.0 && *strength > WEAKEST * strongest[*row as usize]
+    });
     couplings.sort_by(|a, b| b.2.total_cmp(&a.2));
     couplings.iter().for_each(|(row, column, _)| join(*row, *column));
 
@@ -50,7 +57,9 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
         let mut queue = VecDeque::from_iter((partner[root as usize] == UNPAIRED).then_some(root));
         'search: for _ in 0..LONGEST_SEARCH {
             let Some(row) = queue.pop_front() else { break };
-            for mut column in by_row.members(row as usize).iter().map(|coupling| couplings[*coupling as usize].1) {
+            for mut column in
+                by_row.members(row as usize).iter().map(|coupling| couplings[*coupling as usize].1)
+            {
                 if reached_from[column as usize].0 == root {
                     continue;
                 }

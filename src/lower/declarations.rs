@@ -95,6 +95,9 @@ impl<'m> Instance<'m> {
     ) -> Fallible<Inputs> {
         let mut inputs =
             Inputs { supplied: Default::default(), minimized: None, ..self.inputs.clone() };
+        for path in &model.data_files {
+            self.warnings.extend(super::supply_data_file(model, path, &mut inputs)?);
+        }
         for setting in settings {
             let value = self.data_value(&setting.value, frame)?;
             inputs.supplied.insert(

@@ -128,6 +128,24 @@ const COST_SEGMENT: &[(&str, Field<CostPiece>)] = &[
     ("intercept", Number(|piece| piece.intercept)),
 ];
 
+/// The fields of each kind of member, for an editor to offer.
+pub fn field_names() -> Vec<(&'static str, Vec<&'static str>)> {
+    fn names<T>(
+        equipment: Equipment,
+        fields: &[(&'static str, Field<T>)],
+    ) -> (&'static str, Vec<&'static str>) {
+        (equipment.noun(), ["id"].into_iter().chain(fields.iter().map(|(name, _)| *name)).collect())
+    }
+    vec![
+        names(Equipment::Bus, BUS),
+        names(Equipment::Branch, BRANCH),
+        names(Equipment::Generator, GENERATOR),
+        names(Equipment::Load, LOAD),
+        names(Equipment::CostTerm, COST_TERM),
+        names(Equipment::CostSegment, COST_SEGMENT),
+    ]
+}
+
 fn coefficient(generator: &Generator, degree: usize) -> f64 {
     match &generator.cost {
         Some(Cost::Polynomial(terms)) => terms.get(degree).copied().unwrap_or(0.0),

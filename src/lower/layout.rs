@@ -103,10 +103,6 @@ impl Layout {
         matches!(self.variable_block(variable).role, Role::Declared(_))
     }
 
-    pub fn first_variable_of(&self, decl: DeclId) -> Option<usize> {
-        self.block_of(decl).map(|block| block.first)
-    }
-
     /// `flow[branch 12]`. Rows of one instance share its name.
     pub fn row_name(&self, row: usize) -> String {
         let block = self.row_block(row);

@@ -50,6 +50,7 @@ use value::{Frame, Texts, Value};
 
 pub use arithmetic::written;
 pub use data_files::supply_data_file;
+pub use grid_fields::field_names;
 pub use layout::Layout;
 pub use results::Point;
 pub use supply::Supplied;

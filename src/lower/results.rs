@@ -34,8 +34,9 @@ impl<'m> Instance<'m> {
         Ok(self.to_json(&value, 0))
     }
 
-    pub fn value_named(&mut self, name: &str) -> Fallible<Option<Json>> {
-        self.model.named(name).map(|id| self.value_of(id)).transpose()
+    /// Null if the model has nothing of that name.
+    pub fn value_named(&mut self, name: &str) -> Fallible<Json> {
+        self.model.named(name).map_or(Ok(Json::Null), |id| self.value_of(id))
     }
 
     /// Every output, and every variable too if asked. An output that fails is a warning, so the rest survive.

@@ -37,6 +37,15 @@ impl File {
     }
 }
 
+/// Shows, with each fault in another file, the line that named that file.
+fn led_from(Error(faults): Error, target: &ast::Name) -> Error {
+    let placed = |mut fault: Diagnostic| {
+        fault.span.get_or_insert_with(|| target.span.clone());
+        fault.via(&target.span, "in the file named here")
+    };
+    Error(faults.into_iter().map(placed).collect())
+}
+
 /// A path as written in a file, which is relative to that file.
 pub fn beside(name: &ast::Name) -> PathBuf {
     Path::new(&name.span.source.name).parent().unwrap_or(Path::new("")).join(&name.text)
@@ -57,12 +66,7 @@ impl Loader {
         } else {
             File::from_library(&target.text)
         };
-        let file = opened.map_err(|mut error| {
-            error.0.iter_mut().for_each(|fault| {
-                fault.span = fault.span.take().or_else(|| Some(target.span.clone()))
-            });
-            error
-        })?;
+        let file = opened.map_err(|error| led_from(error, target))?;
         if let Some(start) = self.chain.iter().position(|(identity, _)| *identity == file.identity)
         {
             let names: Vec<&str> =
@@ -101,7 +105,9 @@ impl Loader {
             return Ok(model.clone());
         }
         let identity = file.identity.clone();
-        let model = Arc::new(Merger::model(self, file)?);
+        let model = Arc::new(
+            Merger::model(self, file).map_err(|error| led_from(error, &invocation.target))?,
+        );
         self.models.push((identity, model.clone()));
         Ok(model)
     }

@@ -161,18 +161,14 @@ impl Model {
         diagnostic
     }
 
-    /// Every source that decides the answer, those of the models it runs included.
-    pub fn sources(&self) -> Vec<&Arc<Source>> {
+    /// This model and every one that it runs or replays.
+    pub fn with_nested(&self) -> Vec<&Model> {
         let nested = self
             .decls
             .iter()
             .filter_map(|decl| decl.model.as_ref())
             .chain(self.replay.iter().map(|replay| &replay.model));
-        self.scopes
-            .iter()
-            .map(|scope| &scope.source)
-            .chain(nested.flat_map(|model| model.sources()))
-            .collect()
+        [self].into_iter().chain(nested.flat_map(|model| model.with_nested())).collect()
     }
 }
 

@@ -36,8 +36,15 @@ impl Problem {
             let own = || terms.iter().filter(|(i, j, _)| (i == j) == (factors == 1));
             let tables = Tables {
                 rows: vec![0; own().count()].into(),
-                variables: own().flat_map(|(i, j, _)| [*i as u32, *j as u32].into_iter().take(factors)).collect::<Vec<_>>().into(),
-                data: own().flat_map(|(i, j, value)| [centre[*i], centre[*j]].into_iter().take(factors).chain([*value])).collect(),
+                variables: own()
+                    .flat_map(|(i, j, _)| [*i as u32, *j as u32].into_iter().take(factors))
+                    .collect::<Vec<_>>()
+                    .into(),
+                data: own()
+                    .flat_map(|(i, j, value)| {
+                        [centre[*i], centre[*j]].into_iter().take(factors).chain([*value])
+                    })
+                    .collect(),
             };
             self.add_family(&dag, root, tables, true);
         }
@@ -46,6 +53,12 @@ impl Problem {
     /// The tables' columns must be in the order in which `root` first meets its leaves.
     fn add_family(&mut self, dag: &Dag, root: NodeId, tables: Tables, objective: bool) {
         let kernel = Kernel::shared(&Pattern::extract(dag, &[root]).0);
-        self.families.push(Arc::new(Family { kernel, count: tables.rows.len(), tables, objective, origins: Vec::new() }));
+        self.families.push(Arc::new(Family {
+            kernel,
+            count: tables.rows.len(),
+            tables,
+            objective,
+            origins: Vec::new(),
+        }));
     }
 }

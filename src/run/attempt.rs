@@ -13,7 +13,9 @@ use crate::lower::{Inputs, Instance, Point};
 use crate::model::Model;
 use crate::nlp::{self, Evaluator, Problem};
 use crate::simulate::Simulator;
-use crate::solver::{self, Attempt, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth};
+use crate::solver::{
+    self, Attempt, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth,
+};
 
 const FEASIBLE: f64 = 1e-6;
 const NEGLIGIBLE_OBJECTIVE: f64 = 1e-12;
@@ -28,6 +30,8 @@ pub struct Job {
     pub previous: Option<Outcome>,
     /// Only the values are wanted, so a square system need not go through the solver.
     pub values_only: bool,
+    /// Only a solution is of use, so the `otherwise` statements are not followed.
+    pub skip_fallbacks: bool,
 }
 
 /// A model whose values can be evaluated. Derivatives are compiled when a solver first needs them.
@@ -123,7 +127,11 @@ impl<'m> Compiled<'m> {
             let previous = job.previous.as_ref().filter(fits);
             if problem.is_dynamic() {
                 let start = previous.map_or(&request.start, |previous| &previous.x).clone();
-                match solver::solve_condensed(&self.evaluator, &Request { start, ..request.clone() }, &job.settings)? {
+                match solver::solve_condensed(
+                    &self.evaluator,
+                    &Request { start, ..request.clone() },
+                    &job.settings,
+                )? {
                     Attempt::Decided(outcome) => return Ok((outcome, None)),
                     Attempt::Undecided(reached) => request.start = reached.unwrap_or(request.start),
                 }
@@ -149,7 +157,7 @@ impl<'m> Compiled<'m> {
     }
 
     /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that worked.
-    fn satisfy_equations(&self, x: &mut [f64], settings: &Settings) -> bool {
+    pub fn satisfy_equations(&self, x: &mut [f64], settings: &Settings) -> bool {
         let (problem, stop) = (&*self.problem, || settings.out_of_time());
         let free =
             (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
@@ -157,7 +165,11 @@ impl<'m> Compiled<'m> {
             && problem.binaries.is_empty()
             && free == (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
         let mut trial = x.to_vec();
-        if square && Simulator::exact(problem).and_then(|simulator| simulator.run(&mut trial, &stop)).is_ok() {
+        if square
+            && Simulator::exact(problem)
+                .and_then(|simulator| simulator.run(&mut trial, &stop))
+                .is_ok()
+        {
             x.copy_from_slice(&trial);
             return true;
         }
@@ -166,7 +178,9 @@ impl<'m> Compiled<'m> {
         }
         settings.report(|| "simulating a start".into());
         trial.copy_from_slice(x);
-        let finished = Simulator::for_start(problem).and_then(|simulator| simulator.run(&mut trial, &stop)).is_ok();
+        let finished = Simulator::for_start(problem)
+            .and_then(|simulator| simulator.run(&mut trial, &stop))
+            .is_ok();
         // Part of a trajectory is still a better start than none, unless it has run away.
         if trial.iter().all(|value| value.abs() < 1e8) {
             x.copy_from_slice(&trial);

@@ -6,8 +6,10 @@ use serde_json::{Map, Value as Json, json};
 
 use super::attempt::Job;
 use super::driver::{self, Solved};
+use super::state::SteadyState;
 use super::{Study, Timings, Verdict, diagnose, replay, simulation, timed};
-use crate::diag::{Diagnostic, Error};
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::grid::Network;
 use crate::lower::Instance;
 use crate::solver::{Outcome, Stop};
 use crate::syntax::ast::{Annotation, Definition};
@@ -44,6 +46,13 @@ impl Status {
     }
 }
 
+/// What is made only on request. Plots can cost simulations of their own.
+#[derive(Clone, Copy, Default)]
+pub struct Extras {
+    pub plots: bool,
+    pub network: bool,
+}
+
 pub struct Report {
     pub status: Status,
     pub document: Json,
@@ -51,11 +60,12 @@ pub struct Report {
     pub diagnostics: Vec<Diagnostic>,
     /// For a warm start of the next solve.
     pub outcome: Option<Outcome>,
+    /// With the solved state stored in it.
+    pub network: Option<Fallible<Network>>,
 }
 
 impl Study {
-    /// Plots can cost simulations of their own, so they are made only on request.
-    pub fn solve(&self, job: &Job, with_plots: bool) -> Result<Report, Error> {
+    pub fn solve(&self, job: &Job, extras: Extras) -> Result<Report, Error> {
         let began = Instant::now();
         let (inputs, warnings) = self.inputs(&job.settings)?;
         let mut solved = match driver::solve(&self.model, inputs, job) {
@@ -67,7 +77,7 @@ impl Study {
         let mut document = self.heading(status, &job.settings.solver.description());
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
-        describe_values(instance, with_plots, &mut document);
+        describe_values(instance, extras.plots, &mut document);
         if status == Status::Optimal {
             document["duals"] = instance.duals().into();
             instance.run_solved_checks();
@@ -84,6 +94,7 @@ impl Study {
             document["conflict"] = conflict.clone().into();
         }
         document["timings"] = timings(solved.timings, replay_time, began);
+        let network = (extras.network && status.is_success()).then(|| solved_network(instance));
         let warnings = warnings.into_iter().chain(instance.warnings.drain(..));
         let report = self.report(
             status,
@@ -91,10 +102,14 @@ impl Study {
             warnings,
             diagnosis.map(|diagnosis| diagnosis.diagnostic),
         );
-        Ok(Report { outcome: (status == Status::Optimal).then_some(solved.outcome), ..report })
+        Ok(Report {
+            outcome: (status == Status::Optimal).then_some(solved.outcome),
+            network,
+            ..report
+        })
     }
 
-    pub fn simulate(&self, job: &Job, with_plots: bool) -> Result<Report, Error> {
+    pub fn simulate(&self, job: &Job, extras: Extras) -> Result<Report, Error> {
         let began = Instant::now();
         let (inputs, mut warnings) = self.inputs(&job.settings)?;
         let mut simulated = match simulation::simulate(&self.model, inputs, job) {
@@ -111,14 +126,18 @@ impl Study {
             simulated.compiled.instance.run_solved_checks();
         }
         let instance = &mut simulated.compiled.instance;
-        describe_values(instance, with_plots && status == Status::Completed, &mut document);
+        describe_values(instance, extras.plots && status == Status::Completed, &mut document);
         document["timings"] = timings(simulated.timings, 0.0, began);
-        Ok(self.report(
-            status,
-            document,
-            warnings.into_iter().chain(instance.warnings.drain(..)),
-            failure,
-        ))
+        let network = (extras.network && status.is_success()).then(|| solved_network(instance));
+        Ok(Report {
+            network,
+            ..self.report(
+                status,
+                document,
+                warnings.into_iter().chain(instance.warnings.drain(..)),
+                failure,
+            )
+        })
     }
 
     /// A model that this one runs had no solution. That is a failure, not a fault in the input.
@@ -165,8 +184,17 @@ impl Study {
             document["message"] = failure.message.clone().into();
             diagnostics.push(failure);
         }
-        Report { status, document, diagnostics, outcome: None }
+        Report { status, document, diagnostics, outcome: None, network: None }
     }
+}
+
+fn solved_network(instance: &mut Instance) -> Fallible<Network> {
+    let network = instance
+        .inputs
+        .network
+        .clone()
+        .ok_or_else(|| Diagnostic::plain("this model has no network to write"))?;
+    Ok(SteadyState::read(instance, &network)?.stored_in(Network::clone(&network)))
 }
 
 fn timings(timings: Timings, replay: f64, began: Instant) -> Json {

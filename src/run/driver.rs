@@ -41,7 +41,7 @@ pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'
     let relaxable =
         model.fallbacks.iter().any(|fallback| matches!(*fallback.syntax, Otherwise::Minimize(_)));
     let mut solved = driver.attempt(inputs, job, relaxable)?;
-    for fallback in &model.fallbacks {
+    for fallback in model.fallbacks.iter().filter(|_| !job.skip_fallbacks) {
         let stop = &solved.outcome.stop;
         if stop.is_solved()
             || stop.is_limit()
@@ -87,12 +87,18 @@ impl<'m> Driver<'m, '_> {
         let asked = failed.compiled.instance.value_of(param)?.as_f64().unwrap_or(f64::INFINITY);
         let warnings = std::mem::take(&mut failed.compiled.instance.warnings);
         // The search for feasibility has come some way already.
-        let start_values = failed.outcome.on_trajectory.then(|| Arc::new(failed.compiled.instance.named_values(true)));
+        let start_values = failed
+            .outcome
+            .on_trajectory
+            .then(|| Arc::new(failed.compiled.instance.named_values(true)));
         drop(failed);
         self.job.settings.report(|| format!("looking for the least {}", decl.label));
         let cold = Job { previous: None, ..self.job.clone() };
-        let mut relaxed =
-            self.attempt(Inputs { minimized: Some(param), ..inputs.clone() }, &Job { start_values: start_values.or(cold.start_values.clone()), ..cold.clone() }, false)?;
+        let mut relaxed = self.attempt(
+            Inputs { minimized: Some(param), ..inputs.clone() },
+            &Job { start_values: start_values.or(cold.start_values.clone()), ..cold.clone() },
+            false,
+        )?;
         relaxed.compiled.instance.warnings = warnings;
         let (stop, least) = (&relaxed.outcome.stop, relaxed.outcome.objective);
         if stop.is_infeasible() || stop.is_limit() {

@@ -7,15 +7,18 @@ mod driver;
 mod lint;
 mod replay;
 mod simulation;
+mod state;
 mod study;
 
 use std::time::Instant;
 
 pub use attempt::{Compiled, Job};
-pub use document::{FORMAT, Report, Status};
-pub use driver::{Solved, solve};
+pub use diagnose::diagnose;
+pub use document::{Extras, FORMAT, Report, Status};
+pub use driver::solve;
 pub use lint::lint;
 pub use replay::{Verdict, replay};
+pub use state::{SteadyState, column};
 pub use study::{Sources, Study, read_network};
 
 /// Where the time went, in seconds.

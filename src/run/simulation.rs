@@ -31,9 +31,7 @@ pub fn simulate<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Simul
     let mut x = compiled.start(job.start_values.as_deref());
     job.settings.report(|| format!("simulating {}", model.name));
     let outcome = timed(&mut timings.simulation, || {
-        Simulator::exact(&compiled.problem)?.run(&mut x, &|| {
-            job.settings.out_of_time()
-        })
+        Simulator::exact(&compiled.problem)?.run(&mut x, &|| job.settings.out_of_time())
     });
     let layout = &compiled.instance.layout;
     let failure = match outcome {

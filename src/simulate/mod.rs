@@ -42,7 +42,9 @@ impl<'a> Simulator<'a> {
     pub fn exact(problem: &'a Problem) -> Result<Self, Failure> {
         let simulator = Self::new(problem, Purpose::Exact)?;
         match simulator.schedule.unbalanced_stage() {
-            Some(stage) => Err(Failure::NotSquare(matching::imbalance(problem, &simulator.schedule, stage))),
+            Some(stage) => {
+                Err(Failure::NotSquare(matching::imbalance(problem, &simulator.schedule, stage)))
+            }
             None => Ok(simulator),
         }
     }
@@ -53,7 +55,15 @@ impl<'a> Simulator<'a> {
     }
 
     fn new(problem: &'a Problem, purpose: Purpose) -> Result<Self, Failure> {
-        problem.compile(&[Part::Angles, Part::Calls, Part::Values, Part::ConstantJacobian, Part::Jacobian]).map_err(Failure::Compile)?;
+        problem
+            .compile(&[
+                Part::Angles,
+                Part::Calls,
+                Part::Values,
+                Part::ConstantJacobian,
+                Part::Jacobian,
+            ])
+            .map_err(Failure::Compile)?;
         Ok(Self { problem, schedule: Schedule::new(problem, purpose) })
     }
 
@@ -62,9 +72,14 @@ impl<'a> Simulator<'a> {
         let (problem, schedule) = (self.problem, &self.schedule);
         let mut newton = Newton::new(problem, schedule);
         for stage in 1..schedule.stages {
-            let outcome = if stop() { Err(Failure::Stopped { stage }) } else { advance(problem, schedule, &mut newton, stage, x) };
+            let outcome = if stop() {
+                Err(Failure::Stopped { stage })
+            } else {
+                advance(problem, schedule, &mut newton, stage, x)
+            };
             if outcome.is_err() {
-                (stage + 1..schedule.stages).for_each(|later| predict(problem, schedule.unknowns(later), x, false));
+                (stage + 1..schedule.stages)
+                    .for_each(|later| predict(problem, schedule.unknowns(later), x, false));
                 return outcome;
             }
         }

@@ -9,7 +9,9 @@ use pounce_rs::{
 };
 
 use pounce_rs::pounce_algorithm::alg_builder::LinearBackendFactory;
-use pounce_rs::pounce_algorithm::application::{default_backend_factory, feral_config_from_options, ma57_config_from_options};
+use pounce_rs::pounce_algorithm::application::{
+    default_backend_factory, feral_config_from_options, ma57_config_from_options,
+};
 use pounce_rs::pounce_restoration::resto_alg_builder::RestoAlgorithmBuilder;
 use pounce_rs::pounce_restoration::resto_inner_solver::make_default_restoration_factory_provider;
 
@@ -45,14 +47,25 @@ pub fn solve(session: Session) -> Result<Outcome, String> {
 
 /// Driven directly, POUNCE has no restoration phase until it is given one.
 fn install_linear_algebra(application: &mut IpoptApplication, fixed_pivots: bool) {
-    let (feral, ma57) = (feral_config_from_options(application.options()), ma57_config_from_options(application.options(), ""));
+    let (feral, ma57) = (
+        feral_config_from_options(application.options()),
+        ma57_config_from_options(application.options(), ""),
+    );
     let backends = move || -> LinearBackendFactory {
         let mut pivoting = default_backend_factory(feral.clone(), ma57.clone());
-        if fixed_pivots { Box::new(move |choice| Box::new(FixedPivots::new(pivoting(choice)))) } else { pivoting }
+        if fixed_pivots {
+            Box::new(move |choice| Box::new(FixedPivots::new(pivoting(choice))))
+        } else {
+            pivoting
+        }
     };
     application.set_linear_backend_factory(backends());
     let algorithm = application.algorithm_builder_from_options();
-    let provider = make_default_restoration_factory_provider(RestoAlgorithmBuilder::new(), algorithm, move || Box::new(backends.clone()));
+    let provider = make_default_restoration_factory_provider(
+        RestoAlgorithmBuilder::new(),
+        algorithm,
+        move || Box::new(backends.clone()),
+    );
     application.set_restoration_factory_provider(provider);
 }
 

@@ -34,21 +34,47 @@ pub struct FixedPivots {
 }
 
 fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most: f64, value| if value.abs() > most || value.is_nan() { value.abs() } else { most })
+    values.iter().fold(
+        0.0,
+        |most: f64, value| if value.abs() > most || value.is_nan() { value.abs() } else { most },
+    )
 }
 
 impl FixedPivots {
     /// `reserve` must take triplets too.
     pub fn new(reserve: Backend) -> Self {
-        Self { size: 0, places: vec![], values: vec![], factors: None, negatives: 0, trusted: false, reserve, reserve_ready: false, using_reserve: false, escalated: false, failures: 0, rhs: vec![], residual: vec![] }
+        Self {
+            size: 0,
+            places: vec![],
+            values: vec![],
+            factors: None,
+            negatives: 0,
+            trusted: false,
+            reserve,
+            reserve_ready: false,
+            using_reserve: false,
+            escalated: false,
+            failures: 0,
+            rhs: vec![],
+            residual: vec![],
+        }
     }
 
     fn factorise(&mut self, constraints: usize) -> bool {
         if self.factors.is_none() {
-            self.factors = BlockLdl::analyse(self.size, self.size - constraints.min(self.size), &self.places, &self.values);
+            self.factors = BlockLdl::analyse(
+                self.size,
+                self.size - constraints.min(self.size),
+                &self.places,
+                &self.values,
+            );
         }
         self.trusted = false;
-        self.factors.as_mut().and_then(|factors| factors.factorise(&self.values)).map(|negatives| self.negatives = negatives).is_some()
+        self.factors
+            .as_mut()
+            .and_then(|factors| factors.factorise(&self.values))
+            .map(|negatives| self.negatives = negatives)
+            .is_some()
     }
 
     /// Leaves `x` as it was if no accurate solution is found.
@@ -68,7 +94,11 @@ impl FixedPivots {
                     self.residual[column as usize] -= value * x[row as usize];
                 }
             }
-            let error = largest(&self.residual) / (size + largest(x).min(1e6 * size)).max(f64::MIN_POSITIVE);
+            let error = largest(&self.residual)
+                / (size + largest(x).min(1e6 * size)).max(f64::MIN_POSITIVE);
+            if std::env::var_os("TSRC_KKT").is_some() {
+                eprint!("{error:.0e} ");
+            }
             let stalled = error.is_nan() || error > 0.5 * previous || round == MOST_REFINEMENTS;
             if error <= ACCURATE || (stalled && error <= USELESS) {
                 self.trusted = round == 0;
@@ -86,9 +116,20 @@ impl FixedPivots {
 
     fn hand_over(&mut self, rows: &[i32], columns: &[i32]) {
         if !std::mem::replace(&mut self.reserve_ready, true) {
-            self.reserve.initialize_structure(self.size as i32, self.values.len() as i32, rows, columns);
+            self.reserve.initialize_structure(
+                self.size as i32,
+                self.values.len() as i32,
+                rows,
+                columns,
+            );
         }
         self.reserve.values_array_mut().copy_from_slice(&self.values);
+        if std::env::var_os("TSRC_TRACE").is_some() {
+            eprintln!(
+                "handover failures={} negatives={} size={}",
+                self.failures, self.negatives, self.size
+            );
+        }
         self.using_reserve = true;
         self.failures += 1;
         // Pairs chosen at an earlier point may have grown weak.
@@ -97,10 +138,21 @@ impl FixedPivots {
 }
 
 impl SparseSymLinearSolverInterface for FixedPivots {
-    fn initialize_structure(&mut self, size: i32, _: i32, rows: &[i32], columns: &[i32]) -> ESymSolverStatus {
+    fn initialize_structure(
+        &mut self,
+        size: i32,
+        _: i32,
+        rows: &[i32],
+        columns: &[i32],
+    ) -> ESymSolverStatus {
         self.size = size as usize;
-        self.places = rows.iter().zip(columns).map(|(row, column)| ((row.max(column) - 1) as u32, (row.min(column) - 1) as u32)).collect();
-        (self.values, self.rhs, self.residual) = (vec![0.0; self.places.len()], vec![0.0; self.size], vec![0.0; self.size]);
+        self.places = rows
+            .iter()
+            .zip(columns)
+            .map(|(row, column)| ((row.max(column) - 1) as u32, (row.min(column) - 1) as u32))
+            .collect();
+        (self.values, self.rhs, self.residual) =
+            (vec![0.0; self.places.len()], vec![0.0; self.size], vec![0.0; self.size]);
         (self.factors, self.reserve_ready) = (None, false);
         ESymSolverStatus::Success
     }
@@ -109,9 +161,21 @@ impl SparseSymLinearSolverInterface for FixedPivots {
         &mut self.values
     }
 
-    fn multi_solve(&mut self, new_matrix: bool, rows: &[i32], columns: &[i32], _: i32, rhs: &mut [f64], check_inertia: bool, constraints: i32) -> ESymSolverStatus {
+    fn multi_solve(
+        &mut self,
+        new_matrix: bool,
+        rows: &[i32],
+        columns: &[i32],
+        _: i32,
+        rhs: &mut [f64],
+        check_inertia: bool,
+        constraints: i32,
+    ) -> ESymSolverStatus {
         let mut fresh = new_matrix;
-        if std::mem::take(&mut self.escalated) || (new_matrix && (self.failures >= MOST_FAILURES || !self.factorise(constraints as usize))) {
+        if std::mem::take(&mut self.escalated)
+            || (new_matrix
+                && (self.failures >= MOST_FAILURES || !self.factorise(constraints as usize)))
+        {
             self.hand_over(rows, columns);
             fresh = true;
         } else if new_matrix {
@@ -129,7 +193,15 @@ impl SparseSymLinearSolverInterface for FixedPivots {
                 fresh = true;
             }
             if self.using_reserve {
-                let status = self.reserve.multi_solve(std::mem::take(&mut fresh), rows, columns, 1, column, check_inertia, constraints);
+                let status = self.reserve.multi_solve(
+                    std::mem::take(&mut fresh),
+                    rows,
+                    columns,
+                    1,
+                    column,
+                    check_inertia,
+                    constraints,
+                );
                 if status != ESymSolverStatus::Success {
                     return status;
                 }
@@ -143,6 +215,9 @@ impl SparseSymLinearSolverInterface for FixedPivots {
     }
 
     fn increase_quality(&mut self) -> bool {
+        if std::env::var_os("TSRC_TRACE").is_some() {
+            eprintln!("quality");
+        }
         self.escalated = !self.using_reserve || self.reserve.increase_quality();
         self.escalated
     }

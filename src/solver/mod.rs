@@ -187,7 +187,9 @@ impl Outcome {
             multipliers,
             iterations: 0,
             violation,
-            invalid_at: None, on_trajectory: false }
+            invalid_at: None,
+            on_trajectory: false,
+        }
     }
 }
 

@@ -35,7 +35,13 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { given: Vec::new(), gap: 1e-5, most_nodes: usize::MAX, fixed_pivots: true, condense: true }
+        Self {
+            given: Vec::new(),
+            gap: 1e-5,
+            most_nodes: usize::MAX,
+            fixed_pivots: true,
+            condense: true,
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 //! over time that are near binding, linearised. A trust region and an exact penalty make it converge.
 //! Nothing here knows what the equations mean, so a user's own constraints are handled alike.
 
+mod hop;
 mod sensitivity;
 mod split;
 mod subproblem;
@@ -12,6 +13,7 @@ mod subproblem;
 use super::{Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, interrupted, verify};
 use crate::diag::significant;
 use crate::simulate::Simulator;
+use hop::Optimum;
 use sensitivity::Linearisation;
 use split::Split;
 use subproblem::{Step, Subproblem};
@@ -59,6 +61,12 @@ struct Condensed<'a> {
     iterations: usize,
 }
 
+enum Ending {
+    Optimum(Box<Optimum>),
+    Stopped(Stop, Vec<f64>),
+    Stalled(Vec<f64>),
+}
+
 /// What became of the attempt.
 pub enum Attempt {
     Decided(Outcome),
@@ -66,26 +74,60 @@ pub enum Attempt {
     Undecided(Option<Vec<f64>>),
 }
 
-pub fn solve_condensed(evaluator: &SharedEvaluator, request: &Request, settings: &Settings) -> Result<Attempt, String> {
+pub fn solve_condensed(
+    evaluator: &SharedEvaluator,
+    request: &Request,
+    settings: &Settings,
+) -> Result<Attempt, String> {
     let problem = evaluator.borrow().problem.clone();
     let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone());
     if let Some(stop) = verdict.filter(Stop::is_infeasible) {
-        return Ok(Attempt::Decided(Outcome::at(stop, request.start.clone(), &mut evaluator.borrow_mut())));
+        return Ok(Attempt::Decided(Outcome::at(
+            stop,
+            request.start.clone(),
+            &mut evaluator.borrow_mut(),
+        )));
     }
     let Ok(simulator) = Simulator::for_start(&problem) else { return Ok(Attempt::Undecided(None)) };
-    let Some(split) = Split::new(&evaluator.borrow(), &simulator).filter(|_| settings.options.condense) else { return Ok(Attempt::Undecided(None)) };
-    let mut method = Condensed { evaluator, settings, split: &split, simulator: &simulator, radius: FIRST_RADIUS, penalty: 0.0, largest_penalty: 0.0, iterations: 0 };
+    let Some(split) =
+        Split::new(&evaluator.borrow(), &simulator).filter(|_| settings.options.condense)
+    else {
+        return Ok(Attempt::Undecided(None));
+    };
+    let mut method = Condensed {
+        evaluator,
+        settings,
+        split: &split,
+        simulator: &simulator,
+        radius: FIRST_RADIUS,
+        penalty: 0.0,
+        largest_penalty: 0.0,
+        iterations: 0,
+    };
     // Every iterate satisfies the static rows, so the first must too.
     let mut start = request.start.clone();
     request.bounds.clamp(&mut start);
-    let (stop, x) = Subproblem::nearest_static_point(&split, &start, settings, &mut method.iterations)?;
+    let (stop, x) =
+        Subproblem::nearest_static_point(&split, &start, settings, &mut method.iterations)?;
     if stop.is_infeasible() {
-        return Ok(Attempt::Decided(Outcome { on_trajectory: false, ..method.outcome(Stop::Infeasible, x) }));
+        return Ok(Attempt::Decided(Outcome {
+            on_trajectory: false,
+            ..method.outcome(Stop::Infeasible, x)
+        }));
     }
-    let Some(first) = stop.is_solved().then(|| method.simulate(x)).flatten() else { return Ok(Attempt::Undecided(None)) };
+    let Some(first) = stop.is_solved().then(|| method.simulate(x)).flatten() else {
+        return Ok(Attempt::Undecided(None));
+    };
     let scale = (0.01 * first.objective.abs()).max(1.0);
     (method.penalty, method.largest_penalty) = (FIRST_PENALTY * scale, LARGEST_PENALTY * scale);
-    method.converge(first, request)
+    Ok(match method.converge(first, Vec::new(), request.impatient) {
+        Ending::Optimum(optimum) => {
+            let best = method.best_neighbour(*optimum);
+            method.finish(best, request)
+        }
+        Ending::Stopped(stop, x) => Attempt::Decided(method.outcome(stop, x)),
+        Ending::Stalled(x) => Attempt::Undecided(Some(x)),
+    })
 }
 
 impl Condensed<'_> {
@@ -93,29 +135,54 @@ impl Condensed<'_> {
         self.simulator.run(&mut x, &|| false).ok()?;
         let mut evaluator = self.evaluator.borrow_mut();
         let (rows, objective) = (evaluator.at(&x).row_values(), evaluator.objective());
-        let excesses: Vec<f64> = self.split.limits.iter().map(|limit| limit.excess(&x, &rows)).collect();
-        (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite())).then(|| Iterate { violation: violation(&excesses), x, objective, excesses })
+        let excesses: Vec<f64> =
+            self.split.limits.iter().map(|limit| limit.excess(&x, &rows)).collect();
+        (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite()))
+            .then(|| Iterate { violation: violation(&excesses), x, objective, excesses })
     }
 
     fn outcome(&self, stop: Stop, x: Vec<f64>) -> Outcome {
-        Outcome { iterations: self.iterations, on_trajectory: true, ..Outcome::at(stop, x, &mut self.evaluator.borrow_mut()) }
+        Outcome {
+            iterations: self.iterations,
+            on_trajectory: true,
+            ..Outcome::at(stop, x, &mut self.evaluator.borrow_mut())
+        }
     }
 
-    fn converge(&mut self, mut here: Iterate, request: &Request) -> Result<Attempt, String> {
-        let (mut weights, mut fruitless) = (Vec::new(), 0);
+    fn converge(
+        &mut self,
+        mut here: Iterate,
+        mut weights: Vec<(usize, f64)>,
+        impatient: bool,
+    ) -> Ending {
+        let mut fruitless = 0;
         let mut linear: Option<Linearisation> = None;
         for round in 1..=MOST_ROUNDS {
-            self.settings.report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
+            self.settings
+                .report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
             if self.settings.out_of_time() {
-                return Ok(Attempt::Decided(self.outcome(if interrupted() { Stop::Interrupted } else { Stop::TimeLimit }, here.x)));
+                return Ending::Stopped(
+                    if interrupted() { Stop::Interrupted } else { Stop::TimeLimit },
+                    here.x,
+                );
             }
-            let fresh = || Linearisation::new(self.split, self.simulator, &mut self.evaluator.borrow_mut(), &here.x, &weights);
+            let fresh = || {
+                Linearisation::new(
+                    self.split,
+                    self.simulator,
+                    &mut self.evaluator.borrow_mut(),
+                    &here.x,
+                    &weights,
+                )
+            };
             let Some(model) = linear.take().or_else(fresh) else { break };
-            let mut subproblem = Subproblem::new(self.split, &model, &here, &weights, self.settings);
-            let step = self.steered_step(&mut subproblem, &here);
-            let step = match step {
+            let mut subproblem =
+                Subproblem::new(self.split, &model, &here, &weights, self.settings);
+            let step = match self.steered_step(&mut subproblem, &here) {
                 Ok(step) => step,
-                Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => return Ok(Attempt::Decided(self.outcome(Stop::IterationLimit, here.x))),
+                Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => {
+                    return Ending::Stopped(Stop::IterationLimit, here.x);
+                }
                 Err(_) if self.radius > SMALLEST_RADIUS => {
                     self.radius /= 10.0;
                     linear = Some(model);
@@ -123,15 +190,30 @@ impl Condensed<'_> {
                 }
                 Err(_) => break,
             };
-            let predicted = here.merit(self.penalty) - step.objective - self.penalty * step.violation;
+            let predicted =
+                here.merit(self.penalty) - step.objective - self.penalty * step.violation;
             if std::env::var_os("TSRC_TRACE").is_some() {
-                eprintln!("{round} f={:.8} v={:.2e} t={:.2e} rho={:.1e} R={:.1e} len={:.1e} pred={:.2e} its={} rows={}", here.objective, here.violation, step.violation, self.penalty, self.radius, step.length, predicted, self.iterations, subproblem.size());
+                eprintln!(
+                    "{round} f={:.8} v={:.2e} t={:.2e} rho={:.1e} R={:.1e} len={:.1e} pred={:.2e} its={} rows={}",
+                    here.objective,
+                    here.violation,
+                    step.violation,
+                    self.penalty,
+                    self.radius,
+                    step.length,
+                    predicted,
+                    self.iterations,
+                    subproblem.size()
+                );
             }
-            let is_stationary = predicted <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0) && (self.radius > 1e-3 || step.length < 0.5 * self.radius);
+            let is_stationary = predicted
+                <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0)
+                && (self.radius > 1e-3 || step.length < 0.5 * self.radius);
             if is_stationary && here.violation == 0.0 {
-                return Ok(self.finish(here, &model, step, request));
-            } else if is_stationary && step.violation > 0.0 && self.penalty >= self.largest_penalty {
-                return Ok(Attempt::Decided(self.outcome(Stop::Infeasible, here.x)));
+                return Ending::Optimum(Box::new(Optimum { at: here, model, step }));
+            } else if is_stationary && step.violation > 0.0 && self.penalty >= self.largest_penalty
+            {
+                return Ending::Stopped(Stop::Infeasible, here.x);
             } else if is_stationary && step.violation > 0.0 {
                 self.penalty *= 100.0;
             }
@@ -158,20 +240,25 @@ impl Condensed<'_> {
                     linear = Some(model);
                 }
             }
-            if request.impatient && fruitless >= PATIENCE {
-                return Ok(Attempt::Decided(self.outcome(Stop::GaveUp, here.x)));
+            if impatient && fruitless >= PATIENCE {
+                return Ending::Stopped(Stop::GaveUp, here.x);
             }
         }
-        Ok(Attempt::Undecided(Some(here.x)))
+        Ending::Stalled(here.x)
     }
 
     /// Raises the price of violation for as long as that buys a step much nearer to feasibility.
     fn steered_step(&mut self, subproblem: &mut Subproblem, here: &Iterate) -> Result<Step, Stop> {
         let mut step = subproblem.solve(self.radius, self.penalty, &mut self.iterations)?;
         // Where the trust region is what holds the step back, no price can help.
-        while step.violation > 0.0 && self.penalty < self.largest_penalty && (step.length < 0.9 * self.radius || step.violation > 0.9 * here.violation) {
-            let dearer = subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
-            if step.violation - dearer.violation <= 0.2 * (here.violation - dearer.violation).abs() {
+        while step.violation > 0.0
+            && self.penalty < self.largest_penalty
+            && (step.length < 0.9 * self.radius || step.violation > 0.9 * here.violation)
+        {
+            let dearer =
+                subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
+            if step.violation - dearer.violation <= 0.2 * (here.violation - dearer.violation).abs()
+            {
                 break;
             }
             (step, self.penalty) = (dearer, 10.0 * self.penalty);
@@ -180,16 +267,27 @@ impl Condensed<'_> {
     }
 
     /// The new iterate, the step taken, and its actual gain as a fraction of the predicted one.
-    fn try_step(&mut self, subproblem: &mut Subproblem, here: &Iterate, step: Step, predicted: f64) -> Option<(Iterate, Step, f64)> {
+    fn try_step(
+        &mut self,
+        subproblem: &mut Subproblem,
+        here: &Iterate,
+        step: Step,
+        predicted: f64,
+    ) -> Option<(Iterate, Step, f64)> {
         let penalty = self.penalty;
         let noise = 1e-10 * here.merit(penalty).abs().max(1.0);
-        let ratio = |next: &Iterate| (here.merit(penalty) - next.merit(penalty) + noise) / (predicted.max(0.0) + noise);
+        let ratio = |next: &Iterate| {
+            (here.merit(penalty) - next.merit(penalty) + noise) / (predicted.max(0.0) + noise)
+        };
         let next = self.simulate(step.x.clone())?;
         let mut best = (ratio(&next), next, step);
         if best.0 < 0.6 && best.1.violation > best.2.violation {
             // The limits curve away from their tangents; a second step that knows by how much can follow them.
             subproblem.correct(&best.2, &best.1);
-            let corrected = subproblem.solve(self.radius, penalty, &mut self.iterations).ok().and_then(|step| Some((self.simulate(step.x.clone())?, step)));
+            let corrected = subproblem
+                .solve(self.radius, penalty, &mut self.iterations)
+                .ok()
+                .and_then(|step| Some((self.simulate(step.x.clone())?, step)));
             if let Some((next, step)) = corrected.filter(|(next, _)| ratio(next) > best.0) {
                 best = (ratio(&next), next, step);
             }
@@ -198,12 +296,25 @@ impl Condensed<'_> {
     }
 
     /// The multipliers of the whole problem follow from the small one's.
-    fn finish(&mut self, here: Iterate, model: &Linearisation, step: Step, request: &Request) -> Attempt {
-        let mut multipliers: Multipliers = model.multipliers(self.split, self.simulator, &self.evaluator.borrow(), &step.weights);
+    fn finish(&mut self, Optimum { at: here, model, step }: Optimum, request: &Request) -> Attempt {
+        let mut multipliers: Multipliers =
+            model.multipliers(self.split, self.simulator, &self.evaluator.borrow(), &step.weights);
         self.split.add_static_multipliers(&step.multipliers, &mut multipliers);
-        let polished = self.simulate(step.x).filter(|last| last.violation == 0.0 && last.objective <= here.objective);
-        let mut outcome = Outcome { multipliers, ..self.outcome(Stop::Converged, polished.unwrap_or(here).x) };
-        verify::confirm(&mut self.evaluator.borrow_mut(), &request.bounds, &self.settings.options, &mut outcome);
-        if outcome.stop.is_solved() { Attempt::Decided(outcome) } else { Attempt::Undecided(Some(outcome.x)) }
+        let polished = self
+            .simulate(step.x)
+            .filter(|last| last.violation == 0.0 && last.objective <= here.objective);
+        let mut outcome =
+            Outcome { multipliers, ..self.outcome(Stop::Converged, polished.unwrap_or(here).x) };
+        verify::confirm(
+            &mut self.evaluator.borrow_mut(),
+            &request.bounds,
+            &self.settings.options,
+            &mut outcome,
+        );
+        if outcome.stop.is_solved() {
+            Attempt::Decided(outcome)
+        } else {
+            Attempt::Undecided(Some(outcome.x))
+        }
     }
 }

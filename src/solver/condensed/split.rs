@@ -54,35 +54,82 @@ impl Split {
             return None;
         }
         let mut stages = vec![0; n];
-        (1..schedule.stages).for_each(|stage| schedule.unknowns(stage).iter().for_each(|variable| stages[*variable as usize] = stage));
+        (1..schedule.stages).for_each(|stage| {
+            schedule.unknowns(stage).iter().for_each(|variable| stages[*variable as usize] = stage)
+        });
         let (mut timed_rows, mut is_input) = (vec![false; m], vec![false; n]);
-        evaluator.jacobian.entries().for_each(|(row, variable)| timed_rows[row] |= stages[variable] > 0);
-        evaluator.jacobian.entries().for_each(|(row, variable)| is_input[variable] |= timed_rows[row]);
-        let in_objective = || problem.families.iter().filter(|family| family.objective).flat_map(|family| family.tables.variables.iter().map(|variable| *variable as usize));
+        evaluator
+            .jacobian
+            .entries()
+            .for_each(|(row, variable)| timed_rows[row] |= stages[variable] > 0);
+        evaluator
+            .jacobian
+            .entries()
+            .for_each(|(row, variable)| is_input[variable] |= timed_rows[row]);
+        let in_objective = || {
+            problem.families.iter().filter(|family| family.objective).flat_map(|family| {
+                family.tables.variables.iter().map(|variable| *variable as usize)
+            })
+        };
         let timed_objective = in_objective().any(|variable| stages[variable] > 0);
         in_objective().for_each(|variable| is_input[variable] |= timed_objective);
-        let inputs: Vec<usize> = (0..n).filter(|variable| is_input[*variable] && stages[*variable] == 0 && !bounds.is_fixed(*variable)).collect();
-        if inputs.is_empty() || inputs.len() > MOST_INPUTS || inputs.len() * n > MOST_SENSITIVITIES {
+        let inputs: Vec<usize> = (0..n)
+            .filter(|variable| {
+                is_input[*variable] && stages[*variable] == 0 && !bounds.is_fixed(*variable)
+            })
+            .collect();
+        if inputs.is_empty() || inputs.len() > MOST_INPUTS || inputs.len() * n > MOST_SENSITIVITIES
+        {
             return None;
         }
         let mut limits = Vec::new();
-        for (sign, row_bounds, variable_bounds) in [(1.0, &bounds.row_upper, &bounds.upper), (-1.0, &bounds.row_lower, &bounds.lower)] {
-            let rows = (0..m).filter(|row| timed_rows[*row] && !bounds.is_equality(*row)).map(|at| Limit { is_row: true, at, sign, bound: row_bounds[at] });
-            let variables = (0..n).filter(|variable| stages[*variable] > 0).map(|at| Limit { is_row: false, at, sign, bound: variable_bounds[at] });
+        for (sign, row_bounds, variable_bounds) in
+            [(1.0, &bounds.row_upper, &bounds.upper), (-1.0, &bounds.row_lower, &bounds.lower)]
+        {
+            let rows = (0..m)
+                .filter(|row| timed_rows[*row] && !bounds.is_equality(*row))
+                .map(|at| Limit { is_row: true, at, sign, bound: row_bounds[at] });
+            let variables = (0..n).filter(|variable| stages[*variable] > 0).map(|at| Limit {
+                is_row: false,
+                at,
+                sign,
+                bound: variable_bounds[at],
+            });
             limits.extend(rows.chain(variables).filter(|limit| limit.bound.is_finite()));
         }
-        let static_variables: Vec<usize> = (0..n).filter(|variable| stages[*variable] == 0).collect();
+        let static_variables: Vec<usize> =
+            (0..n).filter(|variable| stages[*variable] == 0).collect();
         let static_rows: Vec<usize> = (0..m).filter(|row| !timed_rows[*row]).collect();
         let static_of = places(&static_variables, n);
-        let statics = static_problem(problem, (&static_variables, &static_of), &static_rows, !timed_objective);
+        let statics = static_problem(
+            problem,
+            (&static_variables, &static_of),
+            &static_rows,
+            !timed_objective,
+        );
         let jacobian_rows = Buckets::new(&evaluator.jacobian.rows, m);
-        Some(Self { stages, input_of: places(&inputs, n), inputs, limits, jacobian_rows, timed_objective, statics, static_variables, static_of, static_rows })
+        Some(Self {
+            stages,
+            input_of: places(&inputs, n),
+            inputs,
+            limits,
+            jacobian_rows,
+            timed_objective,
+            statics,
+            static_variables,
+            static_of,
+            static_rows,
+        })
     }
 
     pub fn add_static_multipliers(&self, small: &Multipliers, whole: &mut Multipliers) {
-        self.static_rows.iter().zip(&small.rows).for_each(|(row, multiplier)| whole.rows[*row] = *multiplier);
+        self.static_rows
+            .iter()
+            .zip(&small.rows)
+            .for_each(|(row, multiplier)| whole.rows[*row] = *multiplier);
         for (place, &variable) in self.static_variables.iter().enumerate() {
-            (whole.lower[variable], whole.upper[variable]) = (small.lower[place], small.upper[place]);
+            (whole.lower[variable], whole.upper[variable]) =
+                (small.lower[place], small.upper[place]);
         }
     }
 }
@@ -93,18 +140,48 @@ fn places(members: &[usize], size: usize) -> Vec<u32> {
     places
 }
 
-fn static_problem(problem: &Problem, (variables, variable_of): (&[usize], &[u32]), rows: &[usize], with_objective: bool) -> Problem {
-    let (bounds, row_of, mut statics) = (&problem.bounds, places(rows, problem.rows()), Problem::default());
-    variables.iter().for_each(|variable| _ = statics.add_variable(bounds.lower[*variable], bounds.upper[*variable], 0.0));
+fn static_problem(
+    problem: &Problem,
+    (variables, variable_of): (&[usize], &[u32]),
+    rows: &[usize],
+    with_objective: bool,
+) -> Problem {
+    let (bounds, row_of, mut statics) =
+        (&problem.bounds, places(rows, problem.rows()), Problem::default());
+    variables.iter().for_each(|variable| {
+        _ = statics.add_variable(bounds.lower[*variable], bounds.upper[*variable], 0.0)
+    });
     rows.iter().for_each(|row| _ = statics.add_row(bounds.row_lower[*row], bounds.row_upper[*row]));
     // A loop can write to static and timed rows at once.
-    let (spare_variable, spare_row) = (statics.add_variable(1.0, 1.0, 1.0) as u32, statics.add_row(f64::NEG_INFINITY, f64::INFINITY) as u32);
+    let (spare_variable, spare_row) = (
+        statics.add_variable(1.0, 1.0, 1.0) as u32,
+        statics.add_row(f64::NEG_INFINITY, f64::INFINITY) as u32,
+    );
     for family in problem.families.iter().filter(|family| with_objective || !family.objective) {
-        let is_static = |instance: &u32| family.objective || family.rows_of(*instance as usize).iter().any(|row| row_of[*row as usize] != NONE);
-        let mut part: Family = family.select(&(0..family.count as u32).filter(is_static).collect::<Vec<_>>());
-        part.tables.variables = part.tables.variables.iter().map(|variable| variable_of[*variable as usize].min(spare_variable)).collect::<Vec<_>>().into();
+        let is_static = |instance: &u32| {
+            family.objective
+                || family
+                    .rows_of(*instance as usize)
+                    .iter()
+                    .any(|row| row_of[*row as usize] != NONE)
+        };
+        let mut part: Family =
+            family.select(&(0..family.count as u32).filter(is_static).collect::<Vec<_>>());
+        part.tables.variables = part
+            .tables
+            .variables
+            .iter()
+            .map(|variable| variable_of[*variable as usize].min(spare_variable))
+            .collect::<Vec<_>>()
+            .into();
         if !part.objective {
-            part.tables.rows = part.tables.rows.iter().map(|row| row_of[*row as usize].min(spare_row)).collect::<Vec<_>>().into();
+            part.tables.rows = part
+                .tables
+                .rows
+                .iter()
+                .map(|row| row_of[*row as usize].min(spare_row))
+                .collect::<Vec<_>>()
+                .into();
         }
         statics.families.extend((part.count > 0).then(|| Arc::new(part)));
     }

@@ -39,18 +39,32 @@ pub struct Subproblem<'a> {
     excesses: Vec<f64>,
     /// The limits taken on, with their slopes.
     watched: BTreeMap<usize, Vec<f64>>,
+    /// Two limits that the step must leave equally near.
+    tied: Option<(usize, usize)>,
 }
 
-fn run(problem: Problem, warmth: Warmth, settings: &Settings, iterations: &mut usize) -> Result<Outcome, String> {
-    let request = Request { bounds: problem.bounds.clone(), start: problem.start.clone(), warmth, impatient: false };
+fn run(
+    problem: Problem,
+    warmth: Warmth,
+    impatient: bool,
+    settings: &Settings,
+    iterations: &mut usize,
+) -> Result<Outcome, String> {
+    let request =
+        Request { bounds: problem.bounds.clone(), start: problem.start.clone(), warmth, impatient };
     let evaluator = Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(problem))?));
-    solver::solve(&evaluator, request, &Settings { progress: None, ..settings.clone() }).inspect(|outcome| *iterations += outcome.iterations)
+    solver::solve(&evaluator, request, &Settings { progress: None, ..settings.clone() })
+        .inspect(|outcome| *iterations += outcome.iterations)
 }
 
 /// The static problem started at `x`.
 fn statics_at(split: &Split, x: &[f64]) -> Problem {
     let mut problem = split.statics.clone();
-    problem.start.iter_mut().zip(&split.static_variables).for_each(|(start, variable)| *start = x[*variable]);
+    problem
+        .start
+        .iter_mut()
+        .zip(&split.static_variables)
+        .for_each(|(start, variable)| *start = x[*variable]);
     problem
 }
 
@@ -62,20 +76,44 @@ fn with_statics(split: &Split, x: &[f64], statics: &[f64]) -> Vec<f64> {
 
 impl<'a> Subproblem<'a> {
     /// `x` itself if it satisfies the static rows, else the nearest point that does.
-    pub fn nearest_static_point(split: &Split, x: &[f64], settings: &Settings, iterations: &mut usize) -> Result<(Stop, Vec<f64>), String> {
+    pub fn nearest_static_point(
+        split: &Split,
+        x: &[f64],
+        settings: &Settings,
+        iterations: &mut usize,
+    ) -> Result<(Stop, Vec<f64>), String> {
         let mut problem = statics_at(split, x);
-        if solver::violation(&problem.bounds, &Evaluator::new(Arc::new(problem.clone()))?.row_values()) <= 1e-6 {
+        if solver::violation(
+            &problem.bounds,
+            &Evaluator::new(Arc::new(problem.clone()))?.row_values(),
+        ) <= 1e-6
+        {
             return Ok((Stop::Converged, x.to_vec()));
         }
         problem.families.retain(|family| !family.objective);
-        let distances: Vec<_> = (0..split.static_variables.len()).map(|variable| (variable, variable, 1.0)).collect();
+        let distances: Vec<_> =
+            (0..split.static_variables.len()).map(|variable| (variable, variable, 1.0)).collect();
         problem.add_quadratic_objective(&distances, &problem.start.clone());
-        let outcome = run(problem, Warmth::Cold, settings, iterations)?;
+        let outcome = run(problem, Warmth::Cold, false, settings, iterations)?;
         Ok((outcome.stop, with_statics(split, x, &outcome.x)))
     }
 
-    pub fn new(split: &'a Split, model: &'a Linearisation, here: &'a Iterate, weights: &Weights, settings: &Settings) -> Self {
-        let mut subproblem = Self { split, model, here, settings: settings.clone(), excesses: here.excesses.clone(), watched: BTreeMap::new() };
+    pub fn new(
+        split: &'a Split,
+        model: &'a Linearisation,
+        here: &'a Iterate,
+        weights: &Weights,
+        settings: &Settings,
+    ) -> Self {
+        let mut subproblem = Self {
+            split,
+            model,
+            here,
+            settings: settings.clone(),
+            excesses: here.excesses.clone(),
+            watched: BTreeMap::new(),
+            tied: None,
+        };
         weights.iter().for_each(|(limit, _)| subproblem.watch(*limit, 0));
         subproblem.watch_peaks(&here.excesses, f64::NEG_INFINITY, &[-1, 1]);
         subproblem
@@ -85,19 +123,34 @@ impl<'a> Subproblem<'a> {
         self.watched.len()
     }
 
+    pub fn tie(&mut self, a: usize, b: usize) -> Option<()> {
+        self.excesses.get(a.max(b))?;
+        [a, b].into_iter().for_each(|limit| self.watch(limit, 0));
+        self.tied = Some((a, b));
+        Some(())
+    }
+
     fn watch(&mut self, limit: usize, offset: isize) {
-        if let Some(limit) = limit.checked_add_signed(offset).filter(|limit| *limit < self.excesses.len()) {
+        if let Some(limit) =
+            limit.checked_add_signed(offset).filter(|limit| *limit < self.excesses.len())
+        {
             self.watched.entry(limit).or_insert_with(|| self.model.limit_slopes(limit));
         }
     }
 
     /// Takes on the highest local maxima above `floor`. A peak moves as the inputs do, so its neighbours come too.
     fn watch_peaks(&mut self, excesses: &[f64], floor: f64, neighbours: &[isize]) -> bool {
-        let is_peak = |k: &usize| excesses[*k] > floor && (*k == 0 || excesses[*k] > excesses[k - 1]) && excesses.get(k + 1).is_none_or(|next| excesses[*k] >= *next);
+        let is_peak = |k: &usize| {
+            excesses[*k] > floor
+                && (*k == 0 || excesses[*k] > excesses[k - 1])
+                && excesses.get(k + 1).is_none_or(|next| excesses[*k] >= *next)
+        };
         let mut peaks: Vec<usize> = (0..excesses.len()).filter(is_peak).collect();
         peaks.sort_by(|a, b| excesses[*b].total_cmp(&excesses[*a]));
         let before = self.watched.len();
-        for peak in peaks.into_iter().take((PEAKS_PER_INPUT * self.split.inputs.len()).max(LEAST_PEAKS)) {
+        for peak in
+            peaks.into_iter().take((PEAKS_PER_INPUT * self.split.inputs.len()).max(LEAST_PEAKS))
+        {
             [0].iter().chain(neighbours).for_each(|offset| self.watch(peak, *offset));
         }
         self.watched.len() > before
@@ -105,19 +158,29 @@ impl<'a> Subproblem<'a> {
 
     /// Shifts each tangent by its error at a point that was simulated.
     pub fn correct(&mut self, step: &Step, reached: &Iterate) {
-        for ((start, predicted), actual) in self.excesses.iter_mut().zip(&step.excesses).zip(&reached.excesses) {
+        for ((start, predicted), actual) in
+            self.excesses.iter_mut().zip(&step.excesses).zip(&reached.excesses)
+        {
             *start += actual - predicted;
         }
         self.watch_peaks(&reached.excesses, MET, &[-1, 1]);
     }
 
-    pub fn solve(&mut self, radius: f64, penalty: f64, iterations: &mut usize) -> Result<Step, Stop> {
+    pub fn solve(
+        &mut self,
+        radius: f64,
+        penalty: f64,
+        iterations: &mut usize,
+    ) -> Result<Step, Stop> {
         let mut step = self.solve_watched(radius, penalty, iterations)?;
         for _ in 0..MOST_ADDITIONS {
-            let allowed = self.watched.keys().fold(0.0, |most: f64, limit| most.max(step.excesses[*limit]));
+            let allowed =
+                self.watched.keys().fold(0.0, |most: f64, limit| most.max(step.excesses[*limit]));
             // Limits left out matter only if they take back a fair part of what the step gains.
             let gain = self.here.merit(penalty) - step.objective - penalty * allowed;
-            if penalty * (step.violation - allowed) <= 0.2 * gain.max(0.0) || !self.watch_peaks(&step.excesses, allowed + MET, &[-2, 2]) {
+            if penalty * (step.violation - allowed) <= 0.2 * gain.max(0.0)
+                || !self.watch_peaks(&step.excesses, allowed + MET, &[-2, 2])
+            {
                 break;
             }
             step = self.solve_watched(radius, penalty, iterations)?;
@@ -125,45 +188,114 @@ impl<'a> Subproblem<'a> {
         Ok(step)
     }
 
-    fn solve_watched(&self, radius: f64, penalty: f64, iterations: &mut usize) -> Result<Step, Stop> {
+    fn solve_watched(
+        &self,
+        radius: f64,
+        penalty: f64,
+        iterations: &mut usize,
+    ) -> Result<Step, Stop> {
         let (split, model, here) = (self.split, self.model, self.here);
         let mut problem = statics_at(split, &here.x);
         let (centre, width) = (problem.start.clone(), split.inputs.len());
-        let inputs: Vec<usize> = split.inputs.iter().map(|variable| split.static_of[*variable] as usize).collect();
+        let inputs: Vec<usize> =
+            split.inputs.iter().map(|variable| split.static_of[*variable] as usize).collect();
         let size = |input: usize| centre[input].abs().max(1.0);
         for &input in &inputs {
             let bounds = &mut problem.bounds;
-            (bounds.lower[input], bounds.upper[input]) = (bounds.lower[input].max(centre[input] - radius * size(input)), bounds.upper[input].min(centre[input] + radius * size(input)));
+            (bounds.lower[input], bounds.upper[input]) = (
+                bounds.lower[input].max(centre[input] - radius * size(input)),
+                bounds.upper[input].min(centre[input] + radius * size(input)),
+            );
         }
         let miss = problem.add_variable(0.0, f64::INFINITY, violation(&self.excesses));
         let (first_row, mut terms) = (problem.rows(), Vec::new());
         for (limit, slopes) in &self.watched {
-            let at_centre: f64 = inputs.iter().zip(slopes).map(|(input, slope)| slope * centre[*input]).sum();
+            let at_centre: f64 =
+                inputs.iter().zip(slopes).map(|(input, slope)| slope * centre[*input]).sum();
             let row = problem.add_row(f64::NEG_INFINITY, at_centre - self.excesses[*limit]);
-            terms.extend(inputs.iter().zip(slopes).filter(|(_, slope)| **slope != 0.0).map(|(input, slope)| (row, *input, *slope)).chain([(row, miss, -1.0)]));
+            terms.extend(
+                inputs
+                    .iter()
+                    .zip(slopes)
+                    .filter(|(_, slope)| **slope != 0.0)
+                    .map(|(input, slope)| (row, *input, *slope))
+                    .chain([(row, miss, -1.0)]),
+            );
+        }
+        if let Some((a, b)) = self.tied {
+            // Neighbouring tangents are nearly parallel, so their difference needs scaling up.
+            let difference: Vec<f64> =
+                self.watched[&a].iter().zip(&self.watched[&b]).map(|(a, b)| a - b).collect();
+            let scale = difference
+                .iter()
+                .fold(f64::MIN_POSITIVE, |most, slope| most.max(slope.abs()))
+                .recip();
+            let level = scale
+                * (inputs
+                    .iter()
+                    .zip(&difference)
+                    .map(|(input, slope)| slope * centre[*input])
+                    .sum::<f64>()
+                    - self.excesses[a]
+                    + self.excesses[b]);
+            let row = problem.add_row(level, level);
+            terms.extend(
+                inputs.iter().zip(difference).map(|(input, slope)| (row, *input, scale * slope)),
+            );
         }
         problem.add_linear_terms(&terms, false);
-        let costs: Vec<_> = inputs.iter().zip(&model.gradient).map(|(input, slope)| (0, *input, *slope)).chain([(0, miss, penalty)]).collect();
+        let costs: Vec<_> = inputs
+            .iter()
+            .zip(&model.gradient)
+            .map(|(input, slope)| (0, *input, *slope))
+            .chain([(0, miss, penalty)])
+            .collect();
         problem.add_linear_terms(&costs, true);
-        let entry = |(i, j): (usize, usize)| (inputs[i], inputs[j], model.curvature[i * width + j] * if i == j { 0.5 } else { 1.0 });
-        let curvature: Vec<_> = (0..width).flat_map(|i| (0..=i).map(move |j| (i, j))).map(entry).filter(|(.., value)| *value != 0.0).collect();
+        let entry = |(i, j): (usize, usize)| {
+            (inputs[i], inputs[j], model.curvature[i * width + j] * if i == j { 0.5 } else { 1.0 })
+        };
+        let curvature: Vec<_> = (0..width)
+            .flat_map(|i| (0..=i).map(move |j| (i, j)))
+            .map(entry)
+            .filter(|(.., value)| *value != 0.0)
+            .collect();
         problem.add_quadratic_objective(&curvature, &centre);
 
-        let outcome = run(problem, Warmth::Near, &self.settings, iterations).map_err(Stop::Failed)?;
+        let outcome =
+            run(problem, Warmth::Near, true, &self.settings, iterations).map_err(Stop::Failed)?;
         if !outcome.stop.is_solved() {
             return Err(outcome.stop);
         }
-        let movement: Vec<f64> = inputs.iter().map(|input| outcome.x[*input] - centre[*input]).collect();
-        let excesses: Vec<f64> = model.limit_changes(&movement).iter().zip(&self.excesses).map(|(change, excess)| excess + change).collect();
-        let constant = if split.timed_objective { here.objective - inputs.iter().zip(&model.gradient).map(|(input, slope)| slope * centre[*input]).sum::<f64>() } else { 0.0 };
-        let weights = self.watched.keys().copied().zip(outcome.multipliers.rows[first_row..].iter().copied());
+        let movement: Vec<f64> =
+            inputs.iter().map(|input| outcome.x[*input] - centre[*input]).collect();
+        let excesses: Vec<f64> = model
+            .limit_changes(&movement)
+            .iter()
+            .zip(&self.excesses)
+            .map(|(change, excess)| excess + change)
+            .collect();
+        let constant = if split.timed_objective {
+            here.objective
+                - inputs
+                    .iter()
+                    .zip(&model.gradient)
+                    .map(|(input, slope)| slope * centre[*input])
+                    .sum::<f64>()
+        } else {
+            0.0
+        };
+        let weights =
+            self.watched.keys().copied().zip(outcome.multipliers.rows[first_row..].iter().copied());
         let heaviest = weights.clone().fold(0.0, |most: f64, (_, weight)| most.max(weight));
         Ok(Step {
             x: with_statics(split, &here.x, &outcome.x),
             objective: outcome.objective - penalty * outcome.x[miss] + constant,
             violation: violation(&excesses),
             excesses,
-            length: inputs.iter().zip(&movement).fold(0.0, |most: f64, (input, movement)| most.max(movement.abs() / size(*input))),
+            length: inputs
+                .iter()
+                .zip(&movement)
+                .fold(0.0, |most: f64, (input, movement)| most.max(movement.abs() / size(*input))),
             weights: weights.filter(|(_, weight)| *weight > (1e-5 * heaviest).max(1e-7)).collect(),
             multipliers: outcome.multipliers,
         })

@@ -1,0 +1,160 @@
+//! `tsrc sweep`.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::arguments::{DataArguments, OutputArguments, SolverArguments, assignment};
+use super::restore::RoutineArguments;
+use super::summary::{items, shown};
+use super::terminal::{Terminal, write_file};
+use super::{Ending, stop_cleanly_on_interrupt};
+use crate::diag::{Diagnostic, Error, count};
+use crate::solver::{Settings, Solver};
+use crate::sweep::{self, Shard, Sweep, Work};
+use crate::{model, report};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A model to solve, or the word `restore`
+    study: PathBuf,
+    /// Networks to sweep over (repeatable)
+    #[arg(long = "case", value_name = "FILE", num_args = 1..)]
+    cases: Vec<PathBuf>,
+    /// A param and its values; separate values that are lists with `;` (repeatable)
+    #[arg(long, value_name = "NAME=A,B,C", value_parser = assignment)]
+    over: Vec<(String, String)>,
+    /// A CSV table with one scenario to a row, and params or `damaged` as its columns
+    #[arg(long, value_name = "FILE")]
+    scenarios: Option<PathBuf>,
+    /// Simulate the model instead of solving it
+    #[arg(long)]
+    simulate: bool,
+    #[command(flatten)]
+    data: DataArguments,
+    #[command(flatten)]
+    solver: SolverArguments,
+    /// The folder for finished jobs, the table and its report
+    #[arg(long, value_name = "DIR", default_value = "tsrc-sweep")]
+    out: PathBuf,
+    /// Print one JSON document instead of the CSV table
+    #[arg(long)]
+    json: bool,
+    /// How many jobs run at once [default: one for each core]
+    #[arg(long)]
+    jobs: Option<NonZeroUsize>,
+    /// Run only part K of N, and print no table
+    #[arg(long, value_name = "K/N", value_parser = shard, group = "sharing")]
+    shard: Option<Shard>,
+    /// Run nothing; write a Slurm job-array script with N shards
+    #[arg(long, value_name = "N", group = "sharing")]
+    slurm: Option<NonZeroUsize>,
+    /// Run nothing; make the table from the jobs that have finished
+    #[arg(long, group = "sharing")]
+    merge: bool,
+    #[command(flatten, next_help_heading = "For a restoration")]
+    routine: RoutineArguments,
+}
+
+fn shard(text: &str) -> Result<Shard, String> {
+    let parsed = text.split_once('/').and_then(|(index, count)| {
+        Some(Shard { index: index.parse().ok()?, count: count.parse().ok()? })
+    });
+    parsed
+        .filter(|shard| (1..=shard.count).contains(&shard.index))
+        .ok_or_else(|| "expected K/N, with K from 1 to N".into())
+}
+
+impl Arguments {
+    fn sweep(&self) -> Result<Sweep, Error> {
+        let work = match (self.study == Path::new("restore"), self.simulate) {
+            (true, false) => Work::Restore(self.routine.restoration()?),
+            (true, true) => return Err(Diagnostic::plain("--simulate needs a model").into()),
+            _ if self.routine.is_given() => {
+                return Err(Diagnostic::plain("those flags are for `tsrc sweep restore`")
+                    .hint("a model's params are given with --set")
+                    .into());
+            }
+            (false, true) => Work::Simulate(Arc::new(model::load(&self.study)?)),
+            (false, false) => Work::Solve(Arc::new(model::load(&self.study)?)),
+        };
+        let jobs = sweep::expand(
+            &self.data.sources(None),
+            &self.cases,
+            self.scenarios.as_deref(),
+            &self.over,
+        )?;
+        // Ipopt runs one solve at a time, and the embedded solver one on each core.
+        let settings = Settings { deadline: None, ..self.solver.settings(Solver::Embedded)? };
+        Ok(Sweep { work, jobs, settings, time_limit: self.solver.time_limit })
+    }
+}
+
+pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> {
+    let sweep = arguments.sweep()?;
+    let store = sweep.prepare(&arguments.out)?;
+    if let Some(shards) = arguments.slurm {
+        return write_script(&arguments.out, shards.get(), sweep.jobs.len(), terminal);
+    }
+    terminal.divert_solver_output();
+    stop_cleanly_on_interrupt();
+    let shard = arguments.shard.unwrap_or(Shard { index: 1, count: 1 });
+    let threads = arguments.jobs.map_or_else(rayon::current_num_threads, NonZeroUsize::get);
+    let results = if arguments.merge {
+        sweep.stored(&store)?
+    } else {
+        sweep.run(&store, shard, threads, &terminal.bar())?
+    };
+    let missing = results.missing(shard);
+    terminal.diagnostics(missing.as_slice());
+    if arguments.shard.is_none() {
+        let document = sweep.document(&results);
+        terminal.diagnostics(
+            &items(&document["warnings"])
+                .take(5)
+                .map(|warning| Diagnostic::plain(shown(warning, 0)).into_warning())
+                .collect::<Vec<_>>(),
+        );
+        OutputArguments { json: arguments.json, out: Some(arguments.out.clone()) }.deliver(
+            &document,
+            report::sweep_table,
+            terminal,
+        )?;
+    }
+    match results.errors() {
+        errors if errors.is_empty() => Ok(Ending::from_success(missing.is_none())),
+        errors => Err(Error(errors.into_iter().take(10).collect())),
+    }
+}
+
+/// The script repeats this very command, without `--slurm`.
+fn write_script(
+    folder: &Path,
+    shards: usize,
+    jobs: usize,
+    terminal: &Terminal,
+) -> Result<Ending, Error> {
+    let lost = |error: std::io::Error| {
+        Diagnostic::plain(format!("cannot tell where this command runs: {error}"))
+    };
+    let mut command = vec![std::env::current_exe().map_err(lost)?.display().to_string()];
+    let mut words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    while let Some(word) = words.next() {
+        match word.as_str() {
+            "--slurm" => _ = words.next(),
+            _ if word.starts_with("--slurm=") => {}
+            _ => command.push(word),
+        }
+    }
+    let (script, command) =
+        sweep::job_array_script(&command, &std::env::current_dir().map_err(lost)?, shards);
+    let path = folder.join("sweep.sbatch");
+    write_file(&path, &script)?;
+    terminal.result(&format!(
+        "{} in {}. Submit {} with sbatch, and when it has run, merge with:\n  {command} --merge\n",
+        count(jobs, "job"),
+        count(shards, "shard"),
+        path.display()
+    ))?;
+    Ok(Ending::Success)
+}

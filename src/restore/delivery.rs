@@ -1,0 +1,232 @@
+//! The steady state of each island, solved by the load model once and then remembered.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::topology::{Grid, Island};
+use super::{Warnings, bound};
+use crate::diag::{Diagnostic, Error};
+use crate::grid::Network;
+use crate::lower::Instance;
+use crate::run::{self, Job, SteadyState, Study, column};
+use crate::solver::Settings;
+
+/// Settles the dispatch without costing load; see `tie_break` in `std.load_delivery`.
+const TIE_BREAK: &str = "0.001";
+/// Switching shunts, generators and lines is a last resort, and worth only a short search.
+const MOST_NODES: usize = 40;
+const NEEDED: [&str; 6] = ["served", "vm", "va", "pg", "qg", "worth"];
+
+pub struct State {
+    /// The weighted load served.
+    pub value: f64,
+    pub served_mw: f64,
+    /// In the order of the island's own network.
+    pub steady: SteadyState,
+}
+
+/// Solves the islands of one grid.
+pub struct Delivery<'a> {
+    pub grid: &'a Grid,
+    study: Study,
+    job: Job,
+    warnings: &'a Warnings,
+    /// What serving all of each load counts for.
+    pub worth: Vec<f64>,
+    /// Whether [`Self::ceiling`] is a true bound, and not only a guide.
+    pub ceiling_is_sure: bool,
+    memory: Mutex<Memory>,
+}
+
+#[derive(Default)]
+struct Memory {
+    /// `None` where no steady state was found.
+    states: FxHashMap<Island, Option<Arc<State>>>,
+    ceilings: FxHashMap<Island, f64>,
+    error: Option<Error>,
+}
+
+/// Gives a param a value unless the user has, if the model has it at all.
+fn set_by_default(study: &mut Study, name: &str, value: &str) {
+    if study.model.settable(name, None).is_ok_and(|id| study.model.decls[id].setting.is_none()) {
+        study.values.insert(0, (name.to_owned(), value.to_owned()));
+    }
+}
+
+impl<'a> Delivery<'a> {
+    pub fn new(
+        grid: &'a Grid,
+        mut study: Study,
+        settings: &Settings,
+        warnings: &'a Warnings,
+    ) -> Result<Self, Error> {
+        if let Some(missing) = NEEDED.iter().find(|name| study.model.named(name).is_none()) {
+            let error = Diagnostic::plain(format!(
+                "{} has no `{missing}`, so it cannot serve as the load model",
+                study.model.name
+            ));
+            return Err(error.hint("start it with `use std.load_delivery`").into());
+        }
+        set_by_default(&mut study, "tie_break", TIE_BREAK);
+        study.values.extend(
+            study
+                .model
+                .settable("damaged", None)
+                .is_ok()
+                .then(|| ("damaged".to_owned(), String::new())),
+        );
+        let whole = Study { network: Some(Arc::new(grid.network.clone())), ..study.clone() };
+        let worth = column(
+            &Instance::new(&whole.model, whole.inputs(settings)?.0)?.value_named("worth")?,
+            grid.network.loads.iter().map(|load| load.id),
+        );
+        let mut settings = settings.clone();
+        settings.options.most_nodes = settings.options.most_nodes.min(MOST_NODES);
+        let ceiling_is_sure = study.model.scopes[0].source.library && bound::is_sure(grid);
+        Ok(Self {
+            grid,
+            study,
+            job: Job { settings, ..Job::default() },
+            warnings,
+            worth,
+            ceiling_is_sure,
+            memory: Mutex::default(),
+        })
+    }
+
+    fn memory(&self) -> MutexGuard<'_, Memory> {
+        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn solves(&self) -> usize {
+        self.memory().states.len()
+    }
+
+    /// A fault in the model or its settings, if any solve has met one.
+    pub fn first_error(&self) -> Result<(), Error> {
+        self.memory().error.clone().map_or(Ok(()), Err)
+    }
+
+    /// The most that an island can be worth.
+    pub fn ceiling(&self, island: &Island) -> f64 {
+        if let Some(known) = self.memory().ceilings.get(island) {
+            return *known;
+        }
+        let ceiling = bound::ceiling(self.grid, island, &self.worth);
+        let mut memory = self.memory();
+        // Keys are as long as islands, and a search asks for very many.
+        if memory.ceilings.len() * self.grid.ends.len() > 20_000_000 {
+            memory.ceilings.clear();
+        }
+        memory.ceilings.insert(island.clone(), ceiling);
+        ceiling
+    }
+
+    /// Without a source, or without load, there is nothing to gain by solving.
+    pub fn is_idle(&self, island: &Island) -> bool {
+        !self.grid.has_source(island)
+            || self.grid.loads_in(island).all(|load| self.worth[load] == 0.0)
+    }
+
+    /// What an island is worth; `None` if it has load to serve but no steady state.
+    pub fn value(&self, island: &Island) -> Option<f64> {
+        if self.is_idle(island) { Some(0.0) } else { self.state(island).map(|state| state.value) }
+    }
+
+    /// `None` for a dark island.
+    pub fn state(&self, island: &Island) -> Option<Arc<State>> {
+        if !self.grid.has_source(island) {
+            return None;
+        }
+        if let Some(known) = self.memory().states.get(island) {
+            return known.clone();
+        }
+        let state = self.solve(island, false).map(Arc::new);
+        self.memory().states.insert(island.clone(), state.clone());
+        state
+    }
+
+    /// Solves those that are not known yet, on all cores.
+    pub fn prefetch(&self, islands: impl Iterator<Item = Island>) {
+        let mut missing: Vec<Island> = Vec::new();
+        for island in islands.filter(|island| self.grid.has_source(island)) {
+            if !self.memory().states.contains_key(&island) && !missing.contains(&island) {
+                missing.push(island);
+            }
+        }
+        missing.par_iter().with_max_len(1).for_each(|island| drop(self.state(island)));
+    }
+
+    /// The lines to open so that an island with no steady state has one.
+    pub fn lines_to_open(&self, island: &Island) -> Vec<usize> {
+        let opened = self.solve(island, true).map_or(Vec::new(), |state| state.steady.lines_opened);
+        island
+            .lines
+            .iter()
+            .copied()
+            .filter(|line| opened.contains(&self.grid.network.lines[*line].id))
+            .collect()
+    }
+
+    /// The active power through each of an island's lines, in MW.
+    pub fn flows(&self, island: &Island) -> Option<Vec<f64>> {
+        self.with_solution(island, true, |instance, network| {
+            Ok(column(&instance.value_named("flow_mw")?, network.lines.iter().map(|line| line.id)))
+        })
+    }
+
+    fn solve(&self, island: &Island, may_open_lines: bool) -> Option<State> {
+        let state = self.with_solution(island, may_open_lines, |instance, network| {
+            let steady = SteadyState::read(instance, network)?;
+            let total = |size: &dyn Fn(usize) -> f64| {
+                self.grid
+                    .loads_in(island)
+                    .zip(&steady.served)
+                    .map(|(load, fraction)| size(load) * fraction)
+                    .sum()
+            };
+            Ok(State {
+                value: total(&|load| self.worth[load]),
+                served_mw: total(&|load| self.grid.load_mw(load).max(0.0)),
+                steady,
+            })
+        })?;
+        let generators = &self.grid.network.generators;
+        let is_running = |generator: usize| {
+            generators[generator].pmax > 0.0
+                && !state.steady.generators_off.contains(&generators[generator].id)
+        };
+        // With every source off, whatever the equations allow, the island is dark.
+        self.grid.generators_in(island).any(is_running).then_some(state)
+    }
+
+    fn with_solution<T>(
+        &self,
+        island: &Island,
+        may_open_lines: bool,
+        read: impl FnOnce(&mut Instance, &Network) -> Result<T, Diagnostic>,
+    ) -> Option<T> {
+        if self.memory().error.is_some() {
+            return None;
+        }
+        let network = Arc::new(self.grid.network_of(island));
+        let mut study = Study { network: Some(network.clone()), ..self.study.clone() };
+        study.values.extend(
+            (!may_open_lines && study.model.settable("may_open_lines", None).is_ok())
+                .then(|| ("may_open_lines".to_owned(), "false".to_owned())),
+        );
+        let attempt = || {
+            let mut solved =
+                run::solve(&study.model, study.inputs(&self.job.settings)?.0, &self.job)?;
+            self.warnings.extend(solved.compiled.instance.warnings.drain(..));
+            let found = solved.outcome.stop.is_solved()
+                || solved.search.is_some_and(|search| search.gap.is_some());
+            Ok::<_, Error>(
+                found.then(|| read(&mut solved.compiled.instance, &network)).transpose()?,
+            )
+        };
+        attempt().map_err(|error| _ = self.memory().error.get_or_insert(error)).ok().flatten()
+    }
+}

@@ -1,0 +1,130 @@
+//! A first order: again and again, repair the path of lines that serves the most for each line in it.
+//!
+//! A path may serve nothing until its last line, which one step of lookahead cannot see.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::Budget;
+use crate::restore::delivery::Delivery;
+use crate::restore::progression::{Progress, island_with, total_ceiling, with_lines};
+
+/// Every path up to this long is a candidate; beyond it, only the shortest to each island.
+const SHORT_PATH: usize = 3;
+/// Candidates solved side by side. It is fixed, so that the result does not depend on the machine.
+const BATCH: usize = 2;
+/// The part of the budget that building may take; the rest is for improving.
+const SHARE: f64 = 0.6;
+
+/// `fallback` orders whatever is left once no path gains anything.
+pub fn order(
+    delivery: &Delivery,
+    start: &Progress,
+    fallback: &[usize],
+    budget: &Budget,
+) -> Vec<usize> {
+    let (mut state, mut left, mut order) = (start.clone(), fallback.to_vec(), Vec::new());
+    let reserve = ((1.0 - SHARE) * budget.left() as f64) as usize;
+    let everything = total_ceiling(delivery, &with_lines(&start.closed, fallback));
+    // What each path gained when it was last solved, and what its ceiling promised then.
+    let mut measured: FxHashMap<Vec<usize>, (f64, f64)> = FxHashMap::default();
+    while !left.is_empty() && state.value < everything * (1.0 - 1e-6) && budget.left() > 0 {
+        let mut candidates: Vec<(f64, f64, Vec<usize>)> = Vec::new();
+        for (path, promise) in paths(delivery, &state, &left)
+            .into_iter()
+            .filter(|(_, promise)| *promise > 1e-6 * everything)
+        {
+            let expected = measured.get(&path).map_or(promise, |(gain, promised)| {
+                promise.min(2.0 * gain.max(0.0) + (promise - promised).max(0.0) + 0.02 * promise)
+            });
+            candidates.push((expected / path.len() as f64, promise, path));
+        }
+        candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let allowance =
+            delivery.solves() + (2 * budget.left().saturating_sub(reserve) / left.len()).max(BATCH);
+        let mut best: Option<(f64, &[usize])> = None;
+        for batch in candidates.chunks(BATCH) {
+            if delivery.solves() >= allowance
+                || best.is_some_and(|(rate, _)| rate >= batch[0].0 * (1.0 - 1e-6))
+            {
+                break;
+            }
+            let made = |path: &[usize]| {
+                island_with(delivery, &state.closed, path, delivery.grid.ends[path[0]].0)
+            };
+            delivery.prefetch(batch.iter().map(|(.., path)| made(path)));
+            for (_, promise, path) in batch {
+                let island = made(path);
+                let gain = delivery
+                    .value(&island)
+                    .map_or(f64::MIN, |value| value - (delivery.ceiling(&island) - promise));
+                measured.insert(path.clone(), (gain, *promise));
+                best = best
+                    .filter(|(rate, _)| *rate >= gain / path.len() as f64)
+                    .or(Some((gain / path.len() as f64, path)));
+            }
+        }
+        let chosen =
+            best.filter(|(rate, _)| *rate > 0.0).map_or(vec![left[0]], |(_, path)| path.to_vec());
+        state = state.follow(delivery, &chosen).pop().unwrap_or(state);
+        left.retain(|line| !chosen.contains(line));
+        order.extend(chosen);
+    }
+    order.extend(left);
+    order
+}
+
+/// Paths of unrepaired lines that start at an island with a source, each with the most that it could gain.
+fn paths(delivery: &Delivery, state: &Progress, left: &[usize]) -> Vec<(Vec<usize>, f64)> {
+    let grid = delivery.grid;
+    let partition = grid.partition(&state.closed);
+    let ends =
+        |line: usize| <[usize; 2]>::from(grid.ends[line]).map(|bus| partition.island_of[bus]);
+    let mut links = vec![Vec::new(); partition.islands.len()];
+    for &line in left {
+        let [a, b] = ends(line);
+        links[a].push((line, b));
+        links[b].push((line, a));
+    }
+    let values: Vec<f64> =
+        partition.islands.iter().map(|island| delivery.value(island).unwrap_or(0.0)).collect();
+    let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+    for origin in (0..links.len()).filter(|island| grid.has_source(&partition.islands[*island])) {
+        let mut reached = vec![false; links.len()];
+        let mut queue = VecDeque::from([(Vec::new(), vec![origin])]);
+        while let Some((path, visited)) = queue.pop_front() {
+            for &(line, next) in
+                links[visited[visited.len() - 1]].iter().filter(|(line, _)| !path.contains(line))
+            {
+                let is_new = !std::mem::replace(&mut reached[next], true);
+                // Back at the origin a path reinforces it; any other repeat only wastes a line.
+                if (path.len() >= SHORT_PATH && !is_new) || visited[1..].contains(&next) {
+                    continue;
+                }
+                let path = [&path[..], &[line]].concat();
+                let visited =
+                    if next == origin { visited.clone() } else { [&visited[..], &[next]].concat() };
+                let mut key = path.clone();
+                key.sort_unstable();
+                if seen.insert(key) {
+                    let ceiling = delivery.ceiling(&island_with(
+                        delivery,
+                        &state.closed,
+                        &path,
+                        grid.ends[line].0,
+                    ));
+                    found.push((
+                        path.clone(),
+                        ceiling - visited.iter().map(|island| values[*island]).sum::<f64>(),
+                    ));
+                }
+                // Past another island that has load and a source, a path is two moves and not one.
+                if next != origin && (path.len() == 1 || values[next] == 0.0) {
+                    queue.push_back((path, visited));
+                }
+            }
+        }
+    }
+    found
+}

@@ -1,0 +1,60 @@
+//! Steps from one local optimum to its neighbours in time.
+//!
+//! A limit holds only at the grid's points, so a peak is least restricted halfway between two of
+//! them. Each such pair of points makes a local optimum of its own, slightly better or worse than the next.
+
+use super::sensitivity::Linearisation;
+use super::subproblem::{Step, Subproblem};
+use super::{Condensed, Ending, Iterate};
+
+const MOST_HOPS: usize = 8;
+/// A neighbour is pursued if it promises this fraction of the objective.
+const WORTHWHILE: f64 = 1e-6;
+
+/// A local optimum, with the model and the last step taken there.
+pub struct Optimum {
+    pub at: Iterate,
+    pub model: Linearisation,
+    pub step: Step,
+}
+
+impl Condensed<'_> {
+    pub(super) fn best_neighbour(&mut self, mut best: Optimum) -> Optimum {
+        for forward in [true, false] {
+            let hops = (0..MOST_HOPS)
+                .map_while(|_| self.hop(&best, forward).map(|better| best = better))
+                .count();
+            if hops > 0 {
+                break;
+            }
+        }
+        best
+    }
+
+    /// Moves the heaviest peak that lies between two points on by one point.
+    fn hop(&mut self, from: &Optimum, forward: bool) -> Option<Optimum> {
+        let weights = &from.step.weights;
+        let pair = weights
+            .windows(2)
+            .filter(|pair| pair[0].0 + 1 == pair[1].0)
+            .max_by(|a, b| a[0].1.min(a[1].1).total_cmp(&b[0].1.min(b[1].1)))?;
+        let first = if forward { pair[1].0 } else { pair[0].0.checked_sub(1)? };
+        let mut subproblem =
+            Subproblem::new(self.split, &from.model, &from.at, weights, self.settings);
+        subproblem.tie(first, first + 1)?;
+        self.radius = self.radius.max(0.05);
+        let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
+        subproblem.correct(&step, &self.simulate(step.x.clone())?);
+        let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
+        let (reached, price) =
+            (self.simulate(step.x)?, weights.iter().map(|(_, weight)| weight).sum());
+        let is_better =
+            |objective: f64| objective < from.at.objective - WORTHWHILE * from.at.objective.abs();
+        match is_better(reached.merit(price))
+            .then(|| self.converge(reached, step.weights, false))?
+        {
+            Ending::Optimum(optimum) if is_better(optimum.at.objective) => Some(*optimum),
+            _ => None,
+        }
+    }
+}

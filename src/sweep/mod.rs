@@ -1,0 +1,230 @@
+//! A study in, one table out. Each job is stored as it finishes, so a sweep can be killed, resumed or shared out.
+
+mod jobs;
+mod row;
+mod slurm;
+mod store;
+
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use serde_json::{Map, Value as Json, json};
+
+use crate::diag::{Diagnostic, Error, Fallible, count, list_some};
+use crate::model::Model;
+use crate::restore::Restoration;
+use crate::run::{self, FORMAT, Study};
+use crate::solver::{Settings, interrupted};
+use store::{Record, Store};
+
+pub use jobs::{Job, expand};
+pub use slurm::job_array_script;
+
+/// What each job does.
+pub enum Work {
+    Solve(Arc<Model>),
+    Simulate(Arc<Model>),
+    Restore(Restoration),
+}
+
+pub struct Sweep {
+    pub work: Work,
+    pub jobs: Vec<Job>,
+    pub settings: Settings,
+    /// For each job.
+    pub time_limit: Option<Duration>,
+}
+
+/// Part `index` of `count`, from 1.
+#[derive(Clone, Copy)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+/// The jobs' results so far, in the order of the jobs; `None` for one that has not finished.
+pub struct Results(Vec<Option<Result<Record, Error>>>);
+
+impl Sweep {
+    /// Checks names and files before any work starts, and opens the store.
+    pub fn prepare(&self, folder: &Path) -> Result<Store, Error> {
+        for (name, _) in self.jobs.iter().flat_map(|job| &job.sources.values) {
+            match &self.work {
+                Work::Restore(_) if name == "damaged" || name == "order" => {}
+                Work::Restore(restoration) => restoration.check_setting(name)?,
+                Work::Solve(model) | Work::Simulate(model) => _ = model.settable(name, None)?,
+            }
+        }
+        if matches!(self.work, Work::Restore(_))
+            && self.jobs.iter().any(|job| job.sources.case.is_none())
+        {
+            return Err(Diagnostic::plain("a restoration needs a network")
+                .hint("give one or more with `--case FILE`")
+                .into());
+        }
+        Store::open(folder, self)
+    }
+
+    pub fn stored(&self, store: &Store) -> Fallible<Results> {
+        (0..self.jobs.len())
+            .map(|job| Ok(store.read(job)?.map(Ok)))
+            .collect::<Fallible<_>>()
+            .map(Results)
+    }
+
+    /// Runs the shard's unfinished jobs. `progress` hears how many of its jobs are done, and how many it has.
+    pub fn run(
+        &self,
+        store: &Store,
+        shard: Shard,
+        threads: usize,
+        progress: &(dyn Fn(usize, usize) + Sync),
+    ) -> Fallible<Results> {
+        let Results(stored) = self.stored(store)?;
+        let own: Vec<usize> = (shard.index - 1..self.jobs.len()).step_by(shard.count).collect();
+        let todo: Vec<usize> = own.iter().copied().filter(|job| stored[*job].is_none()).collect();
+        let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(own.len() - todo.len()));
+        let fresh: Vec<OnceLock<Result<Record, Error>>> =
+            stored.iter().map(|_| OnceLock::new()).collect();
+        progress(done.load(Ordering::Relaxed), own.len());
+        let work = || {
+            while let Some(&job) = todo.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let document = self.run_job(&self.jobs[job]);
+                // A job that Ctrl-C cut short is not a result.
+                if interrupted() {
+                    return;
+                }
+                let _ = fresh[job].set(
+                    document
+                        .and_then(|document| Ok(store.write(job, &self.jobs[job], document)?)),
+                );
+                progress(done.fetch_add(1, Ordering::Relaxed) + 1, own.len());
+            }
+        };
+        std::thread::scope(|scope| {
+            (0..threads.min(todo.len())).for_each(|_| _ = scope.spawn(work))
+        });
+        Ok(Results(
+            stored
+                .into_iter()
+                .zip(fresh)
+                .map(|(stored, fresh)| stored.or(fresh.into_inner()))
+                .collect(),
+        ))
+    }
+
+    fn run_job(&self, job: &Job) -> Result<Json, Error> {
+        let settings = Settings {
+            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            ..self.settings.clone()
+        };
+        let how = run::Job { settings, ..run::Job::default() };
+        Ok(match &self.work {
+            Work::Solve(model) => {
+                Study::load(model.clone(), &job.sources)?
+                    .solve(&how, run::Extras::default())?
+                    .document
+            }
+            Work::Simulate(model) => {
+                Study::load(model.clone(), &job.sources)?
+                    .simulate(&how, run::Extras::default())?
+                    .document
+            }
+            Work::Restore(restoration) => {
+                let (restoration, sources) = job.restoration(restoration);
+                restoration
+                    .plan(
+                        sources.case.as_deref().unwrap_or(Path::new("")),
+                        &sources,
+                        &how.settings,
+                    )?
+                    .document
+            }
+        })
+    }
+
+    /// The whole table. Jobs that have no result are rows too, so that nothing goes missing unseen.
+    pub fn document(&self, Results(results): &Results) -> Json {
+        let (mut metrics, mut warnings): (Vec<String>, Vec<&str>) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        for (job, result) in self.jobs.iter().zip(results) {
+            let mut row: Map<String, Json> = job.labels.iter().cloned().collect();
+            let columns = match result {
+                Some(Ok(record)) => record.row.clone(),
+                Some(Err(error)) => Map::from_iter([
+                    ("status".to_owned(), "error".into()),
+                    ("message".to_owned(), error.0[0].message.clone().into()),
+                ]),
+                None => Map::from_iter([("status".to_owned(), "missing".into())]),
+            };
+            for (name, value) in columns {
+                let name = if job.labels.iter().any(|(axis, _)| *axis == name) {
+                    format!("{name}_result")
+                } else {
+                    name
+                };
+                metrics
+                    .extend((value.is_number() && !metrics.contains(&name)).then(|| name.clone()));
+                row.insert(name, value);
+            }
+            for warning in result.iter().flatten().flat_map(|record| &record.warnings) {
+                warnings
+                    .extend((!warnings.contains(&warning.as_str())).then_some(warning.as_str()));
+            }
+            rows.push(row);
+        }
+        metrics.sort_by_key(|name| name != "objective");
+        let study = match &self.work {
+            Work::Solve(model) | Work::Simulate(model) => &model.name,
+            Work::Restore(_) => "restore",
+        };
+        let axes: Vec<&String> =
+            self.jobs.iter().take(1).flat_map(|job| &job.labels).map(|(axis, _)| axis).collect();
+        let status = if results.iter().all(|result| matches!(result, Some(Ok(_)))) {
+            "completed"
+        } else {
+            "incomplete"
+        };
+        json!({ "format": FORMAT, "kind": "sweep", "status": status, "study": study, "axes": axes, "metrics": metrics, "rows": rows, "warnings": warnings })
+    }
+}
+
+impl Results {
+    /// The distinct faults in the jobs' input.
+    pub fn errors(&self) -> Vec<Diagnostic> {
+        let mut errors: Vec<Diagnostic> = Vec::new();
+        for error in self
+            .0
+            .iter()
+            .flatten()
+            .filter_map(|result| result.as_ref().err())
+            .flat_map(|error| &error.0)
+        {
+            errors.extend(
+                errors.iter().all(|seen| seen.message != error.message).then(|| error.clone()),
+            );
+        }
+        errors
+    }
+
+    /// Says which of a shard's jobs have no result, if any.
+    pub fn missing(&self, shard: Shard) -> Option<Diagnostic> {
+        let missing: Vec<usize> = (shard.index - 1..self.0.len())
+            .step_by(shard.count)
+            .filter(|job| self.0[*job].is_none())
+            .map(|job| job + 1)
+            .collect();
+        let message = format!(
+            "{} not finished: number {}",
+            count(missing.len(), "job"),
+            list_some(&missing, 12)
+        );
+        (!missing.is_empty()).then(|| {
+            Diagnostic::plain(message)
+                .hint("run the sweep or its shards again; finished jobs are kept")
+                .into_warning()
+        })
+    }
+}

@@ -1,0 +1,41 @@
+//! The columns of the table that one job's result gives. None is a timing, so equal sweeps give equal tables.
+
+use serde_json::{Map, Value as Json};
+
+pub fn of(result: &Json) -> Map<String, Json> {
+    let mut row = Map::from_iter([("status".to_owned(), result["status"].clone())]);
+    let mut add = |name: &str, value: Json| _ = row.entry(name).or_insert(value);
+    if result["kind"] == "restore" {
+        let steps = result["steps"].as_array().into_iter().flatten();
+        let actions = steps.flat_map(|step| {
+            [step].into_iter().chain(step["also_closed"].as_array().into_iter().flatten())
+        });
+        let closings: Vec<&Json> = actions.filter_map(|action| action.get("closing")).collect();
+        let numbers =
+            |name: &'static str| closings.iter().filter_map(move |closing| closing[name].as_f64());
+        add("objective", (numbers("objective").sum::<f64>() + 0.0).into());
+        add("served_total", result["served_total"].clone());
+        add("closings", closings.len().into());
+        for verdict in ["stable", "redispatched", "infeasible", "failed"] {
+            add(
+                verdict,
+                closings.iter().filter(|closing| closing["verdict"] == verdict).count().into(),
+            );
+        }
+        add("swing_deg", numbers("swing_deg").reduce(f64::max).into());
+        return row;
+    }
+    add("objective", result["objective"].clone());
+    if let Some(holds) = result["replay"].get("holds") {
+        add("holds", holds.clone());
+    }
+    if let Some(reachable) = result["reachable"].get("value") {
+        add("reachable", reachable.clone());
+    }
+    let solved = matches!(result["status"].as_str(), Some("optimal" | "completed"));
+    let values = result["values"].as_object().into_iter().flatten().filter(|(_, value)| {
+        solved && (value.is_number() || value.is_boolean() || value.is_string())
+    });
+    values.for_each(|(name, value)| add(name, value.clone()));
+    row
+}

@@ -1,0 +1,133 @@
+//! Finished jobs on disk, each under a digest of everything that decides its result.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value as Json, json};
+use sha2::{Digest, Sha256};
+
+use super::{Job, Sweep, Work, row};
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::input;
+use crate::run::{FORMAT, read_network};
+
+pub struct Store {
+    /// One for each job.
+    paths: Vec<PathBuf>,
+}
+
+/// What the table needs of a stored job.
+#[derive(serde::Deserialize)]
+pub struct Record {
+    pub row: Map<String, Json>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(serde::Deserialize)]
+struct Version {
+    format: u64,
+}
+
+fn digest(parts: &[&[u8]]) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update((part.len() as u64).to_le_bytes());
+        hasher.update(part);
+    }
+    hasher.finalize().iter().take(16).map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A file counts by its contents. A list given in place of one counts by itself.
+fn contents(name: &Path) -> String {
+    digest(&[input::read_text(name).unwrap_or_else(|_| name.display().to_string()).as_bytes()])
+}
+
+impl Store {
+    pub fn open(folder: &Path, sweep: &Sweep) -> Result<Self, Error> {
+        let (kind, models) = match &sweep.work {
+            Work::Solve(model) => ("solve", vec![model]),
+            Work::Simulate(model) => ("simulate", vec![model]),
+            Work::Restore(restoration) => {
+                ("restore", vec![&restoration.load_model, &restoration.closing_model])
+            }
+        };
+        let mut shared = format!(
+            "{} {kind} {} {:?} {:?}",
+            env!("CARGO_PKG_VERSION"),
+            sweep.settings.solver.description(),
+            sweep.settings.options,
+            sweep.time_limit
+        );
+        for model in models.iter().flat_map(|model| model.with_nested()) {
+            model
+                .scopes
+                .iter()
+                .for_each(|scope| shared += &digest(&[scope.source.text.as_bytes()]));
+            model.data_files.iter().for_each(|file| shared += &contents(file));
+        }
+        sweep
+            .jobs
+            .iter()
+            .take(1)
+            .flat_map(|job| &job.sources.data)
+            .for_each(|file| shared += &contents(file));
+        let (mut networks, mut paths) = (HashMap::new(), Vec::new());
+        for job in &sweep.jobs {
+            let files = (&job.sources.case, &job.sources.dynamics);
+            if !networks.contains_key(&files) {
+                let network = match files {
+                    (Some(case), dynamics) => {
+                        digest(&[
+                            format!("{:?}", read_network(case, dynamics.as_deref())?.0).as_bytes()
+                        ])
+                    }
+                    (None, dynamics) => dynamics.as_deref().map(contents).unwrap_or_default(),
+                };
+                networks.insert(files, network);
+            }
+            let mut own = format!("{:?}", job.sources.values);
+            if let Work::Restore(base) = &sweep.work {
+                let (restoration, _) = job.restoration(base);
+                own += &format!(
+                    "{:?} {}",
+                    [restoration.damaged, restoration.order]
+                        .map(|list| list.map(|list| contents(Path::new(&list)))),
+                    restoration.postpone
+                );
+            }
+            paths.push(folder.join("jobs").join(
+                digest(&[shared.as_bytes(), networks[&files].as_bytes(), own.as_bytes()]) + ".json",
+            ));
+        }
+        std::fs::create_dir_all(folder.join("jobs"))
+            .map_err(|error| Diagnostic::plain(format!("{}: {error}", folder.display())))?;
+        Ok(Self { paths })
+    }
+
+    /// `None` for a job that has not finished. A damaged file counts as that, and is written again.
+    pub fn read(&self, job: usize) -> Fallible<Option<Record>> {
+        let Ok(bytes) = std::fs::read(&self.paths[job]) else { return Ok(None) };
+        match serde_json::from_slice(&bytes) {
+            Ok(Version { format }) if format > FORMAT => Err(Diagnostic::plain(format!(
+                "{}: this job has format {format}, which needs a newer tsrc",
+                self.paths[job].display()
+            ))),
+            _ => Ok(serde_json::from_slice(&bytes).ok()),
+        }
+    }
+
+    pub fn write(&self, number: usize, job: &Job, result: Json) -> Fallible<Record> {
+        let warnings = result["warnings"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(|warning| Some(warning.as_str()?.to_owned()));
+        let record = Record { row: row::of(&result), warnings: warnings.collect() };
+        let labels: Map<String, Json> = job.labels.iter().cloned().collect();
+        let stored = json!({ "format": FORMAT, "kind": "job", "labels": labels, "row": record.row, "warnings": record.warnings, "result": result });
+        let path = &self.paths[number];
+        input::write_atomically(path, stored.to_string().as_bytes())
+            .map_err(|error| Diagnostic::plain(format!("{}: {error}", path.display())))?;
+        Ok(record)
+    }
+}
