@@ -71,6 +71,8 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         write_file(path, &crate::grid::write_matpower(&crate::grid::Network { name, ..network? }))?;
     }
+    // The process is about to end, and freeing a long trajectory value by value is slow.
+    std::mem::forget(report.document);
     Ok(Ending::from_success(report.status.is_success()))
 }
 

@@ -42,6 +42,7 @@ pub fn of_solve(result: &Json) -> String {
         ));
     }
     let meaningful = matches!(result["status"].as_str(), Some("optimal" | "completed" | "limit"))
+        && (result.get("search").is_none() || !result["objective"].is_null())
         || result.get("reachable").is_some();
     // The library's variables are in per unit, and its outputs repeat them in engineering units.
     let is_shown = |(name, _): &(&String, &Json)| {
@@ -51,6 +52,7 @@ pub fn of_solve(result: &Json) -> String {
     };
     let mut rows: Vec<(&str, String)> = entries(&result["values"])
         .filter(is_shown)
+        .filter(|(_, value)| value["index"].as_array().is_none_or(|index| !index.is_empty()))
         .map(|(name, value)| (name.as_str(), shown(value, 7)))
         .collect();
     let binding: Vec<String> = items(&result["binding"])

@@ -48,6 +48,18 @@ impl Pattern {
         )
     }
 
+    pub fn is_smooth(&self) -> bool {
+        use Binary::{Equal, Less, LessEqual, Max, Min};
+        !self.nodes.iter().any(|node| {
+            matches!(
+                node,
+                Node::Select(..)
+                    | Node::Unary(super::Unary::Abs, _)
+                    | Node::Binary(Min | Max | Less | LessEqual | Equal, ..)
+            )
+        })
+    }
+
     /// A DAG of its own to differentiate in, and the outputs there.
     pub fn to_dag(&self) -> (Dag, Vec<NodeId>) {
         let (mut dag, mut built) = (Dag::default(), Vec::with_capacity(self.nodes.len()));

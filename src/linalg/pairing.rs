@@ -1,4 +1,4 @@
-//! Chooses, before any factorisation, which unknowns of a saddle-point matrix are pivoted on together.
+//! Chooses, before a factorisation, which unknowns of a saddle-point matrix are pivoted on together.
 //!
 //! A constraint has a zero on the diagonal, so alone it is no pivot. With a variable on which it
 //! depends strongly, it makes a 2 by 2 block that is safe to invert.
@@ -8,48 +8,56 @@ use std::collections::VecDeque;
 use crate::nlp::Buckets;
 
 pub const UNPAIRED: u32 = u32::MAX;
-/// An entry smaller than this, beside the largest of its constraint, is too weak to pivot on.
+/// A coupling weaker than this, beside the strongest of its constraint, is not pivoted on.
 const WEAKEST: f64 = 1e-4;
 /// Past this many constraints a search for a free variable gives up.
 const LONGEST_SEARCH: usize = 2000;
 
 /// The partner of each unknown. Those from `variables` on are constraints, and `places` is the lower triangle.
 pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]) -> Vec<u32> {
-    let (mut strongest, mut degree) = (vec![0.0_f64; size], vec![0u32; size]);
-    let mut couplings = Vec::new();
-    for (&(row, column), value) in
-        places.iter().zip(values).filter(|((row, column), _)| row != column)
-    {
-        degree[column as usize] += 1;
-        if row as usize >= variables && (column as usize) < variables {
-            strongest[row as usize] = strongest[row as usize].max(value.abs());
-            couplings.push((row, column, value.abs()));
+    let (mut diagonal, mut degree) = (vec![0.0_f64; size], vec![0u32; size]);
+    for (&(row, column), value) in places.iter().zip(values) {
+        if row == column {
+            diagonal[row as usize] += value;
+        } else {
+            degree[column as usize] += 1;
         }
     }
+    // A variable pressed against its bound has a huge diagonal. It cannot move, so it is a poor partner.
+    let coupling = |(&(row, column), value): (&(u32, u32), &f64)| {
+        (row, column, value.abs() / (1.0 + diagonal[column as usize].abs()).sqrt())
+    };
+    let couples = |((row, column), _): &(&(u32, u32), &f64)| {
+        *row as usize >= variables && (*column as usize) < variables
+    };
+    let mut couplings: Vec<(u32, u32, f64)> =
+        places.iter().zip(values).filter(couples).map(coupling).collect();
+    let mut strongest = vec![0.0_f64; size];
+    couplings.iter().for_each(|(row, _, strength)| {
+        strongest[*row as usize] = strongest[*row as usize].max(*strength)
+    });
+
     let mut partner = vec![UNPAIRED; size];
-    let mut join = |row: u32, column: u32| {
+    let join = |partner: &mut [u32], row: u32, column: u32| {
         if partner[row as usize] == UNPAIRED && partner[column as usize] == UNPAIRED {
             (partner[row as usize], partner[column as usize]) = (column, row);
         }
     };
-    // An inequality's slack is its own, has the coefficient -1, and comes after the model's variables.
-    let last_shared =
-        (0..variables).rfind(|column| degree[*column] > 1).map_or(0, |column| column as u32);
-    let slacks = couplings.iter().rev().filter(|(_, column, strength)| {
-        *column >= last_shared && degree[*column as usize] == 1 && *strength == 1.0
-    });
-    let mut expected = (size as u32, variables as u32);
-    for &(row, column, _) in slacks {
-        if (row + 1, column + 1) == expected {
-            join(row, column);
-            expected = (row, column);
+    // An inequality keeps its own slack if it can, since that pair causes no fill. The slacks are the
+    // last variables, one for each of the last constraints.
+    for &(row, column, strength) in &couplings {
+        if size - row as usize == variables - column as usize
+            && degree[column as usize] == 1
+            && strength >= WEAKEST * strongest[row as usize]
+        {
+            join(&mut partner, row, column);
         }
     }
     couplings.retain(|(row, _, strength)| {
-        *row < expected.0 && *strength > WEAKEST * strongest[*row as usize]
+        partner[*row as usize] == UNPAIRED && *strength > WEAKEST * strongest[*row as usize]
     });
     couplings.sort_by(|a, b| b.2.total_cmp(&a.2));
-    couplings.iter().for_each(|(row, column, _)| join(*row, *column));
+    couplings.iter().for_each(|(row, column, _)| join(&mut partner, *row, *column));
 
     let by_row = Buckets::new(&couplings.iter().map(|(row, ..)| *row).collect::<Vec<_>>(), size);
     let mut reached_from = vec![(UNPAIRED, UNPAIRED); variables];

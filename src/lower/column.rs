@@ -1,7 +1,5 @@
 //! Columns: one entry for each instance, or a single entry that stands for all of them.
 
-use std::borrow::Borrow;
-use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use super::grid_fields::Equipment;
@@ -162,22 +160,10 @@ impl Positions {
     }
 }
 
-impl Borrow<[u32]> for Positions {
-    fn borrow(&self) -> &[u32] {
-        self.stored()
-    }
-}
-
-impl PartialEq for Positions {
-    fn eq(&self, other: &Self) -> bool {
-        self.stored() == other.stored()
-    }
-}
-
-impl Eq for Positions {}
-
-impl Hash for Positions {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.stored().hash(state);
-    }
+/// A digest from a sample of a column, which is enough to tell nearly all columns apart.
+pub fn fingerprint(values: &[u32]) -> u64 {
+    let sample = values.iter().step_by((values.len() / 61).max(1)).chain(values.last());
+    sample.fold(values.len() as u64, |digest, value| {
+        (digest.rotate_left(5) ^ u64::from(*value)).wrapping_mul(0x517c_c1b7_2722_0a95)
+    })
 }

@@ -3,9 +3,9 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::column::{Data, Kind, Positions};
+use super::column::{Data, Kind, Positions, fingerprint};
 use super::value::Real;
 use crate::dag::{Binary, Dag, Node, NodeId};
 use crate::diag::Span;
@@ -71,7 +71,7 @@ pub struct Graph {
     /// Where each node was first written.
     pub spans: FxHashMap<NodeId, Span>,
     supports: Vec<Support>,
-    columns: FxHashSet<Positions>,
+    columns: FxHashMap<u64, Vec<Positions>>,
     /// Leaves by the addresses of what they stand for.
     leaves: FxHashMap<(usize, usize), NodeId>,
     /// Each entry holds its operands, so that their addresses are not reused.
@@ -84,11 +84,12 @@ impl Graph {
         if values.iter().all(|value| *value == values[0]) {
             values.truncate(1);
         }
-        if let Some(known) = self.columns.get(values.as_slice()) {
+        let alike = self.columns.entry(fingerprint(&values)).or_default();
+        if let Some(known) = alike.iter().find(|known| known.stored() == values) {
             return known.clone();
         }
         let column = Positions::uninterned(values);
-        self.columns.insert(column.clone());
+        alike.push(column.clone());
         column
     }
 

@@ -82,6 +82,34 @@ impl Set {
         }
     }
 
+    /// [`Self::find`] for each row. Keys mostly repeat or run through the set in order, which needs no lookup.
+    #[inline]
+    pub fn find_all(&self, keys: &[Data], count: usize, mut found: impl FnMut(usize, Option<u32>)) {
+        let (mut scratch, mut last) = (Vec::new(), 0);
+        let pairs: Vec<(&[f64], &[f64])> = self
+            .columns
+            .iter()
+            .zip(keys)
+            .map(|(members, keys)| (&members.values[..], &keys.values[..]))
+            .collect();
+        for row in 0..count {
+            let is_at = |member: usize| {
+                pairs.iter().all(|(members, keys)| {
+                    members.get(member) == Some(&keys[row.min(keys.len() - 1)])
+                })
+            };
+            let member = if is_at(last) {
+                Some(last as u32)
+            } else if is_at(last + 1) {
+                Some(last as u32 + 1)
+            } else {
+                self.find(keys, row, &mut scratch)
+            };
+            last = member.map_or(last, |member| member as usize);
+            found(row, member);
+        }
+    }
+
     fn build_lookup(&self) -> Lookup {
         let [column] = &self.columns[..] else {
             return Lookup::Tuples(
@@ -278,14 +306,13 @@ impl Domain {
         if self.len() == 0 {
             return vec![None; count];
         }
-        let (mut entries, mut scratch, mut rest) = (vec![Some(0u32); count], Vec::new(), keys);
+        let (mut entries, mut rest) = (vec![Some(0u32); count], keys);
         for factor in &self.factors {
             let own = rest.split_off(..factor.columns.len()).unwrap_or_default();
-            for (row, entry) in entries.iter_mut().enumerate() {
-                *entry = entry.and_then(|outer| {
-                    Some(outer * factor.len as u32 + factor.find(own, row, &mut scratch)?)
-                });
-            }
+            factor.find_all(own, count, |row, found| {
+                entries[row] =
+                    entries[row].zip(found).map(|(outer, found)| outer * factor.len as u32 + found)
+            });
         }
         entries
     }

@@ -140,8 +140,11 @@ impl TimeGrid {
 
     /// The point of each of `count` instances.
     pub fn points(self: &Rc<Self>, times: &Data, count: usize) -> Vec<usize> {
-        let (set, keys) = (self.set(), std::slice::from_ref(times));
-        (0..count).map(|row| set.find(keys, row, &mut Vec::new()).unwrap_or(0) as usize).collect()
+        let mut points = vec![0; count];
+        self.set().find_all(std::slice::from_ref(times), count, |row, point| {
+            points[row] = point.unwrap_or(0) as usize
+        });
+        points
     }
 
     /// Whether a time is the point just before an event, which results leave out.

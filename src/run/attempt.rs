@@ -11,14 +11,9 @@ use crate::diag::{Diagnostic, Error, Fallible};
 use crate::jit::Part;
 use crate::lower::{Inputs, Instance, Point};
 use crate::model::Model;
-use crate::nlp::{self, Evaluator, Problem};
+use crate::nlp::{Evaluator, Problem};
 use crate::simulate::Simulator;
-use crate::solver::{
-    self, Attempt, Outcome, Request, Search, Settings, SharedEvaluator, Stop, Warmth,
-};
-
-const FEASIBLE: f64 = 1e-6;
-const NEGLIGIBLE_OBJECTIVE: f64 = 1e-12;
+use crate::solver::{self, Attempt, Outcome, Request, Search, Settings, SharedEvaluator, Warmth};
 
 /// How to solve, as opposed to what.
 #[derive(Clone, Default)]
@@ -107,7 +102,8 @@ impl<'m> Compiled<'m> {
         if timed(&mut timings.simulation, || self.satisfy_equations(&mut start, &job.settings)) {
             warmth = Warmth::Near;
             if (problem.is_dynamic() || job.values_only)
-                && let Some(outcome) = self.accept_start(&start)
+                && let Some(outcome) =
+                    solver::accept_start(&mut self.evaluator.borrow_mut(), &start)
             {
                 return Ok((outcome, None));
             }
@@ -133,7 +129,14 @@ impl<'m> Compiled<'m> {
                     &job.settings,
                 )? {
                     Attempt::Decided(outcome) => return Ok((outcome, None)),
-                    Attempt::Undecided(reached) => request.start = reached.unwrap_or(request.start),
+                    Attempt::Undecided(Some(reached)) => request.start = reached,
+                    Attempt::Undecided(None) => {
+                        if let Some(outcome) =
+                            solver::keep_static_start(&self.evaluator, &request, &job.settings)?
+                        {
+                            return Ok((outcome, None));
+                        }
+                    }
                 }
             }
             if let Some(previous) = previous {
@@ -186,20 +189,6 @@ impl<'m> Compiled<'m> {
             x.copy_from_slice(&trial);
         }
         finished
-    }
-
-    /// A feasible point at which a sum of squares is 0 is a global optimum, with no solver needed.
-    fn accept_start(&self, x: &[f64]) -> Option<Outcome> {
-        let (problem, bounds) = (&self.problem, &self.problem.bounds);
-        let in_bounds = (0..x.len()).all(|variable| {
-            nlp::miss(x[variable], bounds.lower[variable], bounds.upper[variable]).0 <= 1e-9
-        });
-        if !(in_bounds && problem.binaries.is_empty() && problem.objective_is_nonnegative()) {
-            return None;
-        }
-        let outcome = Outcome::at(Stop::OptimalStart, x.to_vec(), &mut self.evaluator.borrow_mut());
-        (outcome.violation <= FEASIBLE && outcome.objective <= NEGLIGIBLE_OBJECTIVE)
-            .then_some(outcome)
     }
 
     /// Makes the instance report values at this point.

@@ -48,7 +48,9 @@ fn explain(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Di
     let runs_away = farthest > RUNAWAY
         && outcome.objective < -RUNAWAY.sqrt()
         && outcome.violation <= 1e-6 * farthest;
-    let best = if outcome.violation <= 1e-6 {
+    let best = if solved.search.is_some_and(|search| search.gap.is_none()) {
+        "no choice of the binary variables has been found yet"
+    } else if outcome.violation <= 1e-6 {
         "the values are the best feasible point found, not an optimum"
     } else {
         "the values are the last point reached, which is not feasible"

@@ -134,7 +134,13 @@ impl Simulated<'_> {
                 }
             }
         };
-        let rows = self.compiled.evaluator.borrow_mut().at(&self.x).row_values();
+        // The equations hold already, so without inequalities there is nothing to evaluate.
+        let has_limits = (0..problem.rows()).any(|row| !problem.bounds.is_equality(row));
+        let rows = if has_limits {
+            self.compiled.evaluator.borrow_mut().at(&self.x).row_values()
+        } else {
+            Vec::new()
+        };
         for (row, value) in rows.into_iter().enumerate() {
             let miss = problem.bounds.row_miss(row, value);
             if miss.0 > 1e-6 {

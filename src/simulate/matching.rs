@@ -59,7 +59,7 @@ impl Matching {
             (
                 !is_defined(*variable),
                 !is_state(*variable),
-                if stage == 1 { n - variable } else { *variable },
+                if stage == 1 && is_state(*variable) { n - variable } else { *variable },
             )
         });
         let mut reached_from = vec![None; m];

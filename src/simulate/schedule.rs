@@ -25,10 +25,14 @@ impl Schedule {
             problem.stages.iter().enumerate().map(own_stage).collect();
         let mut row_stages = vec![0; problem.rows()];
         // A definition belongs to the latest stage that it reads, which may move others in turn.
+        let mut is_defined = vec![false; problem.variables()];
+        problem.definitions.iter().for_each(|(variable, _)| is_defined[*variable] = true);
+        let mut through_definitions = Vec::new();
+        problem.each_dependency(|row, variable| {
+            row_stages[row] = row_stages[row].max(variable_stages[variable]);
+            through_definitions.extend(is_defined[variable].then_some((row, variable)));
+        });
         loop {
-            problem.each_dependency(|row, variable| {
-                row_stages[row] = row_stages[row].max(variable_stages[variable])
-            });
             let mut moved = false;
             for &(variable, row) in &problem.definitions {
                 moved |= std::mem::replace(&mut variable_stages[variable], row_stages[row])
@@ -37,6 +41,9 @@ impl Schedule {
             if !moved {
                 break;
             }
+            through_definitions.iter().for_each(|&(row, variable)| {
+                row_stages[row] = row_stages[row].max(variable_stages[variable])
+            });
         }
         row_stages
             .iter_mut()

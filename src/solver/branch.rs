@@ -5,7 +5,10 @@
 
 use std::rc::Rc;
 
-use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, solve};
+use super::propagate::propagate;
+use super::{
+    Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, solve, verify,
+};
 use crate::diag::significant;
 
 const WHOLE: f64 = 1e-5;
@@ -49,6 +52,7 @@ pub fn branch_and_bound(
         incumbent: None,
         iterations: 0,
     };
+    tree.settings.options.prefer_for_nodes();
     let mut search = Search { nodes: 0, unresolved: 0, gap: None };
     let mut open = Vec::new();
     let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
@@ -169,20 +173,38 @@ impl Tree<'_> {
         for &(variable, value) in fixed {
             (request.bounds.lower[variable], request.bounds.upper[variable]) = (value, value);
         }
-        if let Some(parent) = parent {
-            let warm = Request {
+        if !propagate(&mut self.evaluator.borrow_mut(), &mut request.bounds) {
+            return Ok(Outcome::at(
+                Stop::Infeasible,
+                request.start,
+                &mut self.evaluator.borrow_mut(),
+            ));
+        }
+        let warm = parent.map(|parent| {
+            self.attempt(Request {
                 start: parent.x.clone(),
                 warmth: Warmth::Cold,
                 impatient: true,
                 bounds: request.bounds.clone(),
-            };
-            let outcome = solve(self.evaluator, warm, &self.settings)?;
-            self.iterations += outcome.iterations;
-            if outcome.stop.is_solved() || outcome.stop.is_infeasible() {
-                return Ok(outcome);
+            })
+        });
+        match warm.transpose()? {
+            Some(outcome) if outcome.stop.is_solved() || outcome.stop.is_infeasible() => {
+                Ok(outcome)
             }
+            _ => self.attempt(request),
         }
-        let outcome = solve(self.evaluator, request, &self.settings)?;
+    }
+
+    fn attempt(&mut self, request: Request) -> Result<Outcome, String> {
+        let mut outcome = solve(self.evaluator, request, &self.settings)?;
+        // Propagation dropped some rows, and the point must satisfy those too.
+        verify::confirm(
+            &mut self.evaluator.borrow_mut(),
+            &self.root.bounds,
+            &self.settings.options,
+            &mut outcome,
+        );
         self.iterations += outcome.iterations;
         Ok(outcome)
     }

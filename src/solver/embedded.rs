@@ -27,7 +27,11 @@ struct Adapter {
 pub fn solve(session: Session) -> Result<Outcome, String> {
     let mut application = IpoptApplication::new();
     application.initialize().map_err(|error| error.to_string())?;
-    for (name, value) in session.settings.options.for_request(&session.request) {
+    // The solver refines each step itself, so refining inside its factorisation too only costs time.
+    let own = [("feral_refine".to_owned(), OptionValue::Text("no".into()))];
+    for (name, value) in
+        own.into_iter().chain(session.settings.options.for_request(&session.request))
+    {
         let options = application.options_mut();
         let set = match &value {
             OptionValue::Number(number) => options.set_numeric_value(&name, *number, true, false),

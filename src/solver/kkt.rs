@@ -19,6 +19,8 @@ pub struct FixedPivots {
     places: Vec<(u32, u32)>,
     values: Vec<f64>,
     factors: Option<BlockLdl>,
+    /// The pivots were chosen for the current matrix.
+    paired_here: bool,
     negatives: usize,
     /// The first solve with this matrix needed no refinement, so later ones are not checked.
     trusted: bool,
@@ -48,6 +50,7 @@ impl FixedPivots {
             places: vec![],
             values: vec![],
             factors: None,
+            paired_here: false,
             negatives: 0,
             trusted: false,
             reserve,
@@ -61,7 +64,8 @@ impl FixedPivots {
     }
 
     fn factorise(&mut self, constraints: usize) -> bool {
-        if self.factors.is_none() {
+        self.paired_here = self.factors.is_none();
+        if self.paired_here {
             self.factors = BlockLdl::analyse(
                 self.size,
                 self.size - constraints.min(self.size),
@@ -114,6 +118,18 @@ impl FixedPivots {
         false
     }
 
+    /// Pairs chosen at an earlier point grow weak as limits become active. Returns whether new ones keep the inertia.
+    fn pair_afresh(&mut self, constraints: usize) -> bool {
+        if std::env::var_os("TSRC_TRACE").is_some() {
+            eprintln!("repair {}", self.paired_here);
+        } // TUNE
+        let negatives = self.negatives;
+        !self.paired_here
+            && self.factors.take().is_some()
+            && self.factorise(constraints)
+            && self.negatives == negatives
+    }
+
     fn hand_over(&mut self, rows: &[i32], columns: &[i32]) {
         if !std::mem::replace(&mut self.reserve_ready, true) {
             self.reserve.initialize_structure(
@@ -132,8 +148,6 @@ impl FixedPivots {
         }
         self.using_reserve = true;
         self.failures += 1;
-        // Pairs chosen at an earlier point may have grown weak.
-        self.factors.take_if(|_| self.failures.is_power_of_two());
     }
 }
 
@@ -182,13 +196,19 @@ impl SparseSymLinearSolverInterface for FixedPivots {
             self.failures = if std::mem::take(&mut self.using_reserve) { self.failures } else { 0 };
             // Too few negative eigenvalues means dependent constraints, which only pivoting tells for sure.
             if check_inertia && self.negatives < constraints as usize {
+                self.pair_afresh(constraints as usize);
+            }
+            if check_inertia && self.negatives < constraints as usize {
                 self.hand_over(rows, columns);
             } else if check_inertia && self.negatives > constraints as usize {
                 return ESymSolverStatus::WrongInertia;
             }
         }
         for column in rhs.chunks_mut(self.size.max(1)) {
-            if !self.using_reserve && !self.solve_refined(column) {
+            if !self.using_reserve
+                && !self.solve_refined(column)
+                && !(self.pair_afresh(constraints as usize) && self.solve_refined(column))
+            {
                 self.hand_over(rows, columns);
                 fresh = true;
             }

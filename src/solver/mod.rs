@@ -8,7 +8,9 @@ mod embedded;
 mod ipopt;
 mod kkt;
 mod options;
+mod propagate;
 mod session;
+mod shortcuts;
 mod verify;
 
 use std::cell::RefCell;
@@ -24,6 +26,7 @@ pub use branch::{Search, branch_and_bound};
 pub use condensed::{Attempt, solve_condensed};
 pub use elastic::{Conflict, find_conflict};
 pub use options::Options;
+pub use shortcuts::{accept_start, keep_static_start};
 
 /// The nonlinear solver to use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -140,6 +140,22 @@ impl Options {
         Ok(options)
     }
 
+    /// A node that will not converge is cheaper to split than to wait for.
+    pub fn prefer_for_nodes(&mut self) {
+        self.given.insert(0, ("max_iter".into(), OptionValue::Integer(300)));
+    }
+
+    /// Stops at the first feasible point.
+    pub fn prefer_feasibility(&mut self) {
+        let loose = ["tol", "dual_inf_tol", "compl_inf_tol"].map(|name| (name, 1e10));
+        self.given.extend(
+            loose
+                .into_iter()
+                .chain([("constr_viol_tol", 1e-7)])
+                .map(|(name, value)| (name.to_owned(), OptionValue::Number(value))),
+        );
+    }
+
     pub fn limits_iterations(&self) -> bool {
         self.given.iter().any(|(name, _)| name == "max_iter")
     }

@@ -17,11 +17,25 @@ const BATCH: usize = 2;
 /// The part of the budget that building may take; the rest is for improving.
 const SHARE: f64 = 0.6;
 
+/// A factor on a path's worth, the same on every run. It is 1 in the first attempt, and from 1 to 3 later.
+fn bias(attempt: usize, path: &[usize]) -> f64 {
+    let mut state = path.iter().fold(attempt as u64, |state, line| {
+        state.wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(*line as u64 + 1)
+    });
+    state = (state ^ state >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    1.0 + if attempt == 0 {
+        0.0
+    } else {
+        [2.0, 0.5][attempt % 2] * (state >> 40) as f64 / f64::from(1 << 24)
+    }
+}
+
 /// `fallback` orders whatever is left once no path gains anything.
 pub fn order(
     delivery: &Delivery,
     start: &Progress,
     fallback: &[usize],
+    attempt: usize,
     budget: &Budget,
 ) -> Vec<usize> {
     let (mut state, mut left, mut order) = (start.clone(), fallback.to_vec(), Vec::new());
@@ -38,7 +52,7 @@ pub fn order(
             let expected = measured.get(&path).map_or(promise, |(gain, promised)| {
                 promise.min(2.0 * gain.max(0.0) + (promise - promised).max(0.0) + 0.02 * promise)
             });
-            candidates.push((expected / path.len() as f64, promise, path));
+            candidates.push((bias(attempt, &path) * expected / path.len() as f64, promise, path));
         }
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
         let allowance =
@@ -60,9 +74,8 @@ pub fn order(
                     .value(&island)
                     .map_or(f64::MIN, |value| value - (delivery.ceiling(&island) - promise));
                 measured.insert(path.clone(), (gain, *promise));
-                best = best
-                    .filter(|(rate, _)| *rate >= gain / path.len() as f64)
-                    .or(Some((gain / path.len() as f64, path)));
+                let rate = bias(attempt, path) * gain / path.len() as f64;
+                best = best.filter(|(other, _)| *other >= rate).or(Some((rate, path)));
             }
         }
         let chosen =

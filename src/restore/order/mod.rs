@@ -15,8 +15,11 @@ const MOST_EXACT_LINES: usize = 16;
 /// By default `exact` is used up to this many sets of lines times buses.
 const AFFORDABLE: usize = 250_000;
 /// The search's effort is counted in island solves, not seconds, so that its result is always the same.
-const SOLVES_PER_LINE: usize = 30;
+const SOLVES_PER_LINE: usize = 20;
 const LEAST_SOLVES: usize = 1000;
+/// Even with every island known, an attempt takes work that grows with the square of the lines.
+const ATTEMPT_WORK: usize = 30_000;
+const MOST_ATTEMPTS: usize = 24;
 
 pub enum Method {
     Exact,
@@ -112,13 +115,27 @@ impl Budget<'_> {
     }
 }
 
-/// Builds an order from the best paths of lines, then improves it by moving lines.
+/// Builds an order from the best paths of lines and improves it by moving lines; then again with
+/// other choices among the good paths, for as long as the budget lasts.
 fn search(delivery: &Delivery, start: &Progress, settings: &Settings) -> Vec<usize> {
-    let budget = Budget {
-        delivery,
-        settings,
-        solves: (SOLVES_PER_LINE * delivery.grid.damaged.len()).max(LEAST_SOLVES),
-    };
-    let order = greedy::order(delivery, start, &by_utilization(delivery, start), &budget);
-    polish::improve(delivery, start, order, &budget)
+    let lines = delivery.grid.damaged.len();
+    let budget = Budget { delivery, settings, solves: (SOLVES_PER_LINE * lines).max(LEAST_SOLVES) };
+    let mut best = (f64::NEG_INFINITY, by_utilization(delivery, start));
+    let fallback = best.1.clone();
+    for attempt in 0..(ATTEMPT_WORK / (lines * lines).max(1)).clamp(1, MOST_ATTEMPTS) {
+        if attempt > 0 && budget.left() < 4 * lines {
+            break;
+        }
+        let order = polish::improve(
+            delivery,
+            start,
+            greedy::order(delivery, start, &fallback, attempt, &budget),
+            &budget,
+        );
+        let total: f64 = start.follow(delivery, &order).iter().map(|state| state.value).sum();
+        if total > best.0 + 1e-7 * total {
+            best = (total, order);
+        }
+    }
+    best.1
 }

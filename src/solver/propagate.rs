@@ -1,0 +1,95 @@
+//! Follows the consequences of fixing binaries. What they imply leaves an interior-point solver no
+//! interior, so it is fixed too, and rows that have nothing left to say are dropped.
+
+use crate::nlp::{Bounds, Buckets, Evaluator};
+
+const TIGHT: f64 = 1e-9;
+
+/// Returns false if some row cannot be met.
+pub fn propagate(evaluator: &mut Evaluator, bounds: &mut Bounds) -> bool {
+    let problem = evaluator.problem.clone();
+    let entries = Buckets::new(&evaluator.jacobian.rows, problem.rows());
+    let smooth = problem.families.iter().all(|family| family.kernel.pattern.is_smooth());
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        // With a factor fixed, a product is linear. A smooth row is taken for linear if its slopes are the same at two unrelated points.
+        let [(x, rows, slopes), (_, _, other_slopes)] =
+            [0.37, 0.71].map(|seed| sample(evaluator, bounds, seed));
+        let before = bounds.clone();
+        for row in (0..rows.len())
+            .filter(|row| before.row_lower[*row].is_finite() || before.row_upper[*row].is_finite())
+        {
+            let free = || {
+                entries
+                    .range(row)
+                    .map(|slot| (slot, evaluator.jacobian.columns[slot] as usize))
+                    .filter(|(_, variable)| !before.is_fixed(*variable))
+            };
+            if !smooth
+                || !rows[row].is_finite()
+                || free().any(|(slot, _)| slopes[slot] != other_slopes[slot])
+            {
+                continue;
+            }
+            let terms: Vec<(usize, f64)> = free()
+                .map(|(slot, variable)| (variable, slopes[slot]))
+                .filter(|(_, slope)| *slope != 0.0)
+                .collect();
+            let constant =
+                rows[row] - terms.iter().map(|(variable, slope)| slope * x[*variable]).sum::<f64>();
+            let mut needed = false;
+            for (sign, limit) in [(1.0, before.row_upper[row]), (-1.0, -before.row_lower[row])]
+                .into_iter()
+                .filter(|(_, limit)| limit.is_finite())
+            {
+                // The ends of a variable's range at which this side is least, and most, strained.
+                let ends = |bounds: &Bounds, &(variable, slope): &(usize, f64)| {
+                    if sign * slope > 0.0 {
+                        [bounds.lower[variable], bounds.upper[variable]]
+                    } else {
+                        [bounds.upper[variable], bounds.lower[variable]]
+                    }
+                };
+                let [least, most] = [0, 1].map(|end| {
+                    sign * (constant
+                        + terms.iter().map(|term| term.1 * ends(bounds, term)[end]).sum::<f64>())
+                });
+                let room = limit - least;
+                if room < -1e-7 * limit.abs().max(1.0) {
+                    return false;
+                }
+                needed |= most > limit + TIGHT;
+                for term @ &(variable, slope) in &terms {
+                    let is_binary = problem.binaries.binary_search(&variable).is_ok();
+                    if !bounds.is_fixed(variable)
+                        && (room <= TIGHT * slope.abs() || (is_binary && slope.abs() > room + 1e-7))
+                    {
+                        let value = ends(bounds, term)[0];
+                        (bounds.lower[variable], bounds.upper[variable], changed) =
+                            (value, value, true);
+                    }
+                }
+            }
+            if !needed {
+                (bounds.row_lower[row], bounds.row_upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+            }
+        }
+    }
+    true
+}
+
+/// A point within the bounds, with the rows and their slopes there.
+fn sample(evaluator: &mut Evaluator, bounds: &Bounds, seed: f64) -> (Vec<f64>, Vec<f64>, Vec<f64>) {
+    let value = |variable: usize| {
+        let (lower, upper, start) =
+            (bounds.lower[variable], bounds.upper[variable], evaluator.problem.start[variable]);
+        let (from, to) = ((start - 1.0).max(lower).min(upper), (start + 1.0).min(upper).max(lower));
+        from + (to - from)
+            * (0.05
+                + 0.9 * (seed * (variable as f64 + 1.0).powi(2) * std::f64::consts::SQRT_2).fract())
+    };
+    let (x, mut slopes): (Vec<f64>, _) =
+        ((0..bounds.lower.len()).map(value).collect(), vec![0.0; evaluator.jacobian.len()]);
+    evaluator.at(&x).jacobian_values(&mut slopes);
+    (x, evaluator.row_values(), slopes)
+}
