@@ -134,7 +134,7 @@ fn summarise(plan: &Json) -> String {
     line(String::new());
     for moved in items(&plan["moved"]) {
         line(format!(
-            "branch {} moved from step {} to step {} to close stably, at a cost of {:.1} MW over the steps",
+            "branch {} could not close stably at step {}, and moved to step {} at a cost of {:.1} MW over the steps",
             moved["line"],
             moved["from_step"],
             moved["to_step"],

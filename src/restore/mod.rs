@@ -146,7 +146,7 @@ impl Restoration {
         let order = method.order(&delivery, &start, settings);
         let (ordering_time, cut_short) = (began.elapsed().as_secs_f64(), settings.out_of_time());
         delivery.first_error()?;
-        let plan = plan::Plan::new(&closings, start, order, self.postpone, settings);
+        let plan = plan::Plan::new(&closings, start, &order, self.postpone, settings);
         if interrupted() {
             let mut stopped = Diagnostic::plain("interrupted before the plan was complete");
             stopped.unsolved = true;

@@ -11,7 +11,6 @@ use crate::solver::Settings;
 
 /// While lines may still move, closings are solved only this many ahead, since a move makes the rest moot.
 const LOOKAHEAD: usize = 4;
-const MOST_MOVES_OF_A_LINE: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -102,95 +101,120 @@ fn steps(delivery: &Delivery, start: &Progress, order: &[usize]) -> Vec<Step> {
 }
 
 impl Plan {
+    /// While the next line cannot close stably but could later, the first line after it that can goes ahead.
+    /// Each step is final once it is passed, so a later move cannot undo an earlier one.
     pub fn new(
         closings: &Closings,
         start: Progress,
-        mut order: Vec<usize>,
+        original: &[usize],
         postpone: bool,
         settings: &Settings,
     ) -> Self {
-        let delivery = closings.delivery;
+        let (delivery, mut order) = (closings.delivery, original.to_vec());
         let mut plan = Self { steps: steps(delivery, &start, &order), start, moved: Vec::new() };
-        let mut at = 0;
-        while at < order.len() && !crate::solver::interrupted() {
+        for at in (0..order.len()).take_while(|_| !crate::solver::interrupted()) {
             settings
                 .report(|| format!("checking the closings: step {} of {}", at + 1, order.len()));
-            let coming = plan.steps[at..]
-                .iter()
-                .flat_map(|step| &step.actions)
-                .filter_map(|action| action.task.clone());
-            if plan.steps[at]
-                .actions
-                .iter()
-                .any(|action| action.task.as_ref().is_some_and(|task| !closings.is_known(task)))
-            {
+            let (line, before) = (
+                order[at],
+                at.checked_sub(1).map_or(&plan.start, |previous| &plan.steps[previous].after),
+            );
+            let has_waited = plan.moved.iter().any(|moved| moved.line == line);
+            let own = plan.steps[at].actions[0].task.as_ref();
+            if !has_waited && own.is_some_and(|task| !closings.is_known(task)) {
+                let coming = plan.steps[at..]
+                    .iter()
+                    .flat_map(|step| &step.actions)
+                    .filter_map(|action| action.task.clone());
                 closings.prefetch(
                     &coming.take(if postpone { LOOKAHEAD } else { usize::MAX }).collect::<Vec<_>>(),
                 );
             }
+            let is_stuck = |task: &Task| {
+                if has_waited {
+                    !closings.is_possible(task)
+                } else {
+                    closings.close(task).verdict == Verdict::Infeasible
+                }
+            };
+            let may_wait = postpone
+                && !settings.out_of_time()
+                && own.is_some_and(is_stuck)
+                && (has_waited || works_later(closings, before, &order[at..]));
+            let instead = may_wait.then(|| {
+                first_that_works(
+                    closings,
+                    before,
+                    &order[at + 1..].iter().map(|other| vec![*other]).collect::<Vec<_>>(),
+                )
+            });
+            if let Some(place) = instead.flatten() {
+                order[at..=at + 1 + place].rotate_right(1);
+                let (rest, served) = (steps(delivery, before, &order[at..]), |steps: &[Step]| {
+                    steps.iter().map(|step| served_mw(delivery, &step.after)).sum::<f64>()
+                });
+                let cost_mw = served(&plan.steps[at..]) - served(&rest);
+                match plan.moved.iter_mut().find(|moved| moved.line == line) {
+                    Some(moved) => moved.cost_mw += cost_mw,
+                    None => plan.moved.push(Moved {
+                        line,
+                        from_step: step_of(original, line),
+                        to_step: 0,
+                        cost_mw,
+                    }),
+                }
+                plan.steps.splice(at.., rest);
+            }
             plan.steps[at].actions.iter_mut().for_each(|action| {
                 action.closing = action.task.as_ref().map(|task| closings.close(task))
             });
-            let stuck = plan.steps[at].actions[0]
-                .closing
-                .as_ref()
-                .is_some_and(|closing| closing.verdict == Verdict::Infeasible);
-            let may_move = postpone
-                && !settings.out_of_time()
-                && plan.moved.iter().filter(|moved| moved.line == order[at]).count()
-                    < MOST_MOVES_OF_A_LINE;
-            let before =
-                at.checked_sub(1).map_or(&plan.start, |previous| &plan.steps[previous].after);
-            let Some(later) =
-                (stuck && may_move).then(|| later_step(closings, before, &order[at..])).flatten()
-            else {
-                at += 1;
-                continue;
-            };
-            let (line, served) = (order[at], |steps: &[Step]| {
-                steps.iter().map(|step| served_mw(delivery, &step.after)).sum::<f64>()
-            });
-            order[at..=at + later].rotate_left(1);
-            let rest = steps(delivery, before, &order[at..]);
-            plan.moved.push(Moved {
-                line,
-                from_step: at + 1,
-                to_step: at + later + 1,
-                cost_mw: served(&plan.steps[at..]) - served(&rest),
-            });
-            plan.steps.splice(at.., rest);
         }
-        // Later moves shift the lines that were moved before.
-        for (place, line) in order.iter().enumerate() {
-            plan.moved
-                .iter_mut()
-                .rfind(|moved| moved.line == *line)
-                .into_iter()
-                .for_each(|moved| moved.to_step = place + 1);
-        }
+        plan.moved.iter_mut().for_each(|moved| moved.to_step = step_of(&order, moved.line));
         plan
     }
 }
 
-/// By how many steps the first of `lines` must move to close stably. It tries 1, 2, 4 and so on, and the last.
-fn later_step(closings: &Closings, before: &Progress, lines: &[usize]) -> Option<usize> {
-    let (delivery, last) = (closings.delivery, lines.len() - 1);
-    let delays: Vec<usize> = std::iter::successors(Some(1), |delay| Some(2 * delay))
-        .take_while(|delay| *delay < last)
-        .chain((last > 0).then_some(last))
+fn step_of(order: &[usize], line: usize) -> usize {
+    1 + order.iter().take_while(|other| **other != line).count()
+}
+
+/// Whether the first of `lines` closes stably 1, 2, 4 or more steps later, or last.
+fn works_later(closings: &Closings, before: &Progress, lines: &[usize]) -> bool {
+    let last = lines.len() - 1;
+    let delays =
+        std::iter::successors(Some(1), |delay| Some(2 * delay)).take_while(|delay| *delay < last);
+    let delayed: Vec<Vec<usize>> = (last > 0)
+        .then_some(last)
+        .into_iter()
+        .chain(delays)
+        .map(|delay| [&lines[1..=delay], &lines[..1]].concat())
         .collect();
-    delays.chunks(2).find_map(|pair| {
-        let action = |delay: &usize| {
-            steps(delivery, before, &[&lines[1..=*delay], &lines[..1]].concat())
-                .pop()
-                .map(|mut step| (*delay, step.actions.swap_remove(0)))
-        };
-        let actions: Vec<(usize, Action)> = pair.iter().filter_map(action).collect();
-        let works = |(_, action): &(usize, Action)| {
+    first_that_works(closings, before, &delayed).is_some()
+}
+
+/// The first of these sequences of repairs whose last line closes, and does so stably.
+fn first_that_works(
+    closings: &Closings,
+    before: &Progress,
+    sequences: &[Vec<usize>],
+) -> Option<usize> {
+    sequences.chunks(2).enumerate().find_map(|(pair, sequences)| {
+        let actions: Vec<Action> = sequences
+            .iter()
+            .filter_map(|lines| {
+                Some(steps(closings.delivery, before, lines).pop()?.actions.swap_remove(0))
+            })
+            .collect();
+        let works = |action: &Action| {
             action.kind != Kind::Deferred
                 && action.task.as_ref().is_none_or(|task| closings.is_possible(task))
         };
-        let verdicts: Vec<bool> = actions.par_iter().map(works).collect();
-        verdicts.iter().position(|works| *works).map(|place| actions[place].0)
+        actions
+            .par_iter()
+            .map(works)
+            .collect::<Vec<bool>>()
+            .iter()
+            .position(|works| *works)
+            .map(|place| 2 * pair + place)
     })
 }

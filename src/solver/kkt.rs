@@ -100,9 +100,6 @@ impl FixedPivots {
             }
             let error = largest(&self.residual)
                 / (size + largest(x).min(1e6 * size)).max(f64::MIN_POSITIVE);
-            if std::env::var_os("TSRC_KKT").is_some() {
-                eprint!("{error:.0e} ");
-            }
             let stalled = error.is_nan() || error > 0.5 * previous || round == MOST_REFINEMENTS;
             if error <= ACCURATE || (stalled && error <= USELESS) {
                 self.trusted = round == 0;
@@ -120,9 +117,6 @@ impl FixedPivots {
 
     /// Pairs chosen at an earlier point grow weak as limits become active. Returns whether new ones keep the inertia.
     fn pair_afresh(&mut self, constraints: usize) -> bool {
-        if std::env::var_os("TSRC_TRACE").is_some() {
-            eprintln!("repair {}", self.paired_here);
-        } // TUNE
         let negatives = self.negatives;
         !self.paired_here
             && self.factors.take().is_some()
@@ -140,12 +134,6 @@ impl FixedPivots {
             );
         }
         self.reserve.values_array_mut().copy_from_slice(&self.values);
-        if std::env::var_os("TSRC_TRACE").is_some() {
-            eprintln!(
-                "handover failures={} negatives={} size={}",
-                self.failures, self.negatives, self.size
-            );
-        }
         self.using_reserve = true;
         self.failures += 1;
     }
@@ -235,9 +223,6 @@ impl SparseSymLinearSolverInterface for FixedPivots {
     }
 
     fn increase_quality(&mut self) -> bool {
-        if std::env::var_os("TSRC_TRACE").is_some() {
-            eprintln!("quality");
-        }
         self.escalated = !self.using_reserve || self.reserve.increase_quality();
         self.escalated
     }

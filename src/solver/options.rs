@@ -147,13 +147,14 @@ impl Options {
 
     /// Stops at the first feasible point.
     pub fn prefer_feasibility(&mut self) {
-        let loose = ["tol", "dual_inf_tol", "compl_inf_tol"].map(|name| (name, 1e10));
-        self.given.extend(
-            loose
-                .into_iter()
-                .chain([("constr_viol_tol", 1e-7)])
-                .map(|(name, value)| (name.to_owned(), OptionValue::Number(value))),
-        );
+        let acceptable = [
+            ("acceptable_tol", 1e10),
+            ("acceptable_compl_inf_tol", 1e10),
+            ("acceptable_constr_viol_tol", 1e-7),
+        ];
+        self.given
+            .extend(acceptable.map(|(name, value)| (name.to_owned(), OptionValue::Number(value))));
+        self.given.push(("acceptable_iter".into(), OptionValue::Integer(1)));
     }
 
     pub fn limits_iterations(&self) -> bool {

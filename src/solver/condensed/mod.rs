@@ -192,20 +192,6 @@ impl Condensed<'_> {
             };
             let predicted =
                 here.merit(self.penalty) - step.objective - self.penalty * step.violation;
-            if std::env::var_os("TSRC_TRACE").is_some() {
-                eprintln!(
-                    "{round} f={:.8} v={:.2e} t={:.2e} rho={:.1e} R={:.1e} len={:.1e} pred={:.2e} its={} rows={}",
-                    here.objective,
-                    here.violation,
-                    step.violation,
-                    self.penalty,
-                    self.radius,
-                    step.length,
-                    predicted,
-                    self.iterations,
-                    subproblem.size()
-                );
-            }
             let is_stationary = predicted
                 <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0)
                 && (self.radius > 1e-3 || step.length < 0.5 * self.radius);

@@ -119,10 +119,6 @@ impl<'a> Subproblem<'a> {
         subproblem
     }
 
-    pub fn size(&self) -> usize {
-        self.watched.len()
-    }
-
     pub fn tie(&mut self, a: usize, b: usize) -> Option<()> {
         self.excesses.get(a.max(b))?;
         [a, b].into_iter().for_each(|limit| self.watch(limit, 0));
