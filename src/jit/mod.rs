@@ -3,6 +3,8 @@
 mod codegen;
 mod function;
 mod kernel;
+#[cfg(test)]
+mod tests;
 mod trig;
 
 pub use function::{Buffers, Indices, Tables};

@@ -9,15 +9,16 @@ use crate::syntax::ast::{Check, Expr, ExprKind, MessagePart};
 impl<'m> Instance<'m> {
     /// The checks that fail. Those on variables wait for [`Self::run_solved_checks`].
     pub(super) fn run_checks(&mut self) -> Vec<Diagnostic> {
-        let (model, mut failures) = (self.model, Vec::new());
+        let (mut checks, mut failures) = (self.model.checks.iter().collect::<Vec<_>>(), Vec::new());
+        // An `expect` may assume every `check`, whichever file it is in.
+        checks.sort_by_key(|check| !check.syntax.fatal);
         // With a param freed the data has been checked already, by the attempt that failed.
-        for check in
-            model.checks.iter().filter(|_| self.inputs.minimized.is_none()).collect::<Vec<_>>()
-        {
-            if self.waits_for_solution(&check.syntax, check.scope)
-                || (!check.syntax.fatal && !failures.is_empty())
-            {
-                continue;
+        checks.retain(|check| {
+            self.inputs.minimized.is_none() && !self.waits_for_solution(&check.syntax, check.scope)
+        });
+        for check in checks {
+            if !check.syntax.fatal && !failures.is_empty() {
+                break;
             }
             match self.failure_of(&check.syntax, check.scope) {
                 Ok(Some(failure)) if check.syntax.fatal => failures.push(failure),

@@ -122,6 +122,10 @@ impl Layout {
         }
     }
 
+    pub(super) fn is_link(&self, row: usize) -> bool {
+        matches!(self.row_block(row).role, RowRole::Link(_))
+    }
+
     pub fn row_span(&self, row: usize) -> &Span {
         &self.row_block(row).span
     }

@@ -185,8 +185,9 @@ impl<'m> Instance<'m> {
     }
 
     fn finish_problem(&mut self) -> Fallible<Problem> {
-        self.close_rates();
-        let outputs = self.flatten_pending()?;
+        let mut outputs = self.flatten_pending()?;
+        self.close_rates(&outputs);
+        outputs.extend(self.flatten_pending()?);
         self.problem.families = families::assemble(&self.graph, outputs);
         self.problem.definitions.sort_unstable();
         self.assign_stages();

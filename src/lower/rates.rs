@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::Instance;
 use super::column::{Data, Kind};
+use super::flatten::Output;
 use super::layout::{Role, RowRole};
 use super::sets::Domain;
 use super::time::TimeGrid;
@@ -31,8 +32,6 @@ pub struct Rates {
     timed: Vec<Trajectories>,
     /// The rate of each variable that has one.
     rate_of: Vec<u32>,
-    /// Whether an equation mentions each variable's rate.
-    used: Vec<bool>,
     /// First rates that no equation mentions, each with the second rate that it copies.
     late: Vec<(u32, u32)>,
 }
@@ -166,11 +165,10 @@ impl<'m> Instance<'m> {
 
     fn rates_of(&mut self, timed: usize, variables: &[u32], span: &Span) -> Fallible<NodeId> {
         self.rates.rate_of.resize(self.problem.variables(), NO_VARIABLE);
-        self.rates.used.resize(self.problem.variables(), false);
         if variables.iter().any(|variable| self.rates.rate(*variable as usize).is_none()) {
             self.add_rates(timed, variables, span)?;
         }
-        variables.iter().for_each(|variable| self.rates.used[*variable as usize] = true);
+
         let rates = self.graph.positions(
             variables.iter().map(|variable| self.rates.rate_of[*variable as usize]).collect(),
         );
@@ -270,30 +268,47 @@ impl<'m> Instance<'m> {
     }
 
     /// Where the equations start one point late, the first rate would be a freedom that nobody meant.
-    pub(super) fn close_rates(&mut self) {
-        let (rates, previous) = (&self.rates, &self.problem.previous);
-        let mut open = Vec::new();
-        for second in (0..rates.used.len())
-            .filter(|second| rates.used[*second] && previous[*second] != NO_VARIABLE)
+    pub(super) fn close_rates(&mut self, outputs: &[Output]) {
+        if self.rates.rate_of.is_empty() {
+            return;
+        }
+        let mut in_equation = vec![false; self.problem.variables()];
+        for output in outputs
+            .iter()
+            .filter(|output| output.objective || !self.layout.is_link(output.rows.at(0)))
         {
-            let first = previous[second] as usize;
-            if !rates.used[first] && previous[first] == NO_VARIABLE {
-                open.push((first, rates.rate_of[first], rates.rate_of[second]));
+            for id in self.graph.dag.walk(&[output.node], |_| false) {
+                if let Node::Var(leaf) = self.graph.dag.node(id) {
+                    self.graph.variable_leaves[leaf as usize]
+                        .stored()
+                        .iter()
+                        .for_each(|variable| in_equation[*variable as usize] = true);
+                }
             }
         }
-        if let Some((state, ..)) = open.first() {
-            let span = self.layout.variable_block(*state).span.clone();
-            let terms: Vec<(u32, f64)> = open
+        let (previous, mut states) = (&self.problem.previous, Vec::new());
+        for (state, second) in (0..)
+            .zip(&self.rates.rate_of)
+            .filter(|(_, rate)| **rate != NO_VARIABLE && in_equation[**rate as usize])
+        {
+            let first = previous[*second as usize];
+            if first != NO_VARIABLE
+                && previous[first as usize] == NO_VARIABLE
+                && !in_equation[first as usize]
+            {
+                self.rates.late.push((first, *second));
+                states.push(state);
+            }
+        }
+        if let Some(state) = states.first() {
+            let span = self.layout.variable_span(*state as usize).clone();
+            let terms: Vec<(u32, f64)> = self
+                .rates
+                .late
                 .iter()
-                .flat_map(|(_, first, second)| [(*first, 1.0), (*second, -1.0)])
+                .flat_map(|(first, second)| [(*first, 1.0), (*second, -1.0)])
                 .collect();
-            self.add_links(
-                open.iter().map(|(state, ..)| *state as u32).collect(),
-                &terms,
-                2,
-                &span,
-            );
-            self.rates.late = open.into_iter().map(|(_, first, second)| (first, second)).collect();
+            self.add_links(states, &terms, 2, &span);
         }
     }
 

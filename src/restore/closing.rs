@@ -13,8 +13,8 @@ use crate::grid::Line;
 use crate::run::{self, Job, Status, Study, column};
 use crate::solver::Settings;
 
-/// An objective below this is the solver's noise, not a redispatch: it moves under 0.01 MW.
-const NO_REDISPATCH: f64 = 1e-8;
+/// An objective below this is the solver's noise, not a redispatch: it moves about 0.03 MW at most.
+const NO_REDISPATCH: f64 = 1e-7;
 /// How often the step is halved when the replay finds a peak that the model's grid missed.
 const MOST_REFINEMENTS: usize = 2;
 

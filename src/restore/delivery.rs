@@ -45,6 +45,7 @@ struct Memory {
     /// `None` where no steady state was found.
     states: FxHashMap<Island, Option<Arc<State>>>,
     ceilings: FxHashMap<Island, f64>,
+    openings: FxHashMap<Island, Vec<usize>>,
     error: Option<Error>,
 }
 
@@ -161,13 +162,18 @@ impl<'a> Delivery<'a> {
 
     /// The lines to open so that an island with no steady state has one.
     pub fn lines_to_open(&self, island: &Island) -> Vec<usize> {
+        if let Some(known) = self.memory().openings.get(island) {
+            return known.clone();
+        }
         let opened = self.solve(island, true).map_or(Vec::new(), |state| state.steady.lines_opened);
-        island
+        let lines: Vec<usize> = island
             .lines
             .iter()
             .copied()
             .filter(|line| opened.contains(&self.grid.network.lines[*line].id))
-            .collect()
+            .collect();
+        self.memory().openings.insert(island.clone(), lines.clone());
+        lines
     }
 
     /// The active power through each of an island's lines, in MW.

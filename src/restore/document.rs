@@ -22,6 +22,7 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
         let mut json = json!({ "step": before + 1 });
         merge(&mut json, describe_action(delivery, &step.actions[0]));
         let mut notes = switching_notes(&described[before], &described[before + 1]);
+        notes.extend(opening_note(delivery, step.after.waiting.iter().filter(|line| states[before].closed[**line])));
         if step.actions[0].kind == Kind::Deferred {
             notes.push("leave the line open: with it closed the island has no steady state yet".into());
         }
@@ -30,12 +31,7 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
         json
     });
     let mut first_notes = switching_notes(&Json::Null, &described[0]);
-    if !plan.start.waiting.is_empty() {
-        first_notes.push(format!(
-            "open branch {}: with it closed the island has no steady state yet",
-            list_some(plan.start.waiting.iter().map(|line| network.lines[*line].id), 50)
-        ));
-    }
+    first_notes.extend(opening_note(delivery, plan.start.waiting.iter()));
     let is_drawn =
         |line: &usize| network.lines[*line].in_service || grid.damaged.binary_search(line).is_ok();
     let bus = |bus: usize| json!({ "id": network.buses[bus].id, "name": network.buses[bus].name, "load_mw": load_at(bus), "generator": !grid.generators_at[bus].is_empty() });
@@ -58,6 +54,16 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
         document["message"] = "the time limit ended the search for an order; the plan is complete, but a better order may exist".into();
     }
     document
+}
+
+fn opening_note<'a>(delivery: &Delivery, lines: impl Iterator<Item = &'a usize>) -> Option<String> {
+    let ids: Vec<u64> = lines.map(|line| delivery.grid.network.lines[*line].id).collect();
+    (!ids.is_empty()).then(|| {
+        format!(
+            "first open branch {}: with it closed the island has no steady state yet",
+            list_some(ids, 50)
+        )
+    })
 }
 
 fn merge(object: &mut Json, more: Json) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::closing::{Closing, Closings, Task, Verdict};
 use super::delivery::Delivery;
@@ -73,11 +74,13 @@ fn steps(delivery: &Delivery, start: &Progress, order: &[usize]) -> Vec<Step> {
     for &line in order {
         let before = steps.last().map_or(start, |step| &step.after);
         let (after, closed) = before.repair(delivery, line);
+        // Any line that had to be opened is open before the first closing.
+        let mut base = after.closed.clone();
+        closed.iter().for_each(|line| base[*line] = false);
         let action = |(place, &line): (usize, &usize)| {
             let (from, to) = delivery.grid.ends[line];
-            let [a, b] =
-                [from, to].map(|bus| island_with(delivery, &before.closed, &closed[..place], bus));
-            let joined = island_with(delivery, &before.closed, &closed[..=place], from);
+            let [a, b] = [from, to].map(|bus| island_with(delivery, &base, &closed[..place], bus));
+            let joined = island_with(delivery, &base, &closed[..=place], from);
             let kind = match [&a, &b].map(|island| delivery.state(island).is_some()) {
                 [true, true] if a == b => Kind::Loop,
                 [true, true] => Kind::Synchronize,
@@ -112,6 +115,8 @@ impl Plan {
     ) -> Self {
         let (delivery, mut order) = (closings.delivery, original.to_vec());
         let mut plan = Self { steps: steps(delivery, &start, &order), start, moved: Vec::new() };
+        // For each line that could not close: the step at which it first could not.
+        let mut stuck_since: FxHashMap<usize, usize> = FxHashMap::default();
         for at in (0..order.len()).take_while(|_| !crate::solver::interrupted()) {
             settings
                 .report(|| format!("checking the closings: step {} of {}", at + 1, order.len()));
@@ -130,9 +135,13 @@ impl Plan {
                     &coming.take(if postpone { LOOKAHEAD } else { usize::MAX }).collect::<Vec<_>>(),
                 );
             }
+            // Each try is a solve, so a stuck line is tried again only after 1, 2, 4 or more steps.
+            let is_due = |line: &usize| {
+                stuck_since.get(line).is_none_or(|since| (at - since).is_power_of_two())
+            };
             let is_stuck = |task: &Task| {
                 if has_waited {
-                    !closings.is_possible(task)
+                    !is_due(&line) || !closings.is_possible(task)
                 } else {
                     closings.close(task).verdict == Verdict::Infeasible
                 }
@@ -141,15 +150,18 @@ impl Plan {
                 && !settings.out_of_time()
                 && own.is_some_and(is_stuck)
                 && (has_waited || works_later(closings, before, &order[at..]));
-            let instead = may_wait.then(|| {
-                first_that_works(
-                    closings,
-                    before,
-                    &order[at + 1..].iter().map(|other| vec![*other]).collect::<Vec<_>>(),
-                )
-            });
-            if let Some(place) = instead.flatten() {
-                order[at..=at + 1 + place].rotate_right(1);
+            let others: Vec<usize> =
+                (at + 1..order.len()).filter(|place| may_wait && is_due(&order[*place])).collect();
+            if let Some(found) = first_that_works(
+                closings,
+                before,
+                &others.iter().map(|place| vec![order[*place]]).collect::<Vec<_>>(),
+            ) {
+                others[..found]
+                    .iter()
+                    .chain([&at])
+                    .for_each(|place| _ = stuck_since.entry(order[*place]).or_insert(at));
+                order[at..=others[found]].rotate_right(1);
                 let (rest, served) = (steps(delivery, before, &order[at..]), |steps: &[Step]| {
                     steps.iter().map(|step| served_mw(delivery, &step.after)).sum::<f64>()
                 });

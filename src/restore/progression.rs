@@ -31,6 +31,7 @@ impl Progress {
     /// Repairs a line. Also returns the lines that closed, in order: it, unless it must wait, then any that no longer must.
     pub fn repair(&self, delivery: &Delivery, line: usize) -> (Self, Vec<usize>) {
         let (mut next, mut closings) = (self.clone(), Vec::new());
+        next.make_room(delivery, line);
         if !next.try_to_close(delivery, line) {
             next.waiting.push(line);
             return (next, closings);
@@ -43,6 +44,27 @@ impl Progress {
         }
         next.value = total(delivery, &next.closed);
         (next, closings)
+    }
+
+    /// Energising a dark stretch of grid all at once may leave no steady state. Then some of its lines are opened first.
+    fn make_room(&mut self, delivery: &Delivery, line: usize) {
+        let sides = <[usize; 2]>::from(delivery.grid.ends[line])
+            .map(|bus| island_with(delivery, &self.closed, &[], bus));
+        let is_dark_stretch = |side: &Island| {
+            !side.lines.is_empty()
+                && !delivery.grid.has_source(side)
+                && delivery.grid.loads_in(side).next().is_some()
+        };
+        let joined = || island_with(delivery, &self.closed, &[line], delivery.grid.ends[line].0);
+        if sides.iter().any(is_dark_stretch) && delivery.value(&joined()).is_none() {
+            let (opened, mut closed) =
+                (delivery.lines_to_open(&joined()), with_lines(&self.closed, &[line]));
+            opened.iter().for_each(|line| closed[*line] = false);
+            if closed[line] && total(delivery, &closed) > self.value * (1.0 + 1e-6) {
+                opened.iter().for_each(|line| self.closed[*line] = false);
+                self.waiting.extend(opened);
+            }
+        }
     }
 
     /// A line waits only where closing it would black out load that is being served.

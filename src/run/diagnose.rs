@@ -159,13 +159,17 @@ fn explain(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Di
     if let (Some(invalid), Stop::InvalidNumber) = (&invalid, &outcome.stop) {
         return simple(Status::Failed, invalid.clone());
     }
-    if solved.search.is_some() && infeasible && outcome.violation <= 1e-6 {
-        return simple(
+    let only_whole_values_fail = || {
+        simple(
             Status::Infeasible,
             Diagnostic::plain(
                 "the constraints can be met with fractions, but by no choice of the binary variables",
             ),
-        );
+        )
+    };
+    let has_binaries = solved.search.is_some();
+    if has_binaries && infeasible && outcome.violation <= 1e-6 {
+        return only_whole_values_fail();
     }
     let conflict = elastic.then(|| {
         settings.report(|| "looking for the constraints that conflict".into());
@@ -176,6 +180,7 @@ fn explain(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Di
     });
     match (conflict.flatten(), invalid) {
         (Some(conflict), _) if !conflict.missed.is_empty() => Some(describe_conflict(solved, conflict)),
+        (Some(_), _) if has_binaries && infeasible => only_whole_values_fail(),
         (Some(_), None) => simple(Status::Failed, Diagnostic::plain(format!("the solver failed: {why}")).hint("the constraints can be met, so try other `start` values, better scaling or the other solver")),
         (_, Some(invalid)) if !infeasible => simple(Status::Failed, invalid),
         (None, _) if infeasible => simple(Status::Infeasible, Diagnostic::plain("the solver found no feasible point")),

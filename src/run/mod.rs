@@ -9,6 +9,8 @@ mod replay;
 mod simulation;
 mod state;
 mod study;
+#[cfg(test)]
+mod tests;
 
 use std::time::Instant;
 

@@ -1,0 +1,41 @@
+# Sourced by the other scripts, from the project's root. It installs what is missing, and sets
+# `features` to the Cargo flags for Ipopt, or to nothing where Ipopt cannot be had.
+
+# Installs Debian packages as root or through sudo. Fails if that is not possible.
+install_packages() {
+  missing=
+  for package in "$@"; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
+  done
+  [ -n "$missing" ] || return 0
+  as_root=
+  [ "$(id -u)" = 0 ] || as_root=sudo
+  command -v apt-get >/dev/null && command -v "${as_root:-env}" >/dev/null || return 1
+  echo "installing$missing" >&2
+  # One stale source fails the update, though the packages may still be there.
+  $as_root apt-get update -qq >&2 || true
+  $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
+}
+
+install_packages build-essential ca-certificates curl || command -v cc >/dev/null || {
+  echo "Rust needs a C compiler to link with: install build-essential, and run this again" >&2
+  exit 1
+}
+
+PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+found=$(cargo --version 2>/dev/null | cut -d' ' -f2)
+if [ "$(printf '%s\n' "$needed" "${found:-0}" | sort -V | head -n 1)" != "$needed" ]; then
+  echo "installing Rust $needed with rustup" >&2
+  PATH="${CARGO_HOME:-$HOME/.cargo}/bin:$PATH"
+  command -v rustup >/dev/null || curl --proto '=https' -sSf https://sh.rustup.rs | sh -s -- -y --default-toolchain none >&2
+  rustup toolchain install "$needed" >&2
+  export RUSTUP_TOOLCHAIN="$needed"
+fi
+
+if install_packages coinor-libipopt-dev cmake libclang-dev pkg-config libopenblas0-serial; then
+  features="--features ipopt"
+else
+  echo "Ipopt's packages could not be installed, so tsrc will use its embedded solver" >&2
+  features=
+fi

@@ -1,0 +1,19 @@
+//! The product as users meet it: the `tsrc` command and the public library.
+//!
+//! Tests marked `ignore` need the outside cases; `TSRC_CASES` names their folder.
+
+mod api;
+mod cases;
+mod closing;
+mod command_line;
+mod data;
+mod docs;
+mod dynamics;
+mod errors;
+mod failures;
+mod grids;
+mod language;
+mod limits;
+mod restoration;
+mod support;
+mod sweep;
