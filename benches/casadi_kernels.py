@@ -29,7 +29,8 @@ def kernels(problem: Problem) -> Iterator[ca.Function]:
     multipliers = problem.symbolic.sym("multipliers", rows.numel())
 
     def kernel(name: str, result: Expression) -> ca.Function:
-        return ca.Function(name, [x, multipliers], [result], {"cse": True})
+        # On SX at this size, the search for common subexpressions runs out of memory.
+        return ca.Function(name, [x, multipliers], [result], {"cse": problem.symbolic is ca.MX})
 
     yield kernel("residual", rows)
     yield kernel("jacobian", ca.jacobian(rows, x))

@@ -51,8 +51,7 @@ class Browser:
         def place_pipes() -> None:
             # Chromium expects descriptors 3 and 4, which the pipes may already be using.
             copies = [
-                fcntl.fcntl(end, fcntl.F_DUPFD_CLOEXEC, 5)
-                for end in (their_input, their_output)
+                fcntl.fcntl(end, fcntl.F_DUPFD_CLOEXEC, 5) for end in (their_input, their_output)
             ]
             os.dup2(copies[0], 3)
             os.dup2(copies[1], 4)
@@ -120,9 +119,7 @@ class Browser:
 
     def press(self, key: str, code: int) -> None:
         for kind in ("keyDown", "keyUp"):
-            self.call(
-                "Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code
-            )
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
 
     def errors(self) -> list[Any]:
         kinds = (
@@ -186,17 +183,13 @@ class Checks:
         return json.loads((out / "result.json").read_text(encoding="utf-8"))
 
     def column(self, table: str, name: str) -> list[str]:
-        with (self.folder / self.name / table).open(
-            encoding="utf-8", newline=""
-        ) as file:
+        with (self.folder / self.name / table).open(encoding="utf-8", newline="") as file:
             return [row[name] for row in csv.DictReader(file)]
 
     def any_page(self) -> None:
         browser = self.browser
         self.equal("console messages", browser.errors(), [])
-        urls = [
-            sent["request"]["url"] for sent in browser.seen("Network.requestWillBeSent")
-        ]
+        urls = [sent["request"]["url"] for sent in browser.seen("Network.requestWillBeSent")]
         page = self.folder / self.name / "report.html"
         self.equal("requests", set(urls), {page.as_uri()})
         self.equal("a name ran as code", browser.evaluate("window.injected"), None)
@@ -355,17 +348,13 @@ def run_scenarios(checks: Checks, screenshots: Path | None) -> None:
             continue
         if screenshots:
             screenshots.mkdir(parents=True, exist_ok=True)
-            (screenshots / f"{checks.name}.png").write_bytes(
-                checks.browser.screenshot()
-            )
+            (screenshots / f"{checks.name}.png").write_bytes(checks.browser.screenshot())
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Check tsrc's reports in Chromium.")
     parser.add_argument("tsrc", help="the binary to test")
-    parser.add_argument(
-        "--screenshots", type=Path, metavar="DIR", help="save each page"
-    )
+    parser.add_argument("--screenshots", type=Path, metavar="DIR", help="save each page")
     arguments = parser.parse_args()
     tsrc = shutil.which(arguments.tsrc)
     names = [

@@ -79,6 +79,7 @@ impl Arguments {
             (false, false) => Work::Solve(Arc::new(model::load(&self.study)?)),
         };
         let jobs = sweep::expand(
+            &work,
             &self.data.sources(None),
             &self.cases,
             self.scenarios.as_deref(),

@@ -16,7 +16,8 @@ pub struct Elimination {
     columns: Vec<usize>,
 }
 
-fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
+#[inline]
+pub fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 

@@ -8,7 +8,7 @@ mod pairing;
 mod tests;
 
 pub use block_ldl::BlockLdl;
-pub use elimination::Elimination;
+pub use elimination::{Elimination, add_multiple};
 pub use lu::SparseLu;
 
 /// An entry of a sparse matrix: row, column and value.

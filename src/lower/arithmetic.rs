@@ -52,7 +52,23 @@ impl Graph {
         let holds = match (a, b) {
             // A time that rounding has put just beside a grid point is that point.
             (Real::Data(x), Real::Data(y)) if x.timed || y.timed => {
-                x.zip(y, |x, y| op.apply(x, if key_bits(x) == key_bits(y) { x } else { y })).into()
+                // The point at an event is the moment after it, so `t <= event` switches where `t < event` does.
+                let tie = |time: f64| match (&x.kind, &y.kind) {
+                    _ if op == Binary::Equal => 1.0,
+                    (Kind::Time(_), Kind::Time(_)) => op.apply(time, time),
+                    (Kind::Time(grid), _) if grid.is_event(time) => 0.0,
+                    (_, Kind::Time(grid)) if grid.is_event(time) => 1.0,
+                    _ => op.apply(time, time),
+                };
+                let on_grid = |a, b| if matches!(x.kind, Kind::Time(_)) { a } else { b };
+                x.zip(y, |a, b| {
+                    if key_bits(a) == key_bits(b) && !a.is_nan() {
+                        tie(on_grid(a, b))
+                    } else {
+                        op.apply(a, b)
+                    }
+                })
+                .into()
             }
             _ => self.binary(op, a, b),
         };

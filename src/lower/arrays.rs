@@ -245,7 +245,7 @@ impl<'m> Instance<'m> {
     }
 
     /// A set as it is, the values of a list, or the places of a sparse matrix's entries.
-    pub(super) fn to_set(&mut self, value: Value, span: &Span) -> Fallible<SetValue> {
+    pub(super) fn set_from(&mut self, value: Value, span: &Span) -> Fallible<SetValue> {
         match value {
             Value::Set(set) => Ok(set),
             Value::Array(array) if array.sparse_over.is_some() => {

@@ -53,7 +53,7 @@ impl<'m> Instance<'m> {
         let mut factors = Some(Vec::new());
         for binder in binders {
             let set = self.eval(&binder.set, &frame)?;
-            let set = self.to_set(set, &binder.set.span)?;
+            let set = self.set_from(set, &binder.set.span)?;
             let shared = set.shared();
             let set = shared.clone().map_or(set, SetValue::from);
             let (rows, members) = self.pairs(&frame, binder, &set, order)?;

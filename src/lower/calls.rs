@@ -128,7 +128,7 @@ impl<'m> Instance<'m> {
             Value::Array(array) if name == "count" => {
                 return Ok(Data::number(array.domain.len() as f64).into());
             }
-            value => self.to_set(value, &expr.span)?,
+            value => self.set_from(value, &expr.span)?,
         };
         let instances = 0..if set.parts.is_some() { frame.len } else { 1 };
         if name == "count" {
@@ -172,7 +172,7 @@ impl<'m> Instance<'m> {
         let set: SetValue = match (set, &keys[..]) {
             (Some(set), _) => {
                 let value = self.eval(set, frame)?;
-                self.to_set(value, &set.span)?
+                self.set_from(value, &set.span)?
             }
             (None, [Data { kind: Kind::Time(grid), .. }]) => grid.set().into(),
             (None, _) => {

@@ -117,7 +117,7 @@ impl<'m> Instance<'m> {
         let texts = self.inputs.texts.clone();
         let (columns, len) = match value {
             Value::Set(_) | Value::Array(_) => self
-                .to_set(value, &expr.span)?
+                .set_from(value, &expr.span)?
                 .shared()
                 .map_or((Vec::new(), 0), |set| (set.columns.clone(), set.len)),
             single => (single.into_key(&expr.span)?, 1),

@@ -188,7 +188,7 @@ impl<'m> Instance<'m> {
     fn merge_sets(&mut self, pieces: Vec<Piece>, len: usize, span: &Span) -> Fallible<SetValue> {
         let sets = pieces
             .into_iter()
-            .map(|(rows, value)| Ok((rows, self.to_set(value, span)?)))
+            .map(|(rows, value)| Ok((rows, self.set_from(value, span)?)))
             .collect::<Fallible<Vec<_>>>()?;
         let mut starts = vec![0; len + 1];
         sets.iter().for_each(|(rows, set)| {

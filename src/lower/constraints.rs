@@ -16,6 +16,8 @@ use crate::syntax::ast::{Comparison, Expr, ExprKind, Items};
 
 /// A bound that splits into more pieces than this is left as it is written.
 const MOST_SPLITS: usize = 10_000;
+/// A bound on a phasor's magnitude below this has its row scaled up.
+const SMALL_MAGNITUDE: f64 = 0.02;
 
 /// Some instances of one constraint, on their way to becoming rows.
 #[derive(Clone)]
@@ -245,7 +247,9 @@ impl<'m> Instance<'m> {
         loop {
             node = match dag.node(node) {
                 Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Max, ..) => return upper,
-                Node::Unary(Unary::Sqrt, square) => return upper && self.is_sum_of_squares(square),
+                Node::Unary(Unary::Sqrt, square) => {
+                    return upper && self.squared_parts(square).is_some();
+                }
                 Node::Binary(Binary::Min, ..) => return !upper,
                 Node::Group(leaf) => {
                     return self.graph.group_leaves[leaf as usize].0.op
@@ -264,11 +268,16 @@ impl<'m> Instance<'m> {
         }
     }
 
-    fn is_sum_of_squares(&self, node: NodeId) -> bool {
-        let dag = &self.graph.dag;
-        let is_square = |id| matches!(dag.node(id), Node::Binary(Binary::Mul, a, b) if a == b);
-        is_square(node)
-            || matches!(dag.node(node), Node::Binary(Binary::Add, a, b) if is_square(a) && is_square(b))
+    /// The `a` and `b` of `a * a + b * b`, or the `a` of `a * a`.
+    fn squared_parts(&self, node: NodeId) -> Option<Vec<NodeId>> {
+        let root = |id| match self.graph.dag.node(id) {
+            Node::Binary(Binary::Mul, a, b) if a == b => Some(a),
+            _ => None,
+        };
+        match self.graph.dag.node(node) {
+            Node::Binary(Binary::Add, a, b) => Some(vec![root(a)?, root(b)?]),
+            _ => Some(vec![root(node)?]),
+        }
     }
 
     /// `small <= big`; the target's dual factor is for a rise of `big`.
@@ -354,11 +363,26 @@ impl<'m> Instance<'m> {
                 (Real::Node(inner), limit.clone(), target.clone()),
                 (graph.unary(Unary::Neg, &Real::Node(inner)), limit, target),
             ],
+            (Node::Unary(Unary::Sqrt, square), Real::Data(bound))
+                if bound.values.iter().all(|bound| *bound == 0.0) =>
+            {
+                for part in self.squared_parts(square).unwrap_or_default() {
+                    self.add_constraint_rows(&self.graph.real(part), bound, bound, &target, span)?;
+                }
+                Vec::new()
+            }
             (Node::Unary(Unary::Sqrt, square), Real::Data(bound)) => {
+                // A solver's tolerance on the square would swamp a small bound.
+                let (mut square, mut slope) = (Real::Node(square), bound.map(f64::abs));
+                if slope.values.iter().any(|size| *size < SMALL_MAGNITUDE) {
+                    let scale = slope.map(|size| (SMALL_MAGNITUDE / size.max(1e-7)).max(1.0));
+                    slope = slope.zip(&scale, |size, scale| size * scale);
+                    square = graph.binary(Binary::Mul, &square, &scale.into());
+                }
                 vec![(
-                    Real::Node(square),
-                    bound.map(|bound| bound * bound.abs()).into(),
-                    target.scaled(&bound.map(|bound| 2.0 * bound)),
+                    square,
+                    bound.zip(&slope, |bound, slope| bound * slope).into(),
+                    target.scaled(&slope.map(|slope| 2.0 * slope)),
                 )]
             }
             (Node::Unary(Unary::Sqrt, square), _) => {

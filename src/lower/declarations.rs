@@ -200,7 +200,7 @@ impl<'m> Instance<'m> {
             (Definition::Set(_), value @ (Value::Real(_) | Value::Tuple(_))) if frame.len == 1 => {
                 Value::Set(Set::new(&value.into_key(span)?, 1).into())
             }
-            (Definition::Set(_), value) => Value::Set(self.to_set(value, span)?),
+            (Definition::Set(_), value) => Value::Set(self.set_from(value, span)?),
             // Kernels must not be specialised to a value that the next solve may change.
             (_, value) => value.try_map(&mut |part| {
                 Ok(part.as_data().map_or(part.clone(), |data| {

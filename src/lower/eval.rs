@@ -147,7 +147,7 @@ impl<'m> Instance<'m> {
     fn membership(&mut self, member: &'m Expr, set: &'m Expr, frame: &Frame<'m>) -> Fallible<Data> {
         let keys = self.eval(member, frame)?.into_key(&member.span)?;
         let value = self.eval(set, frame)?;
-        let set = self.to_set(value, &set.span)?;
+        let set = self.set_from(value, &set.span)?;
         if set.members.len > 0 && set.members.columns.len() != keys.len() {
             return Err(Diagnostic::error(
                 &member.span,

@@ -11,6 +11,9 @@ use crate::dag::{Binary, Dag, Node, NodeId};
 use crate::diag::Span;
 use crate::nlp::Buckets;
 
+/// The data, the positions taken from it, and the values found there.
+type Gathered = (Data, Positions, Rc<Vec<f64>>);
+
 /// The most variables that one kernel output takes. A wider expression is cut up, because its
 /// Hessian would otherwise grow with the square of its width.
 pub const WIDEST: usize = 24;
@@ -75,7 +78,7 @@ pub struct Graph {
     /// Leaves by the addresses of what they stand for.
     leaves: FxHashMap<(usize, usize), NodeId>,
     /// Each entry holds its operands, so that their addresses are not reused.
-    gathered_data: FxHashMap<(usize, usize), (Data, Positions, Rc<Vec<f64>>)>,
+    gathered_data: FxHashMap<(usize, usize), Gathered>,
     gathered_nodes: FxHashMap<(NodeId, usize), NodeId>,
 }
 

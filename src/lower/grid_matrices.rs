@@ -70,7 +70,7 @@ impl Instance<'_> {
     }
 
     fn members(&mut self, (value, span): &Argument, equipment: Equipment) -> Fallible<Data> {
-        let set = self.to_set(value.clone(), span)?.shared();
+        let set = self.set_from(value.clone(), span)?.shared();
         match set.as_ref().map_or(&[][..], |set| &set.columns) {
             [] => Ok(Data::new(Vec::new(), Kind::Member(equipment))),
             [column] if !matches!(column.kind, Kind::Member(other) if other != equipment) => {

@@ -141,6 +141,14 @@ impl<'m> Instance<'m> {
     /// Builds the problem, and reports as many independent errors as it can.
     pub fn lower(&mut self) -> Result<Problem, Error> {
         let model = self.model;
+        if model.decls.is_empty()
+            && model.constraints.is_empty()
+            && model.objective.is_none()
+            && model.network.is_none()
+        {
+            self.warnings
+                .push(Diagnostic::plain(format!("{} declares nothing", model.name)).into_warning());
+        }
         let mut errors = self.run_checks();
         if errors.is_empty() {
             errors.extend(self.declare_all().err());

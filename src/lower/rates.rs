@@ -220,7 +220,7 @@ impl<'m> Instance<'m> {
         });
 
         // Links with the same number of terms make one family.
-        let mut by_shape: FxHashMap<usize, (Vec<u32>, Vec<(u32, f64)>)> = FxHashMap::default();
+        let mut by_shape: FxHashMap<usize, (Vec<u32>, Vec<_>)> = FxHashMap::default();
         let cut =
             || Diagnostic::error(span, "this variable covers only part of a step of the time grid");
         for &state in

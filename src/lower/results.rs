@@ -31,7 +31,7 @@ impl<'m> Instance<'m> {
     /// The value of any declaration, in the form that results use.
     pub fn value_of(&mut self, id: DeclId) -> Fallible<Json> {
         let value = self.declared(id)?;
-        Ok(self.to_json(&value, 0))
+        Ok(self.json_of(&value, 0))
     }
 
     /// Null if the model has nothing of that name.
@@ -93,8 +93,8 @@ impl<'m> Instance<'m> {
             Value,
         )| match constraint.syntax.domain.is_empty() {
             true if domain.len() == 0 => None,
-            true => Some((label, self.to_json(&dual, 0))),
-            false => Some((label, self.to_json(&Array::keyed(domain, dual), 0))),
+            true => Some((label, self.json_of(&dual, 0))),
+            false => Some((label, self.json_of(&Array::keyed(domain, dual), 0))),
         };
         constraints.filter_map(entry).collect()
     }
@@ -108,7 +108,7 @@ impl<'m> Instance<'m> {
             let Definition::Plot(_, limits) = &decl.syntax.definition else { continue };
             let mut plot = || -> Fallible<Json> {
                 let value = self.declared(id)?;
-                let mut plot = self.to_json(&value, 0);
+                let mut plot = self.json_of(&value, 0);
                 let limits = limits
                     .iter()
                     .map(|limit| Ok(self.number(limit, &Self::root_frame(decl.scope))?.at(0)))
@@ -199,12 +199,12 @@ impl<'m> Instance<'m> {
         }
     }
 
-    fn to_json(&mut self, value: &Value, row: usize) -> Json {
+    fn json_of(&mut self, value: &Value, row: usize) -> Json {
         match value {
             Value::Real(Real::Data(data)) => self.entry_json(data, row, false),
             Value::Phasor(phasor) => {
                 let (re, im) = phasor.rectangular(&mut self.graph);
-                json!({ "re": self.to_json(&Value::Real(re), row), "im": self.to_json(&Value::Real(im), row) })
+                json!({ "re": self.json_of(&Value::Real(re), row), "im": self.json_of(&Value::Real(im), row) })
             }
             Value::Tuple(columns) => {
                 columns.iter().map(|column| self.entry_json(column, row, true)).collect()
@@ -234,7 +234,7 @@ impl<'m> Instance<'m> {
                     })
                     .collect();
                 let values =
-                    entries.iter().map(|entry| self.to_json(&array.value, *entry)).collect();
+                    entries.iter().map(|entry| self.json_of(&array.value, *entry)).collect();
                 Json::Object(Map::from_iter([
                     ("index".to_owned(), index),
                     ("value".to_owned(), values),

@@ -74,6 +74,13 @@ impl<'m> Instance<'m> {
             return self.list_of(Vec::new(), &span);
         }
         let mut items = syntax::parse_values(&source)?;
+        let is_difference = |item: &&Expr| matches!(&item.kind, ExprKind::Arithmetic(first, rest) if matches!((&first.kind, rest[0].0), (ExprKind::Number(..), syntax::ast::Operator::Subtract)));
+        if let (Definition::Set(_), Some(item)) =
+            (&decl.syntax.definition, items.iter().find(is_difference))
+        {
+            return Err(Diagnostic::error(&item.span, "this would subtract, not list members")
+                .hint("write a range as 3..6, or list the members as 3,6"));
+        }
         items.iter_mut().try_for_each(|item| self.interpret_typed(id, item))?;
         // The expressions live only here, so they get an instance of their own.
         let mut scratch = Instance::new(

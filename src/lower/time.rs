@@ -147,6 +147,11 @@ impl TimeGrid {
         points
     }
 
+    pub fn is_event(&self, time: f64) -> bool {
+        let point = self.times.partition_point(|earlier| *earlier < time);
+        point > 0 && self.links.get(point).is_some_and(|link| link.weights.is_empty())
+    }
+
     /// Whether a time is the point just before an event, which results leave out.
     pub fn is_before_event(&self, time: f64) -> bool {
         let point = self.times.partition_point(|earlier| *earlier < time);
@@ -209,7 +214,7 @@ impl<'m> Instance<'m> {
         let times = match self.eval(events, frame)? {
             single @ Value::Real(_) => single,
             several => match &self
-                .to_set(several, &events.span)?
+                .set_from(several, &events.span)?
                 .shared()
                 .map_or(Vec::new(), |set| set.columns.clone())[..]
             {
@@ -242,12 +247,12 @@ impl<'m> Instance<'m> {
         let term_at: rustc_hash::FxHashMap<(usize, usize), usize> =
             (0..count).map(|term| ((terms.parent.at(term), points[term]), term)).collect();
         let mut weights = vec![0.0; count];
-        for term in 0..count {
-            let link = &grid.links[points[term]];
+        for (term, &own_point) in points.iter().enumerate() {
+            let link = &grid.links[own_point];
             let step: Option<Vec<usize>> = (link.start..=link.end)
                 .map(|point| term_at.get(&(terms.parent.at(term), point)).copied())
                 .collect();
-            if let Some(step) = step.filter(|_| link.end == points[term]) {
+            if let Some(step) = step.filter(|_| link.end == own_point) {
                 step.iter().zip(&link.weights).for_each(|(term, weight)| weights[*term] += weight);
             }
         }

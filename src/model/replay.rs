@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::resolve::{Walker, sort};
 use super::{Constraint, Decl, DeclId, Model, Scope, Scoped};
 use crate::diag::Diagnostic;
-use crate::syntax::ast::{Comparison, Definition, ExprKind};
+use crate::syntax::ast::{Comparison, Definition, Expr, ExprKind, Items};
 
 /// `base` marks the scopes of the file that names the replay, and of those it uses.
 pub fn extend(solved: &mut Model, base: &[bool], dropped: &[Scoped<String>]) {
@@ -43,10 +43,21 @@ pub fn extend(solved: &mut Model, base: &[bool], dropped: &[Scoped<String>]) {
                 replay.unchecked.push(Diagnostic::warning(&constraint.syntax.name.span, message));
                 continue;
             }
-            replay.inherited.extend(walker.uses.iter().filter_map(|id| counterparts[*id]));
             let replaces = dropped.iter().any(|name| name.syntax == constraint.label);
             let watched =
                 !replaces && !is_equation_of_motion(solved, base, constraint, &walker.uses);
+            if watched && depends_on_step(solved, constraint, &walker.uses) {
+                let message = format!(
+                    "the replay cannot check `{}`: its meaning changes with the time step",
+                    constraint.label
+                );
+                let warning = Diagnostic::warning(&constraint.syntax.name.span, message);
+                replay.unchecked.push(warning.hint(
+                    "write `integral` for a sum over time, and `der` for a change between points",
+                ));
+                continue;
+            }
+            replay.inherited.extend(walker.uses.iter().filter_map(|id| counterparts[*id]));
             model.constraints.push(Constraint {
                 scope: first_scope + constraint.scope,
                 watched,
@@ -148,4 +159,30 @@ fn is_equation_of_motion(
             && (is_var || decl.uses.iter().any(|used| added[*used]));
     }
     !is_inequality && (has_rate || uses.iter().any(|id| added[*id]))
+}
+
+/// Whether a limit counts the grid's points or steps between them, itself or through a `let` or `fn`.
+fn depends_on_step(solved: &Model, constraint: &Constraint, uses: &[DeclId]) -> bool {
+    let directly = |body: &Expr, scope| {
+        let is_grid = |set: &Expr| {
+            let id = set.as_reference().and_then(|(name, _)| solved.lookup(scope, name));
+            id.is_some_and(|id| matches!(solved.decls[id].syntax.definition, Definition::Time(_)))
+        };
+        body.any(&mut |part| match &part.kind {
+            ExprKind::Call(name, Items::Generated(_, binders)) => {
+                ["sum", "prod"].contains(&name.text.as_str())
+                    && binders.iter().any(|binder| is_grid(&binder.set))
+            }
+            ExprKind::Call(name, _) => ["prev", "next"].contains(&name.text.as_str()),
+            _ => false,
+        })
+    };
+    let mut depends = vec![false; solved.decls.len()];
+    for &id in &solved.order {
+        let decl = &solved.decls[id];
+        if let Definition::Let(body) | Definition::Fn(_, body) = &decl.syntax.definition {
+            depends[id] = directly(body, decl.scope) || decl.uses.iter().any(|used| depends[*used]);
+        }
+    }
+    directly(&constraint.syntax.body, constraint.scope) || uses.iter().any(|id| depends[*id])
 }

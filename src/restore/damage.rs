@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::diag::{Diagnostic, Fallible, list_some};
 use crate::grid::{BusKind, Network};
-use crate::input;
+use crate::input::{self, Cell, InputError, Row, Table};
 
 /// Places in `network.lines`, in rising order.
 pub fn damaged_lines(network: &Network, given: Option<&str>) -> Fallible<Vec<usize>> {
@@ -21,59 +21,108 @@ pub fn damaged_lines(network: &Network, given: Option<&str>) -> Fallible<Vec<usi
 
 /// The branches that `list` names, or that the file of that name does, in their order.
 pub fn branch_list(network: &Network, list: &str, flag: &str) -> Fallible<Vec<usize>> {
-    let is_inline =
-        list.chars().all(|character| character.is_ascii_digit() || ",;- ".contains(character));
-    let text = if is_inline {
-        list.to_owned()
+    let entries = if is_bare_list(list) {
+        items(list).into_iter().map(|item| (flag.to_owned(), item)).collect()
     } else {
-        input::read_text(Path::new(list)).map_err(|error| {
+        let text = input::read_text(Path::new(list)).map_err(|error| {
             Diagnostic::from(error)
                 .hint(format!("{flag} takes a list such as 3,6,10 or 7-8, or a file of those"))
-        })?
+        })?;
+        file_entries(list, &text)?
     };
-    let (mut lines, mut by_buses, mut seen) = (Vec::new(), false, vec![false; network.lines.len()]);
-    for (number, row) in text.lines().enumerate() {
-        let place = if is_inline { flag.to_owned() } else { format!("{list}:{}", number + 1) };
-        let row = row
-            .split('#')
-            .next()
-            .unwrap_or_default()
-            .to_lowercase()
-            .replace('"', "")
-            .replace(" -", "-")
-            .replace("- ", "-");
-        let mut items: Vec<String> = row
-            .split([',', ';', ' ', '\t'])
-            .filter(|item| !item.is_empty())
-            .map(str::to_owned)
-            .collect();
-        match &items.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-            ["branch" | "branches" | "line" | "lines" | "id"] if lines.is_empty() => continue,
-            ["from", "to"] if lines.is_empty() => {
-                by_buses = true;
-                continue;
-            }
-            [from, to] if by_buses => items = vec![format!("{from}-{to}")],
-            [_, ..] if by_buses => {
-                return Err(Diagnostic::plain(format!("{place}: expected two bus numbers")));
-            }
-            _ => {}
+    let (mut lines, mut seen) = (Vec::new(), vec![false; network.lines.len()]);
+    for (place, item) in entries {
+        let line = branch(network, &item).map_err(|mut error| {
+            error.message = format!("{place}: {}", error.message);
+            error
+        })?;
+        if std::mem::replace(&mut seen[line], true) {
+            return Err(Diagnostic::plain(format!(
+                "{place}: branch {} is listed twice",
+                network.lines[line].id
+            )));
         }
-        for item in items {
-            let line = branch(network, &item).map_err(|mut error| {
-                error.message = format!("{place}: {}", error.message);
-                error
-            })?;
-            if std::mem::replace(&mut seen[line], true) {
-                return Err(Diagnostic::plain(format!(
-                    "{place}: branch {} is listed twice",
-                    network.lines[line].id
-                )));
-            }
-            lines.push(line);
-        }
+        lines.push(line);
     }
     Ok(lines)
+}
+
+fn is_bare_list(text: &str) -> bool {
+    text.chars().all(|character| {
+        character.is_ascii_digit() || character.is_whitespace() || ",;-\"".contains(character)
+    })
+}
+
+fn items(list: &str) -> Vec<String> {
+    let list = list.replace(" -", "-").replace("- ", "-");
+    list.split([',', ';', ' ', '\t', '"'])
+        .filter(|item| !item.is_empty())
+        .map(str::to_owned)
+        .collect()
+}
+
+/// A `#` starts a comment, unless it starts a spreadsheet's error such as `#N/A`.
+fn without_comment(row: &str) -> &str {
+    let is_error = |rest: &str| {
+        ["N/A", "REF!", "VALUE!", "DIV/0!", "NAME?", "NUM!", "NULL!"]
+            .iter()
+            .any(|error| rest.starts_with(error))
+    };
+    row.split_once('#').filter(|(_, rest)| !is_error(rest)).map_or(row, |(before, _)| before)
+}
+
+/// Each branch that a file names, after its place there. The file is a bare list, or a table.
+fn file_entries(file: &str, text: &str) -> Fallible<Vec<(String, String)>> {
+    let text = text.lines().map(without_comment).collect::<Vec<_>>().join("\n");
+    let placed = |(line, list): (usize, String)| {
+        items(&list).into_iter().map(move |item| (format!("{file}:{line}"), item))
+    };
+    let rows = if is_bare_list(&text) {
+        (1..).zip(text.lines().map(str::to_owned)).collect()
+    } else {
+        table_rows(file, &text)?
+    };
+    let entries: Vec<_> = rows.into_iter().flat_map(placed).collect();
+    if entries.is_empty() {
+        return Err(InputError::new(file, None, "the file names no branch")
+            .with_hint("for no damage, give `none`")
+            .into());
+    }
+    Ok(entries)
+}
+
+fn table_rows(file: &str, text: &str) -> Fallible<Vec<(usize, String)>> {
+    let table = Table::parse_keeping_text(file, text, &|_| true)?;
+    let column = |names: &[&str]| {
+        let plain = |header: &String| header.to_lowercase().replace(['_', ' ', '-'], "");
+        names.iter().find_map(|name| table.header.iter().position(|header| plain(header) == *name))
+    };
+    let ends = (column(&["from", "frombus", "fbus"]), column(&["to", "tobus", "tbus"]));
+    let columns = match (column(&["branch", "branches", "line", "lines"]), ends, column(&["id"])) {
+        (Some(number), ..) => vec![number],
+        (_, (Some(from), Some(to)), _) => vec![from, to],
+        (.., Some(number)) => vec![number],
+        _ => {
+            let error = InputError::new(
+                file,
+                Some(table.header_line),
+                "this is neither a list of branches nor a header that names them",
+            );
+            return Err(error.with_hint("name a column `branch`, or two `from` and `to`").into());
+        }
+    };
+    let entry = |row: &Row| {
+        let cell = |column: &usize| match &row.cells[*column] {
+            Cell::Text(text) => Ok(text.strip_suffix(".0").unwrap_or(text)),
+            _ => Err(InputError::new(
+                file,
+                Some(row.line),
+                format!("`{}` is empty", table.header[*column]),
+            )),
+        };
+        Ok((row.line, columns.iter().map(cell).collect::<Result<Vec<_>, _>>()?.join("-")))
+    };
+    table.rows.iter().map(entry).collect()
 }
 
 fn branch(network: &Network, item: &str) -> Fallible<usize> {

@@ -151,7 +151,12 @@ impl<'m> Compiled<'m> {
                     return Ok((outcome, None));
                 }
             }
-            Ok((solver::solve(&self.evaluator, request, &job.settings)?, None))
+            let solve = if matches!(request.warmth, Warmth::Cold) && !problem.is_dynamic() {
+                solver::solve_from_flat_start
+            } else {
+                solver::solve
+            };
+            Ok((solve(&self.evaluator, request, &job.settings)?, None))
         });
         let in_kernels = (self.evaluator.borrow().elapsed - in_kernels).as_secs_f64();
         timings.kernels += in_kernels;

@@ -25,6 +25,11 @@ pub struct Diagnosis {
 /// `None` for a solved model. With `elastic`, an infeasible one is solved again to find the conflict.
 pub fn diagnose(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Diagnosis> {
     let mut diagnosis = explain(solved, settings, elastic)?;
+    if matches!(solved.outcome.stop, Stop::Failed(_) | Stop::IterationLimit) {
+        let kinks =
+            super::lint::kinks(&solved.compiled).into_iter().filter(Diagnostic::reaches_user);
+        solved.compiled.instance.warnings.extend(kinks.take(MOST_NAMED));
+    }
     diagnosis.diagnostic = solved.compiled.instance.model.trace_to_user(diagnosis.diagnostic);
     Some(diagnosis)
 }

@@ -78,7 +78,7 @@ fn loose_variables(compiled: &Compiled) -> Vec<Diagnostic> {
     )
 }
 
-fn kinks(compiled: &Compiled) -> Vec<Diagnostic> {
+pub(super) fn kinks(compiled: &Compiled) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     for family in &compiled.problem.families {
         for (place, node) in family.kernel.pattern.nodes.iter().enumerate() {

@@ -101,12 +101,24 @@ fn advance(
         (unknowns, equations) = (&square.0, &square.1);
     }
     let mut worst_row = 0;
+    let start: Vec<f64> = if stage == 1 { x.to_vec() } else { Vec::new() };
     // Extrapolation is the better guess, except just after the network has changed.
     for extrapolate in [true, false].into_iter().skip(usize::from(stage == 1)) {
         predict(problem, unknowns, x, extrapolate);
         match newton.solve(stage, unknowns, equations, x) {
             Ok(()) => return Ok(()),
             Err(row) => worst_row = row,
+        }
+    }
+    if stage == 1 {
+        // The default start of 0 is where roots, logarithms and quotients fail.
+        let mut retry = start;
+        for value in unknowns.iter().map(|variable| *variable as usize) {
+            retry[value] = if retry[value] == 0.0 { 1.0 } else { retry[value] };
+        }
+        if newton.solve(stage, unknowns, equations, &mut retry).is_ok() {
+            x.copy_from_slice(&retry);
+            return Ok(());
         }
     }
     let imbalance = matching::imbalance(problem, schedule, stage);

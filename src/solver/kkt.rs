@@ -193,10 +193,10 @@ impl SparseSymLinearSolverInterface for FixedPivots {
             }
         }
         for column in rhs.chunks_mut(self.size.max(1)) {
-            if !self.using_reserve
-                && !self.solve_refined(column)
-                && !(self.pair_afresh(constraints as usize) && self.solve_refined(column))
-            {
+            let served = self.using_reserve
+                || self.solve_refined(column)
+                || (self.pair_afresh(constraints as usize) && self.solve_refined(column));
+            if !served {
                 self.hand_over(rows, columns);
                 fresh = true;
             }

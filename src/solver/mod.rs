@@ -4,6 +4,7 @@ mod branch;
 mod condensed;
 mod elastic;
 mod embedded;
+mod flat_start;
 #[cfg(feature = "ipopt")]
 mod ipopt;
 mod kkt;
@@ -25,6 +26,7 @@ use session::Session;
 pub use branch::{Search, branch_and_bound};
 pub use condensed::{Attempt, solve_condensed};
 pub use elastic::{Conflict, find_conflict};
+pub use flat_start::solve_from_flat_start;
 pub use options::Options;
 pub use shortcuts::{accept_start, keep_static_start};
 
@@ -208,7 +210,7 @@ pub fn solve(
 ) -> Result<Outcome, String> {
     let bounds = request.bounds.clone();
     bounds.clamp(&mut request.start);
-    let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request);
+    let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request, settings.solver);
     if let Some(stop) = verdict {
         return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
     }

@@ -1,14 +1,16 @@
 //! What is decided without a solver: trivial cases before it runs, and its claim afterwards.
 
-use super::{Options, Outcome, Request, Stop};
+use super::{Options, Outcome, Request, Solver, Stop};
 use crate::nlp::{Bounds, Evaluator};
 
 const TOLERANCE: f64 = 1e-6;
 /// Solvers relax variable bounds by 1e-8, and moving back inside them shifts each row by its slopes.
 const BOUND_SLACK: f64 = 2e-8;
+/// Where solvers take a variable to have diverged.
+const FAR: f64 = 1e20;
 
 /// Returns the verdict if no solver is needed, and otherwise makes the request fit for one.
-pub fn presolve(evaluator: &mut Evaluator, request: &mut Request) -> Option<Stop> {
+pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver) -> Option<Stop> {
     let bounds = &mut request.bounds;
     let crossed = |lower: &[f64], upper: &[f64]| {
         lower.iter().zip(upper).position(|(lower, upper)| {
@@ -54,15 +56,43 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request) -> Option<Stop
         });
     }
     let equalities: Vec<usize> = (0..values.len()).filter(|row| bounds.is_equality(*row)).collect();
-    if equalities.len() > free {
+    let widened = if equalities.len() > free {
         // Redundant equations are legitimate, but solvers refuse them unless they are narrow ranges.
-        for row in equalities {
-            let width = 1e-9 * bounds.row_lower[row].abs().max(1.0);
-            bounds.row_lower[row] -= width;
-            bounds.row_upper[row] += width;
-        }
+        equalities.len()
+    } else {
+        // Ipopt ignores the objective of a square problem, though a redundant equation leaves it a choice.
+        usize::from(
+            equalities.len() == free
+                && solver == Solver::Ipopt
+                && evaluator.problem.has_objective(),
+        )
+    };
+    for row in equalities.into_iter().take(widened) {
+        let width = 1e-9 * bounds.row_lower[row].abs().max(1.0);
+        bounds.row_lower[row] -= width;
+        bounds.row_upper[row] += width;
     }
     None
+}
+
+/// A feasible point is as good as unbounded if a variable that is linear in the objective, and in no row, has no end.
+fn endless_descent(evaluator: &mut Evaluator, bounds: &Bounds, x: &[f64]) -> Option<(usize, f64)> {
+    let mut slopes = vec![0.0; x.len()];
+    evaluator.at(x).gradient(&mut slopes);
+    evaluator.jacobian.entries().for_each(|(_, variable)| slopes[variable] = 0.0);
+    evaluator.hessian.entries().for_each(|(a, b)| (slopes[a], slopes[b]) = (0.0, 0.0));
+    slopes.iter().enumerate().find_map(|(variable, slope)| {
+        let end = if *slope > 0.0 { bounds.lower[variable] } else { bounds.upper[variable] };
+        let slope_there = |evaluator: &mut Evaluator| {
+            let (mut far, mut slopes) = (x.to_vec(), vec![0.0; x.len()]);
+            far[variable] = FAR.copysign(end);
+            evaluator.at(&far).gradient(&mut slopes);
+            slopes[variable]
+        };
+        // `abs` and `max` have no curvature either, but their slopes change.
+        (*slope != 0.0 && end.is_infinite() && slope_there(evaluator) == *slope)
+            .then_some((variable, FAR.copysign(end)))
+    })
 }
 
 /// Withdraws a claim of success unless the point satisfies the model's own rows.
@@ -72,6 +102,12 @@ pub fn confirm(
     options: &Options,
     outcome: &mut Outcome,
 ) {
+    if matches!(outcome.stop, Stop::Failed(_))
+        && outcome.violation <= TOLERANCE
+        && let Some((variable, far)) = endless_descent(evaluator, bounds, &outcome.x)
+    {
+        (outcome.x[variable], outcome.stop) = (far, Stop::Diverging);
+    }
     if !outcome.stop.is_solved() {
         return;
     }

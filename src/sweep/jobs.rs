@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value as Json;
 
+use super::Work;
+use super::scenarios::read_scenarios;
 use crate::diag::{Diagnostic, Fallible};
-use crate::input::{self, Cell, DataFile, InputError};
 use crate::restore::Restoration;
 use crate::run::Sources;
 
@@ -33,16 +34,17 @@ impl Job {
 }
 
 /// One point of an axis: its label, and what it sets.
-struct Point {
-    label: Json,
-    settings: Vec<(String, String)>,
+pub(super) struct Point {
+    pub label: Json,
+    pub settings: Vec<(String, String)>,
 }
 
-fn label(text: &str) -> Json {
+pub(super) fn label(text: &str) -> Json {
     text.parse::<serde_json::Number>().map_or_else(|_| text.into(), Json::Number)
 }
 
 pub fn expand(
+    work: &Work,
     base: &Sources,
     cases: &[PathBuf],
     scenarios: Option<&Path>,
@@ -71,7 +73,7 @@ pub fn expand(
         ));
     }
     if let Some(path) = scenarios {
-        axes.push(("scenario".into(), read_scenarios(path)?));
+        axes.push(("scenario".into(), read_scenarios(path, work)?));
     }
     for (name, values) in over {
         if axes.iter().any(|(axis, _)| axis == name) {
@@ -124,51 +126,5 @@ impl Job {
             }
         }
         job
-    }
-}
-
-/// A row for each scenario. Each column is a param, or `scenario`, `case`, `dyn`, `damaged` or `order`.
-fn read_scenarios(path: &Path) -> Fallible<Vec<Point>> {
-    let DataFile::Table(table) = input::read_data(path)? else {
-        return Err(InputError::new(
-            &path.display().to_string(),
-            None,
-            "scenarios are a CSV table, one to a row",
-        )
-        .into());
-    };
-    let mut points: Vec<Point> = Vec::new();
-    for row in &table.rows {
-        let mut point = Point { label: (points.len() + 1).into(), settings: Vec::new() };
-        for (header, cell) in table.header.iter().zip(&row.cells) {
-            let text = match cell {
-                Cell::Empty => continue,
-                Cell::Number(number) => number.to_string(),
-                // A list may use spaces, which need no quotes in a CSV file.
-                Cell::Text(text) if text.split(' ').all(|part| part.parse::<f64>().is_ok()) => {
-                    text.replace(' ', ",")
-                }
-                Cell::Text(text) => text.clone(),
-            };
-            match header.to_lowercase().as_str() {
-                "scenario" => point.label = label(&text),
-                own @ ("case" | "dyn") => point
-                    .settings
-                    .push((own.into(), path.with_file_name("").join(text).display().to_string())),
-                own @ ("damaged" | "order") => point.settings.push((own.into(), text)),
-                _ => point.settings.push((header.clone(), text)),
-            }
-        }
-        points.push(point);
-    }
-    let mut seen = rustc_hash::FxHashSet::default();
-    match points.iter().position(|point| !seen.insert(point.label.to_string())) {
-        Some(repeat) => Err(InputError::new(
-            &table.file,
-            Some(table.rows[repeat].line),
-            format!("the scenario {} is named twice", points[repeat].label),
-        )
-        .into()),
-        None => Ok(points),
     }
 }

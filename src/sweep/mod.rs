@@ -2,6 +2,7 @@
 
 mod jobs;
 mod row;
+mod scenarios;
 mod slurm;
 mod store;
 

@@ -1,6 +1,6 @@
 //! Finished jobs on disk, each under a digest of everything that decides its result.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value as Json, json};
@@ -74,7 +74,7 @@ impl Store {
         let (mut networks, mut paths) = (HashMap::new(), Vec::new());
         for job in &sweep.jobs {
             let files = (&job.sources.case, &job.sources.dynamics);
-            if !networks.contains_key(&files) {
+            if let Entry::Vacant(unseen) = networks.entry(files) {
                 let network = match files {
                     (Some(case), dynamics) => {
                         digest(&[
@@ -83,7 +83,7 @@ impl Store {
                     }
                     (None, dynamics) => dynamics.as_deref().map(contents).unwrap_or_default(),
                 };
-                networks.insert(files, network);
+                unseen.insert(network);
             }
             let mut own = format!("{:?}", job.sources.values);
             if let Work::Restore(base) = &sweep.work {

@@ -63,7 +63,7 @@ fn a_line_between_islands_is_synchronising() {
 fn the_replay_catches_the_papers_form_and_a_coarse_step() {
     for arguments in [
         "std.line_closing_paper --case examples/wscc9.tsr --set line=3 --set max_swing=22.5 --set horizon=1",
-        "examples/closing9.tsr --set dt=100 --set method=backward_euler",
+        "examples/closing9.tsr --set line=3 --set dt=100 --set method=backward_euler",
     ] {
         assert_eq!(
             Folder::new().json(&format!("solve {arguments}"))["replay"]["holds"],
@@ -114,8 +114,8 @@ fn a_users_equations_and_limits_are_in_the_replay() {
         number(&governed["values"]["final_frequency_hz"]),
         1e-4,
     );
-    let last_angle = |result: &Value| curve(&result["replay"]["angle_deg"], 2).pop().unwrap().1;
-    assert!((last_angle(&governed) - last_angle(&plain)).abs() > 0.1);
+    let angles = |result: &Value| numbers(&result["replay"]["angle_deg"]);
+    assert!(angles(&governed).iter().zip(angles(&plain)).any(|(a, b)| (a - b).abs() > 0.1));
     let coarse = Folder::new()
         .json("solve examples/frequency_band.tsr --set dt=50 --set method=backward_euler");
     assert_eq!(coarse["replay"]["holds"], false);

@@ -3,7 +3,7 @@
 
 use crate::support::*;
 
-fn blocks<'a>(page: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
     page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
 }
 

@@ -17,3 +17,4 @@ mod limits;
 mod restoration;
 mod support;
 mod sweep;
+mod traps;

@@ -69,6 +69,19 @@ fn damage_is_named_by_number_by_buses_or_in_a_file() {
     let folder = Folder::with("list.txt", "# storm\n8\n4-5\n");
     folder.write("pairs.csv", "From;To\r\n9;8\r\n4;5\r\n");
     folder.write(
+        "sheet.csv",
+        "sep=;\nStorm damage\n\nTo bus;From bus;Crew\n9;8;north\n4.0;5.0;south\n",
+    );
+    folder.write("hours.csv", "branch,hours\n8,2.5\n2,4\n");
+    for (text, fault) in [
+        ("from,to\n#N/A,5\n8,9\n", "bad.csv:2"),
+        ("branch\n", "names no branch"),
+        ("from,to\n8,\n4,5\n", "`to` is empty"),
+    ] {
+        folder.write("bad.csv", text);
+        assert_says(&folder.refusal("restore examples/wscc9.tsr --damaged bad.csv"), &[fault]);
+    }
+    folder.write(
         "marked.tsr",
         folder
             .read("examples/wscc9.tsr")
@@ -80,6 +93,8 @@ fn damage_is_named_by_number_by_buses_or_in_a_file() {
         "examples/wscc9.tsr --damaged 9-8,2",
         "examples/wscc9.tsr --damaged list.txt",
         "examples/wscc9.tsr --damaged pairs.csv",
+        "examples/wscc9.tsr --damaged sheet.csv",
+        "examples/wscc9.tsr --damaged hours.csv",
         "marked.tsr",
     ] {
         assert_eq!(

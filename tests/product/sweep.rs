@@ -90,3 +90,21 @@ fn bad_input_is_refused_before_or_reported_beside_the_rest() {
     assert_eq!(mixed.code, Some(2));
     assert_says(&mixed.out, &["1,optimal", "oops,error"]);
 }
+
+#[test]
+fn a_scenario_with_two_members_is_no_decimal() {
+    let folder = Folder::with(
+        "m.tsr",
+        "set S = {1} param k = 1 param w[i in 1..2] = 1 output total = k * sum(i for i in S)",
+    );
+    folder.write("s.csv", "Scenario,s,K,Remarks\npair,\"2,3\",1.5,two lines\n");
+    assert_eq!(folder.json("sweep m.tsr --scenarios s.csv")["rows"][0]["total"], 7.5);
+    for (text, fault) in [
+        ("scenario,w\na,\"2,3\"\n", "one number or two"),
+        ("scenario,k\na,2\nTotal,2\n", "bad.csv:3"),
+    ] {
+        folder.write("bad.csv", text);
+        assert_says(&folder.refusal("sweep m.tsr --scenarios bad.csv"), &[fault]);
+    }
+    assert_says(&folder.refusal("solve m.tsr --set S=3-6"), &["3..6"]);
+}

@@ -46,6 +46,15 @@ impl Table {
     }
 
     pub(crate) fn parse(file: &str, text: &str) -> Result<Self, InputError> {
+        Self::parse_keeping_text(file, text, &|_| false)
+    }
+
+    /// Columns whose names `is_text` accepts are never read as numbers, so that `2,3` can be a list.
+    pub(crate) fn parse_keeping_text(
+        file: &str,
+        text: &str,
+        is_text: &dyn Fn(&str) -> bool,
+    ) -> Result<Self, InputError> {
         let (delimiter, records) = records::split(file, text)?;
         let Some((header, body)) = records.split_first() else {
             return Err(InputError::new(file, None, "the file is empty"));
@@ -55,8 +64,9 @@ impl Table {
             let message = format!("the table is over the limit of {MAX_CELLS} cells");
             return Err(InputError::new(file, None, message));
         }
-        let mark = decimal_mark(body, delimiter);
-        let rows = body.iter().map(|record| row(file, header, record, mark));
+        let kept: Vec<bool> = header.fields.iter().map(|name| is_text(name)).collect();
+        let mark = decimal_mark(body, &kept, delimiter);
+        let rows = body.iter().map(|record| row(file, header, record, &kept, mark));
         Ok(Self {
             file: file.to_owned(),
             header: header.fields.clone(),
@@ -86,9 +96,10 @@ fn check_header(file: &str, header: &Record) -> Result<(), InputError> {
 }
 
 /// The mark that most telling numbers use; failing any, the one that goes with the delimiter.
-fn decimal_mark(body: &[Record], delimiter: u8) -> Mark {
-    let lead_of_points: i64 = (body.iter().flat_map(|record| &record.fields))
-        .map(|field| match Reading::of(field) {
+fn decimal_mark(body: &[Record], kept: &[bool], delimiter: u8) -> Mark {
+    let lead_of_points: i64 = (body.iter().flat_map(|record| record.fields.iter().zip(kept)))
+        .filter(|(_, kept)| !**kept)
+        .map(|(field, _)| match Reading::of(field) {
             Reading::Marked(Mark::Point, _) => 1,
             Reading::Marked(Mark::Comma, _) => -1,
             _ => 0,
@@ -101,7 +112,13 @@ fn decimal_mark(body: &[Record], delimiter: u8) -> Mark {
     }
 }
 
-fn row(file: &str, header: &Record, record: &Record, mark: Mark) -> Result<Row, InputError> {
+fn row(
+    file: &str,
+    header: &Record,
+    record: &Record,
+    kept: &[bool],
+    mark: Mark,
+) -> Result<Row, InputError> {
     let refuse = |message: String, hint: &str| {
         InputError::new(file, Some(record.line), message).with_hint(hint)
     };
@@ -118,7 +135,11 @@ fn row(file: &str, header: &Record, record: &Record, mark: Mark) -> Result<Row, 
     if record.fields == header.fields {
         return Err(refuse("the header appears again".into(), "keep one table in a file"));
     }
-    let cell = |field: &String| match Reading::of(field) {
+    let cell = |(field, kept): (&String, &bool)| match if *kept {
+        Reading::NotANumber
+    } else {
+        Reading::of(field)
+    } {
         Reading::NotANumber if field.is_empty() => Ok(Cell::Empty),
         Reading::NotANumber => Ok(Cell::Text(field.clone())),
         Reading::Plain(value) => Ok(Cell::Number(value)),
@@ -134,7 +155,7 @@ fn row(file: &str, header: &Record, record: &Record, mark: Mark) -> Result<Row, 
             "remove a thousands separator, or add a final 0 to a decimal",
         )),
     };
-    let mut cells = record.fields.iter().map(cell).collect::<Result<Vec<_>, _>>()?;
+    let mut cells = record.fields.iter().zip(kept).map(cell).collect::<Result<Vec<_>, _>>()?;
     cells.resize(width, Cell::Empty);
     Ok(Row { line: record.line, cells })
 }

@@ -35,7 +35,8 @@ pub fn improve(
     let least_gain = WORTHWHILE * states.iter().map(|state| state.value).fold(0.0, f64::max);
     let mut polisher = Polisher { delivery, order, states, least_gain };
     // Each kind of move costs more solves than the one before, so it waits until those are spent.
-    let kinds: [&dyn Fn(&Polisher, usize) -> Vec<Move>; 4] = [
+    type Moves = dyn Fn(&Polisher, usize) -> Vec<Move>;
+    let kinds: [&Moves; 4] = [
         &|polisher, at| polisher.swaps(at, 1, 1),
         &|polisher, at| polisher.promising_moves(at),
         &|polisher, at| polisher.swaps(at, LONGEST_RUN, LONGEST_RUN),

@@ -80,7 +80,8 @@ pub fn solve_condensed(
     settings: &Settings,
 ) -> Result<Attempt, String> {
     let problem = evaluator.borrow().problem.clone();
-    let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone());
+    let verdict =
+        verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone(), settings.solver);
     if let Some(stop) = verdict.filter(Stop::is_infeasible) {
         return Ok(Attempt::Decided(Outcome::at(
             stop,

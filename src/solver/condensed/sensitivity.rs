@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::split::{Limit, NONE, Split};
-use crate::linalg::Elimination;
+use crate::linalg::{Elimination, add_multiple};
 use crate::nlp::Evaluator;
 use crate::simulate::Simulator;
 use crate::solver::Multipliers;
@@ -29,10 +29,6 @@ pub struct Linearisation {
     /// For each limit, its row of the Jacobian as (variable, slope) pairs, signed.
     limit_starts: Vec<usize>,
     limit_terms: Vec<(usize, f64)>,
-}
-
-fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
 impl Linearisation {
