@@ -177,7 +177,25 @@ impl BlockLdl {
     }
 
     /// Returns the number of negative eigenvalues; `None` if the arithmetic overflowed.
+    #[allow(unsafe_code)]
     pub fn factorise(&mut self, values: &[f64]) -> Option<usize> {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has the feature.
+            return unsafe { self.eliminate_wide(values) };
+        }
+        self.eliminate(values)
+    }
+
+    /// A block is one 256-bit vector. Nothing is fused, so the rounding is the same on any processor.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn eliminate_wide(&mut self, values: &[f64]) -> Option<usize> {
+        self.eliminate(values)
+    }
+
+    #[inline(always)]
+    fn eliminate(&mut self, values: &[f64]) -> Option<usize> {
         self.upper.fill([0.0; 4]);
         let flat = self.upper.as_flattened_mut();
         self.targets.iter().zip(values).for_each(|(target, value)| flat[*target as usize] += value);
@@ -196,10 +214,11 @@ impl BlockLdl {
             {
                 let (y, done) =
                     (std::mem::take(&mut self.work[i]), self.column_starts[i]..self.filled[i]);
+                let work = &mut self.work[..];
                 for (row, block) in
                     self.column_rows[done.clone()].iter().zip(&self.lower[done.clone()])
                 {
-                    subtract(&mut self.work[*row as usize], product(block, &y));
+                    subtract(&mut work[*row as usize], product(block, &y));
                 }
                 let multiplier = product(&[y[0], y[2], y[1], y[3]], &self.inverse_pivots[i]);
                 subtract(&mut pivot, product(&multiplier, &y));

@@ -14,6 +14,9 @@ use crate::solver::Multipliers;
 /// The multiplier of each limit that has one, by its place in the list of limits.
 pub type Weights = [(usize, f64)];
 
+/// Rows of the Hessian that are reduced at a time, so that they stay in the cache.
+const BATCH_ROWS: usize = 256;
+
 pub struct Linearisation {
     width: usize,
     jacobian: Vec<f64>,
@@ -212,10 +215,27 @@ impl Linearisation {
         let (width, mut hessian) = (self.width, vec![0.0; evaluator.hessian.len()]);
         evaluator.hessian_values(f64::from(split.timed_objective), multipliers, &mut hessian);
         let (mut left, mut right, mut last_row) = (Vec::new(), Vec::new(), usize::MAX);
+        let mut half = vec![0.0; width * width];
+        let mut add_batch = |left: &mut Vec<f64>, right: &mut Vec<f64>| {
+            let rows = left.len() / width;
+            matmul(
+                MatMut::from_row_major_slice_mut(&mut half, width, width),
+                Accum::Add,
+                MatRef::from_row_major_slice(left, rows, width).transpose(),
+                MatRef::from_row_major_slice(right, rows, width),
+                1.0,
+                Par::Seq,
+            );
+            left.clear();
+            right.clear();
+        };
         for ((row, column), value) in
             evaluator.hessian.entries().zip(hessian).filter(|(_, value)| *value != 0.0)
         {
             if std::mem::replace(&mut last_row, row) != row {
+                if left.len() == BATCH_ROWS * width {
+                    add_batch(&mut left, &mut right);
+                }
                 left.extend_from_slice(self.slopes_of(row));
                 right.resize(left.len(), 0.0);
             }
@@ -227,19 +247,7 @@ impl Linearisation {
                 _ => add_multiple(target, value, self.slopes_of(column)),
             }
         }
-        let (rows, mut half) = (left.len() / width, vec![0.0; width * width]);
-        let (left, right) = (
-            MatRef::from_row_major_slice(&left, rows, width),
-            MatRef::from_row_major_slice(&right, rows, width),
-        );
-        matmul(
-            MatMut::from_row_major_slice_mut(&mut half, width, width),
-            Accum::Replace,
-            left.transpose(),
-            right,
-            1.0,
-            Par::Seq,
-        );
+        add_batch(&mut left, &mut right);
         self.curvature = (0..width * width)
             .map(|entry| half[entry] + half[entry % width * width + entry / width])
             .collect();
