@@ -11,7 +11,7 @@ use super::topology::Island;
 use crate::diag::{Diagnostic, Error};
 use crate::grid::Line;
 use crate::run::{self, Job, Status, Study, column};
-use crate::solver::Settings;
+use crate::solver::{Settings, Stop};
 
 /// An objective below this is the solver's noise, not a redispatch: it moves about 0.03 MW at most.
 const NO_REDISPATCH: f64 = 1e-7;
@@ -180,7 +180,9 @@ impl<'a> Closings<'a> {
     /// Also returns the model's time step if its answer did not hold.
     fn attempt(&self, study: &Study, job: &Job) -> Result<(Closing, Option<f64>), Error> {
         let mut solved = run::solve(&study.model, study.inputs(&job.settings)?.0, job)?;
-        let diagnosis = run::diagnose(&mut solved, &job.settings, false);
+        // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
+        let is_stalled = solved.outcome.stop == Stop::Stalled;
+        let diagnosis = run::diagnose(&mut solved, &job.settings, false).filter(|_| !is_stalled);
         let (objective, reachable, instance) =
             (solved.outcome.objective, solved.reachable, &mut solved.compiled.instance);
         let in_degrees = |value: f64, unit: Option<&crate::syntax::units::Unit>| {

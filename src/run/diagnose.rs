@@ -68,6 +68,13 @@ fn explain(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Di
                 Diagnostic::plain(format!("the time limit was reached; {best}")),
             );
         }
+        Stop::Stalled => {
+            let error = Diagnostic::plain(format!("the solve made no more progress; {best}"));
+            return simple(
+                Status::Limit,
+                error.hint("`--option condense=no` is much slower, but may get further"),
+            );
+        }
         Stop::Interrupted => {
             return simple(Status::Limit, Diagnostic::plain(format!("interrupted; {best}")));
         }

@@ -101,10 +101,11 @@ impl<'m> Driver<'m, '_> {
         )?;
         relaxed.compiled.instance.warnings = warnings;
         let (stop, least) = (&relaxed.outcome.stop, relaxed.outcome.objective);
-        if stop.is_infeasible() || stop.is_limit() {
+        let is_reached = stop.is_solved() || *stop == Stop::Stalled;
+        if !is_reached && (stop.is_infeasible() || stop.is_limit()) {
             return Ok(relaxed);
         }
-        if !stop.is_solved() {
+        if !is_reached {
             return self.attempt(inputs, &cold, false);
         }
         if least <= asked + 1e-7 * asked.abs() {

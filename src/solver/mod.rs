@@ -131,6 +131,8 @@ pub enum Stop {
     },
     Diverging,
     IterationLimit,
+    /// The point is feasible, but could be neither improved nor shown to be an optimum.
+    Stalled,
     TimeLimit,
     Interrupted,
     /// An impatient request was cut short.
@@ -154,7 +156,7 @@ impl Stop {
     }
 
     pub fn is_limit(&self) -> bool {
-        matches!(self, Self::IterationLimit | Self::TimeLimit | Self::Interrupted)
+        matches!(self, Self::IterationLimit | Self::Stalled | Self::TimeLimit | Self::Interrupted)
     }
 }
 

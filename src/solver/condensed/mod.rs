@@ -30,6 +30,8 @@ const FIRST_PENALTY: f64 = 100.0;
 const LARGEST_PENALTY: f64 = 1e6;
 /// An impatient solve gives up after this many rounds in a row that bring feasibility little nearer.
 const PATIENCE: usize = 2;
+/// With more entries than this, handing a stalled problem whole to the solver takes gigabytes and many minutes.
+const LARGEST_WHOLE_HESSIAN: usize = 300_000;
 
 /// A point whose trajectory satisfies the equations.
 struct Iterate {
@@ -127,7 +129,14 @@ pub fn solve_condensed(
             method.finish(best, request)
         }
         Ending::Stopped(stop, x) => Attempt::Decided(method.outcome(stop, x)),
-        Ending::Stalled(x) => Attempt::Undecided(Some(x)),
+        Ending::Stalled(x) if evaluator.borrow().hessian.len() <= LARGEST_WHOLE_HESSIAN => {
+            Attempt::Undecided(Some(x))
+        }
+        Ending::Stalled(x) => {
+            let reached = method.outcome(Stop::Stalled, x);
+            let stop = if reached.violation <= 1e-6 { Stop::Stalled } else { Stop::Infeasible };
+            Attempt::Decided(Outcome { stop, ..reached })
+        }
     })
 }
 
