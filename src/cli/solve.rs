@@ -86,7 +86,11 @@ impl OutputArguments {
     ) -> Fallible<()> {
         let stored =
             self.out.as_ref().map_or(Ok(()), |folder| crate::report::write(folder, document));
-        terminal.result(&if self.json { format!("{document}\n") } else { summarise(document) })?;
+        terminal.result(&if self.json {
+            serde_json::to_string(document).unwrap_or_default() + "\n"
+        } else {
+            summarise(document)
+        })?;
         Ok(stored?)
     }
 }

@@ -40,6 +40,19 @@ pub struct Tables {
     pub rows: Indices,
 }
 
+#[derive(Clone, Copy)]
+pub struct TablesRef<'a> {
+    pub variables: &'a Indices,
+    pub data: &'a [f64],
+    pub rows: &'a Indices,
+}
+
+impl Tables {
+    pub fn borrowed(&self) -> TablesRef<'_> {
+        TablesRef { variables: &self.variables, data: &self.data, rows: &self.rows }
+    }
+}
+
 /// What one run reads and writes. `slots` and `cache` start at the run's first instance.
 pub struct Buffers<'a> {
     pub x: &'a [f64],
@@ -123,7 +136,7 @@ impl Function {
         })
     }
 
-    pub fn run(&self, tables: &Tables, instances: Range<usize>, buffers: &mut Buffers) {
+    pub fn run(&self, tables: TablesRef, instances: Range<usize>, buffers: &mut Buffers) {
         let (count, widths) = (instances.len(), self.widths);
         if count == 0 {
             return;

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::codegen::{Program, Store, Widths, is_call};
-use super::function::{Buffers, Function, Tables};
+use super::function::{Buffers, Function, TablesRef};
 use super::trig::sin_cos;
 use crate::dag::{Dag, Differentiator, Node, NodeId, Pattern, Unary};
 
@@ -37,6 +37,8 @@ pub enum Part {
 }
 
 impl Part {
+    pub const FIRST_ORDER: [Self; 5] =
+        [Self::Angles, Self::Calls, Self::Values, Self::ConstantJacobian, Self::Jacobian];
     pub const ALL: [Self; 6] = [
         Self::Angles,
         Self::Calls,
@@ -133,6 +135,15 @@ impl Kernel {
         }
     }
 
+    /// For each output, the variables that it depends on.
+    pub fn dependencies(&self) -> Vec<Vec<u32>> {
+        let mut all = vec![Vec::new(); self.outputs.len()];
+        for ((output, variable), _) in self.constant_jacobian.iter().chain(&self.jacobian) {
+            all[*output as usize].push(*variable);
+        }
+        all
+    }
+
     /// Cache columns: the angles, their sines, their cosines, then the other calls.
     pub fn cache_width(&self) -> usize {
         3 * self.angles.len() + self.calls.len()
@@ -185,14 +196,20 @@ impl Kernel {
     }
 
     /// Runs a part that [`compile_all`] has compiled. All but the constant Jacobian need [`Self::prepare`] first.
-    pub fn run(&self, part: Part, tables: &Tables, instances: Range<usize>, buffers: &mut Buffers) {
+    pub fn run(
+        &self,
+        part: Part,
+        tables: TablesRef,
+        instances: Range<usize>,
+        buffers: &mut Buffers,
+    ) {
         if let Ok(Some(function)) = self.function(part) {
             function.run(tables, instances, buffers);
         }
     }
 
     /// Fills the cache with the work that values and derivatives share at one point.
-    pub fn prepare(&self, tables: &Tables, instances: Range<usize>, buffers: &mut Buffers) {
+    pub fn prepare(&self, tables: TablesRef, instances: Range<usize>, buffers: &mut Buffers) {
         if !self.angles.is_empty() {
             self.run(Part::Angles, tables, instances.clone(), buffers);
             let length = self.angles.len() * instances.len();
@@ -221,5 +238,19 @@ pub fn compile_all<'a>(
         missing.iter().try_for_each(compile)
     } else {
         missing.par_iter().try_for_each(compile)
+    }
+}
+
+/// Starts compiling on another core. Whoever needs a part first waits for it, or compiles it.
+pub fn compile_ahead(kernels: Vec<Arc<Kernel>>, parts: &'static [Part]) {
+    let is_missing = |kernel: &Arc<Kernel>| {
+        parts.iter().any(|part| kernel.functions[*part as usize].get().is_none())
+    };
+    if rayon::current_thread_index().is_none() && kernels.iter().any(is_missing) {
+        rayon::spawn(move || {
+            parts
+                .iter()
+                .for_each(|part| kernels.iter().for_each(|kernel| _ = kernel.function(*part)))
+        });
     }
 }

@@ -7,5 +7,5 @@ mod kernel;
 mod tests;
 mod trig;
 
-pub use function::{Buffers, Indices, Tables};
-pub use kernel::{Kernel, Part, compile_all, compiled_so_far};
+pub use function::{Buffers, Indices, Tables, TablesRef};
+pub use kernel::{Kernel, Part, compile_ahead, compile_all, compiled_so_far};

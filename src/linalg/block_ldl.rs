@@ -3,24 +3,23 @@
 //! Fixed pivots make every factorisation after the first pure arithmetic. They are not always
 //! stable, so a caller must check the residual, and keep a pivoting solver in reserve.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use super::block::{Block, Shape, invert, product, subtract};
+use super::dense_tail::DenseTail;
+use super::ordering::{factor_pattern, order, upper_pattern};
+use super::pairing::{Pairs, UNPAIRED, pair};
+use super::rows::vectorised;
 
-use super::pairing::{UNPAIRED, pair};
-use crate::nlp::Buckets;
-
-/// Row by row.
-type Block = [f64; 4];
-
-/// Stands in for a pivot that is exactly 0; iterative refinement removes its effect.
-const REGULARISATION: f64 = 1e-9;
+/// The tail starts where the factor's columns are this full, if it then has this many blocks.
+const DENSE: f64 = 0.95;
+const SHORTEST_TAIL: usize = 24;
+/// An earlier column with entries in this part of the tail's rows joins the tail's matrix product.
+const WIDE: f64 = 0.25;
+const NARROW: u32 = u32::MAX;
 
 pub struct BlockLdl {
     /// Each unknown's place: twice its block, plus 0 or 1.
     place: Vec<u32>,
-    /// For each block, whether its second half is padding, and whether its first is a constraint.
-    shape: Vec<(bool, bool)>,
+    shape: Vec<Shape>,
     /// Where each given entry adds into `upper`, counted in numbers.
     targets: Vec<u32>,
     /// The matrix by block columns, each starting with its diagonal block.
@@ -33,65 +32,28 @@ pub struct BlockLdl {
     column_starts: Vec<usize>,
     column_rows: Vec<u32>,
     lower: Vec<Block>,
+    /// The blocks from here on are the tail's.
+    head: usize,
+    tail: DenseTail,
+    /// For each column before the tail: where its entries in the tail start, and each half's place among the wide columns.
+    tail_starts: Vec<usize>,
+    wide: Vec<[u32; 2]>,
     inverse_pivots: Vec<Block>,
     filled: Vec<usize>,
     work: Vec<Block>,
     solution: Vec<[f64; 2]>,
 }
 
-#[inline(always)]
-fn product(a: &Block, b: &Block) -> Block {
-    [
-        a[0] * b[0] + a[1] * b[2],
-        a[0] * b[1] + a[1] * b[3],
-        a[2] * b[0] + a[3] * b[2],
-        a[2] * b[1] + a[3] * b[3],
-    ]
-}
-
-#[inline(always)]
-fn subtract(from: &mut Block, amount: Block) {
-    *from = [from[0] - amount[0], from[1] - amount[1], from[2] - amount[2], from[3] - amount[3]];
-}
-
-/// A symmetric block pattern by columns, without duplicates, and the place there of each of `pairs`.
-fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>, Vec<u32>) {
-    let by_column = Buckets::new(&pairs.iter().map(|(a, b)| *a.max(b)).collect::<Vec<_>>(), blocks);
-    let (mut starts, mut rows, mut places, mut latest) =
-        (vec![0], Vec::new(), vec![0; pairs.len()], vec![UNPAIRED; blocks]);
-    for column in 0..blocks {
-        let first = rows.len() as u32;
-        latest[column] = first;
-        rows.push(column as u32);
-        for &entry in by_column.members(column) {
-            let row = pairs[entry as usize].0.min(pairs[entry as usize].1);
-            if latest[row as usize] == UNPAIRED || latest[row as usize] < first {
-                latest[row as usize] = rows.len() as u32;
-                rows.push(row);
-            }
-            places[entry as usize] = latest[row as usize];
+/// Whether each place is coupled to any but its partner. A slack is not, so its column of L times D is 0.
+fn coupled(place: &[u32], places: &[(u32, u32)], blocks: usize) -> Vec<bool> {
+    let mut coupled = vec![false; 2 * blocks];
+    for (row, column) in places {
+        let (a, b) = (place[*row as usize] as usize, place[*column as usize] as usize);
+        if a / 2 != b / 2 {
+            (coupled[a], coupled[b]) = (true, true);
         }
-        starts.push(rows.len() as u32);
     }
-    (starts, rows, places)
-}
-
-/// The position of each block in an order that keeps the factor sparse.
-fn minimum_degree(blocks: usize, pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
-    let (starts, mut rows, _) = upper_pattern(blocks, pairs);
-    starts.windows(2).for_each(|ends| rows[ends[0] as usize..ends[1] as usize].sort_unstable());
-    let pattern = SymbolicSparseColMatRef::new_checked(blocks, blocks, &starts, None, &rows);
-    let (mut order, mut position) = (vec![0u32; blocks], vec![0u32; blocks]);
-    let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(blocks, rows.len()));
-    amd::order(
-        &mut order,
-        &mut position,
-        pattern,
-        amd::Control::default(),
-        MemStack::new(&mut scratch),
-    )
-    .ok()?;
-    Some(position)
+    coupled
 }
 
 impl BlockLdl {
@@ -102,7 +64,7 @@ impl BlockLdl {
         places: &[(u32, u32)],
         values: &[f64],
     ) -> Option<Self> {
-        let partner = pair(size, variables, places, values);
+        let Pairs { partner, first } = pair(size, variables, places, values);
         let (mut place, mut unordered) = (vec![0u32; size], Vec::new());
         for unknown in 0..size {
             if (partner[unknown] as usize) < unknown {
@@ -119,7 +81,9 @@ impl BlockLdl {
                 .map(|(row, column)| (place[*row as usize] / 2, place[*column as usize] / 2))
                 .collect::<Vec<_>>()
         };
-        let position = minimum_degree(blocks, &block_pairs(&place))?;
+        let mut is_first = vec![false; blocks];
+        first.iter().for_each(|row| is_first[place[*row as usize] as usize / 2] = true);
+        let position = order(&is_first, &block_pairs(&place))?;
         place.iter_mut().for_each(|place| *place = 2 * position[*place as usize / 2] + *place % 2);
         let mut shape = unordered.clone();
         position.iter().zip(unordered).for_each(|(position, own)| shape[*position as usize] = own);
@@ -129,38 +93,34 @@ impl BlockLdl {
             let (a, b) = (place[*row as usize], place[*column as usize]);
             *target = 4 * *target + 2 * (a.min(b) % 2) + a.max(b) % 2;
         }
-        // Row k of the factor is every block that the elimination tree passes between column k's entries and k.
-        let (mut parent, mut visited, mut counts) =
-            (vec![UNPAIRED; blocks], vec![UNPAIRED; blocks], vec![0usize; blocks]);
-        let (mut row_starts, mut row_columns) = (vec![0], Vec::new());
-        for k in 0..blocks {
-            visited[k] = k as u32;
-            for mut block in upper_rows[upper_starts[k] as usize..upper_starts[k + 1] as usize]
-                .iter()
-                .map(|row| *row as usize)
-            {
-                while std::mem::replace(&mut visited[block], k as u32) != k as u32 {
-                    parent[block] = parent[block].min(k as u32);
-                    row_columns.push(block as u32);
-                    counts[block] += 1;
-                    block = parent[block] as usize;
-                }
-            }
-            row_columns[row_starts[k]..].sort_unstable();
-            row_starts.push(row_columns.len());
-        }
-        let column_starts: Vec<usize> = [0]
-            .into_iter()
-            .chain(
-                counts
-                    .iter()
-                    .scan(0, |total, count| Some(*total + count).inspect(|next| *total = *next)),
-            )
-            .collect();
+        let (row_starts, row_columns, counts) = factor_pattern(&upper_starts, &upper_rows);
+        let is_dense = |k: &usize| counts[*k] as f64 >= DENSE * (blocks - 1 - k) as f64;
+        let dense = (0..blocks).rev().take_while(is_dense).count();
+        let head = if dense >= SHORTEST_TAIL { blocks - dense } else { blocks };
+        let mut column_starts = vec![0];
+        (0..head).for_each(|k| column_starts.push(column_starts[k] + counts[k]));
+        let mut tail_starts = column_starts[1..].to_vec();
+        let in_head = |column: &&u32| (**column as usize) < head;
+        row_columns[row_starts[head]..]
+            .iter()
+            .filter(in_head)
+            .for_each(|column| tail_starts[*column as usize] -= 1);
+        let (coupled, mut width) = (coupled(&place, places, blocks), 0);
+        let mut next_wide = |k: usize, half: usize| {
+            let reach = (column_starts[k + 1] - tail_starts[k]) as f64;
+            let is_wide = reach > WIDE * (blocks - head) as f64 && coupled[2 * k + half];
+            width += u32::from(is_wide);
+            if is_wide { width - 1 } else { NARROW }
+        };
+        let wide = (0..head).map(|k| [0, 1].map(|half| next_wide(k, half))).collect();
         Some(Self {
             upper: vec![[0.0; 4]; upper_rows.len()],
-            column_rows: vec![0; row_columns.len()],
-            lower: vec![[0.0; 4]; row_columns.len()],
+            column_rows: vec![0; column_starts[head]],
+            lower: vec![[0.0; 4]; column_starts[head]],
+            tail: DenseTail::new(blocks - head, width as usize),
+            head,
+            tail_starts,
+            wide,
             inverse_pivots: vec![[0.0; 4]; blocks],
             filled: vec![0; blocks],
             work: vec![[0.0; 4]; blocks],
@@ -177,63 +137,69 @@ impl BlockLdl {
     }
 
     /// Returns the number of negative eigenvalues; `None` if the arithmetic overflowed.
-    #[allow(unsafe_code)]
     pub fn factorise(&mut self, values: &[f64]) -> Option<usize> {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has the feature.
-            return unsafe { self.eliminate_wide(values) };
-        }
-        self.eliminate(values)
-    }
-
-    /// A block is one 256-bit vector. Nothing is fused, so the rounding is the same on any processor.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn eliminate_wide(&mut self, values: &[f64]) -> Option<usize> {
-        self.eliminate(values)
-    }
-
-    #[inline(always)]
-    fn eliminate(&mut self, values: &[f64]) -> Option<usize> {
         self.upper.fill([0.0; 4]);
         let flat = self.upper.as_flattened_mut();
         self.targets.iter().zip(values).for_each(|(target, value)| flat[*target as usize] += value);
-        let mut negatives = 0;
-        for k in 0..self.shape.len() {
-            let column = self.upper_starts[k] as usize..self.upper_starts[k + 1] as usize;
-            let mut pivot = self.upper[column.start];
-            pivot[2] = pivot[1];
-            column
-                .skip(1)
-                .for_each(|entry| self.work[self.upper_rows[entry] as usize] = self.upper[entry]);
+        let negatives = vectorised(
+            #[inline(always)]
+            || self.eliminate(),
+        );
+        let pivots = self.inverse_pivots.as_flattened();
+        pivots.iter().all(|value| value.is_finite()).then_some(negatives)
+    }
+
+    #[inline(always)]
+    fn eliminate(&mut self) -> usize {
+        let (head, mut negatives) = (self.head, 0);
+        for k in 0..head {
             self.filled[k] = self.column_starts[k];
-            for i in self.row_columns[self.row_starts[k]..self.row_starts[k + 1]]
-                .iter()
-                .map(|i| *i as usize)
-            {
-                let (y, done) =
-                    (std::mem::take(&mut self.work[i]), self.column_starts[i]..self.filled[i]);
-                let work = &mut self.work[..];
-                for (row, block) in
-                    self.column_rows[done.clone()].iter().zip(&self.lower[done.clone()])
-                {
-                    subtract(&mut work[*row as usize], product(block, &y));
-                }
-                let multiplier = product(&[y[0], y[2], y[1], y[3]], &self.inverse_pivots[i]);
-                subtract(&mut pivot, product(&multiplier, &y));
-                (self.column_rows[done.end], self.lower[done.end]) = (k as u32, multiplier);
-                self.filled[i] += 1;
-            }
+            let pivot = self.eliminate_row::<false>(k);
             let (inverse, negative) = invert(pivot, self.shape[k]);
             self.inverse_pivots[k] = inverse;
             negatives += negative;
         }
-        self.inverse_pivots
-            .as_flattened()
-            .iter()
-            .all(|value| value.is_finite())
-            .then_some(negatives)
+        for k in head..self.shape.len() {
+            self.work[k] = self.eliminate_row::<true>(k);
+            self.tail.take_row(k - head, &mut self.work[head..=k]);
+        }
+        negatives + self.tail.factorise(&self.shape[head..], &mut self.inverse_pivots[head..])
+    }
+
+    /// Finds row `k` of the factor, up to the tail, and returns what is left of its pivot.
+    #[inline(always)]
+    fn eliminate_row<const IN_TAIL: bool>(&mut self, k: usize) -> Block {
+        let column = self.upper_starts[k] as usize..self.upper_starts[k + 1] as usize;
+        let (mut pivot, work) = (self.upper[column.start], &mut self.work[..]);
+        pivot[2] = pivot[1];
+        for entry in column.skip(1) {
+            work[self.upper_rows[entry] as usize] = self.upper[entry];
+        }
+        for &i in &self.row_columns[self.row_starts[k]..self.row_starts[k + 1]] {
+            let i = i as usize;
+            if IN_TAIL && i >= self.head {
+                break;
+            }
+            let (y, filled) = (std::mem::take(&mut work[i]), self.filled[i]);
+            let is_wide = IN_TAIL && self.wide[i] != [NARROW; 2];
+            let done = self.column_starts[i]..if is_wide { self.tail_starts[i] } else { filled };
+            for (row, block) in self.column_rows[done.clone()].iter().zip(&self.lower[done]) {
+                subtract(&mut work[*row as usize], product(block, &y));
+            }
+            let multiplier = product(&[y[0], y[2], y[1], y[3]], &self.inverse_pivots[i]);
+            if is_wide {
+                for half in (0..2).filter(|half| self.wide[i][*half] != NARROW) {
+                    let (own, scaled) =
+                        ([multiplier[half], multiplier[2 + half]], [y[2 * half], y[2 * half + 1]]);
+                    self.tail.set_wide(k - self.head, self.wide[i][half] as usize, own, scaled);
+                }
+            } else {
+                subtract(&mut pivot, product(&multiplier, &y));
+            }
+            (self.column_rows[filled], self.lower[filled]) = (k as u32, multiplier);
+            self.filled[i] += 1;
+        }
+        pivot
     }
 
     pub fn solve(&mut self, rhs: &mut [f64]) {
@@ -248,7 +214,7 @@ impl BlockLdl {
                 .iter()
                 .zip(&self.lower[self.column_starts[k]..])
         };
-        for k in 0..x.len() {
+        for k in 0..self.head {
             let ([a, b], inverse) = (x[k], &self.inverse_pivots[k]);
             for (row, block) in column(k) {
                 let target = &mut x[*row as usize];
@@ -259,7 +225,8 @@ impl BlockLdl {
             }
             x[k] = [inverse[0] * a + inverse[1] * b, inverse[2] * a + inverse[3] * b];
         }
-        for k in (0..x.len()).rev() {
+        self.tail.solve(&self.inverse_pivots[self.head..], x[self.head..].as_flattened_mut());
+        for k in (0..self.head).rev() {
             x[k] = column(k).fold(x[k], |own, (row, block)| {
                 let [a, b] = x[*row as usize];
                 [own[0] - (block[0] * a + block[2] * b), own[1] - (block[1] * a + block[3] * b)]
@@ -270,28 +237,4 @@ impl BlockLdl {
             .zip(rhs)
             .for_each(|(place, value)| *value = x.as_flattened()[*place as usize]);
     }
-}
-
-/// The inverse of a symmetric pivot, and how many of its eigenvalues are negative.
-fn invert(
-    [mut a, upper, lower, mut d]: Block,
-    (padded, constraint): (bool, bool),
-) -> (Block, usize) {
-    if padded {
-        let a = if a != 0.0 {
-            a
-        } else if constraint {
-            -REGULARISATION
-        } else {
-            REGULARISATION
-        };
-        return ([1.0 / a, 0.0, 0.0, 0.0], usize::from(a < 0.0));
-    }
-    let b = (upper + lower) / 2.0;
-    if a * d == b * b {
-        (a, d) = (a + REGULARISATION * (1.0 + a.abs()), d - REGULARISATION * (1.0 + d.abs()));
-    }
-    let determinant = a * d - b * b;
-    let negatives = if determinant < 0.0 { 1 } else { 2 * usize::from(a < 0.0) };
-    ([d / determinant, -b / determinant, -b / determinant, a / determinant], negatives)
 }

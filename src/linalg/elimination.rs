@@ -1,11 +1,15 @@
 //! LU with a pivot order and a pattern that are kept, for the many alike matrices along a trajectory.
 
-use std::collections::BTreeSet;
+use super::Triplet;
+use super::markowitz::{Pivoted, choose_pivots};
+use super::rows::{ColumnWork, Rows, across_columns, add_multiple, vectorised};
 
-use super::{SparseLu, Triplet};
-
-/// Pivots chosen for an earlier matrix are kept until a multiplier grows past this.
-const LARGEST_MULTIPLIER: f64 = 1e4;
+/// A step of time is a small pivot that causes no fill, so such pivots are tried before safe ones.
+const THRESHOLDS: [f64; 2] = [1e-6, 0.1];
+/// The backward error that bold pivots must reach.
+const ACCURATE: f64 = 1e-11;
+/// Pivots chosen for an earlier matrix are kept until a multiplier is this many times what it was, or 100 if more.
+const GROWTH: f64 = 100.0;
 
 /// Rows and columns are in pivot order; each row has its part of L, its diagonal, then its part of U.
 pub struct Elimination {
@@ -14,89 +18,126 @@ pub struct Elimination {
     starts: Vec<usize>,
     diagonals: Vec<usize>,
     columns: Vec<usize>,
-}
-
-#[inline]
-pub fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
+    /// Where each of the given entries goes.
+    targets: Vec<usize>,
+    /// For each row, the largest multiplier to accept.
+    ceilings: Vec<f64>,
 }
 
 impl Elimination {
+    /// Repeated entries add up. `None` for a singular matrix.
     pub fn new(size: usize, entries: &[Triplet]) -> Option<Self> {
-        let (row_position, column_position) = SparseLu::new(size, entries)?.positions();
-        let mut rows: Vec<BTreeSet<usize>> = (0..size).map(|row| BTreeSet::from([row])).collect();
-        entries.iter().for_each(|(row, column, _)| {
-            _ = rows[row_position[*row]].insert(column_position[*column])
-        });
-        let (mut starts, mut diagonals, mut columns) = (vec![0], Vec::<usize>::new(), Vec::new());
-        for (row, mut pending) in rows.into_iter().enumerate() {
-            while let Some(column) = pending.pop_first() {
-                if column < row {
-                    pending.extend(&columns[diagonals[column] + 1..starts[column + 1]]);
-                } else if column == row {
-                    diagonals.push(columns.len());
-                }
-                columns.push(column);
+        let with = |threshold: f64| {
+            let mut order = Self::laid_out(choose_pivots(size, entries, threshold)?, entries)?;
+            let values = order.factorise(entries.iter().map(|entry| entry.2))?;
+            for (row, ceiling) in order.ceilings.iter_mut().enumerate() {
+                let multipliers = values[order.starts[row]..order.diagonals[row]].iter();
+                *ceiling = GROWTH * multipliers.fold(1.0, |most: f64, l| most.max(l.abs()));
             }
-            starts.push(columns.len());
-        }
-        Some(Self { row_position, column_position, starts, diagonals, columns })
+            Some((order, values))
+        };
+        let bold = with(THRESHOLDS[0]).filter(|(order, values)| order.is_accurate(values, entries));
+        Some(bold.or_else(|| with(THRESHOLDS[1]))?.0)
     }
 
-    /// The factors' values; `None` where the matrix does not fit this pattern or these pivots.
-    pub fn factorise(&self, size: usize, entries: &[Triplet]) -> Option<Vec<f64>> {
-        if size != self.diagonals.len() {
-            return None;
+    /// Judged on one system, whose solution is irregular and about 1 throughout.
+    fn is_accurate(&self, values: &[f64], entries: &[Triplet]) -> bool {
+        let wanted = |column: usize| 1.0 + (column as f64 * std::f64::consts::SQRT_2).fract();
+        let (mut residual, mut sizes) =
+            (vec![0.0; self.ceilings.len()], vec![0.0; self.ceilings.len()]);
+        for &(row, column, value) in entries {
+            residual[row] += value * wanted(column);
+            sizes[row] += value.abs();
         }
-        let (mut values, mut work) = (vec![0.0; self.columns.len()], vec![0.0; size]);
-        for (row, column, value) in entries {
-            let start = self.starts[self.row_position[*row]];
-            values[start
-                + self.columns[start..self.starts[self.row_position[*row] + 1]]
-                    .binary_search(&self.column_position[*column])
-                    .ok()?] += value;
+        let mut found = residual.clone();
+        self.solve_one(values, &mut found, &mut Vec::new());
+        entries.iter().for_each(|&(row, column, value)| residual[row] -= value * found[column]);
+        residual.iter().zip(sizes).all(|(residual, size)| residual.abs() <= ACCURATE * size)
+    }
+
+    fn laid_out(Pivoted { pivots, pattern }: Pivoted, entries: &[Triplet]) -> Option<Self> {
+        let size = pivots.len();
+        let (mut row_position, mut column_position) = (vec![0; size], vec![0; size]);
+        for (position, (row, column)) in pivots.iter().enumerate() {
+            (row_position[*row], column_position[*column]) = (position, position);
         }
-        for row in 0..size {
+        let (mut starts, mut diagonals, mut columns) = (vec![0], Vec::new(), Vec::new());
+        for (position, (row, _)) in pivots.iter().enumerate() {
+            columns.extend(pattern[*row].iter().map(|column| column_position[*column]));
+            let own = &mut columns[starts[position]..];
+            own.sort_unstable();
+            diagonals.push(starts[position] + own.partition_point(|column| *column < position));
+            starts.push(columns.len());
+        }
+        let target = |(row, column, _): &Triplet| {
+            let own = starts[row_position[*row]]..starts[row_position[*row] + 1];
+            Some(own.start + columns[own].binary_search(&column_position[*column]).ok()?)
+        };
+        let targets = entries.iter().map(target).collect::<Option<_>>()?;
+        let ceilings = vec![f64::MAX; size];
+        Some(Self { row_position, column_position, starts, diagonals, columns, targets, ceilings })
+    }
+
+    /// The factors of a matrix with other values for the same entries; `None` where these pivots do not suit it.
+    pub fn factorise(&self, entries: impl Iterator<Item = f64>) -> Option<Vec<f64>> {
+        let mut values = vec![0.0; self.columns.len()];
+        self.targets.iter().zip(entries).for_each(|(target, value)| values[*target] += value);
+        let suits = vectorised(
+            #[inline(always)]
+            || self.eliminate(&mut values),
+        );
+        (suits && self.diagonals.iter().all(|diagonal| values[*diagonal] != 0.0)).then_some(values)
+    }
+
+    #[inline(always)]
+    fn eliminate(&self, values: &mut [f64]) -> bool {
+        let mut work = vec![0.0; self.diagonals.len()];
+        for (row, &diagonal) in self.diagonals.iter().enumerate() {
             let own = self.starts[row]..self.starts[row + 1];
             own.clone().for_each(|entry| work[self.columns[entry]] = values[entry]);
-            for &earlier in &self.columns[own.start..self.diagonals[row]] {
+            for &earlier in &self.columns[own.start..diagonal] {
                 let multiplier = work[earlier] / values[self.diagonals[earlier]];
-                if multiplier.is_nan() || multiplier.abs() > LARGEST_MULTIPLIER {
-                    return None;
+                if multiplier.is_nan() || multiplier.abs() > self.ceilings[row] {
+                    return false;
                 }
                 work[earlier] = multiplier;
-                (self.diagonals[earlier] + 1..self.starts[earlier + 1])
-                    .for_each(|entry| work[self.columns[entry]] -= multiplier * values[entry]);
+                let upper = self.diagonals[earlier] + 1..self.starts[earlier + 1];
+                match (&self.columns[upper.clone()], &values[upper]) {
+                    (&[first, .., last], upper) if last - first + 1 == upper.len() => {
+                        add_multiple(&mut work[first..], -multiplier, upper)
+                    }
+                    (columns, upper) => columns
+                        .iter()
+                        .zip(upper)
+                        .for_each(|(column, value)| work[*column] -= multiplier * value),
+                }
             }
             own.for_each(|entry| values[entry] = work[self.columns[entry]]);
         }
-        self.diagonals.iter().all(|diagonal| values[*diagonal] != 0.0).then_some(values)
+        true
     }
 
-    /// Solves for `width` right-hand sides stored row by row: by row position on entry, by column position after.
-    pub fn solve(&self, values: &[f64], rows: &mut [f64], width: usize) {
+    /// Solves for each column of the first rows of `rows`: by row position on entry, by column position after.
+    pub fn solve(&self, values: &[f64], rows: &mut Rows) {
+        across_columns(rows.stride, Substitution { order: self, values, rows });
+    }
+
+    /// Replaces one right-hand side by the solution, both in the matrix's own order.
+    pub fn solve_one(&self, values: &[f64], x: &mut [f64], work: &mut Vec<f64>) {
+        work.resize(x.len(), 0.0);
+        self.row_position.iter().zip(&*x).for_each(|(position, value)| work[*position] = *value);
+        let reduced = |work: &[f64], row: usize, entries: std::ops::Range<usize>| {
+            let terms = self.columns[entries.clone()].iter().zip(&values[entries]);
+            terms.fold(work[row], |rest, (column, value)| rest - value * work[*column])
+        };
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
-            let (earlier, own) = rows.split_at_mut(row * width);
-            (self.starts[row]..diagonal).for_each(|entry| {
-                add_multiple(
-                    &mut own[..width],
-                    -values[entry],
-                    &earlier[self.columns[entry] * width..][..width],
-                )
-            });
+            work[row] = reduced(work, row, self.starts[row]..diagonal);
         }
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
-            let (own, later) = rows[row * width..].split_at_mut(width);
-            (diagonal + 1..self.starts[row + 1]).for_each(|entry| {
-                add_multiple(
-                    own,
-                    -values[entry],
-                    &later[(self.columns[entry] - row - 1) * width..][..width],
-                )
-            });
             let inverse = 1.0 / values[diagonal];
-            own.iter_mut().for_each(|value| *value *= inverse);
+            work[row] = reduced(work, row, diagonal + 1..self.starts[row + 1]) * inverse;
         }
+        self.column_position.iter().zip(x).for_each(|(position, value)| *value = work[*position]);
     }
 
     /// Solves with the transpose: by column position on entry, by row position after.
@@ -109,6 +150,36 @@ impl Elimination {
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
             (self.starts[row]..diagonal)
                 .for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
+        }
+    }
+}
+
+struct Substitution<'a> {
+    order: &'a Elimination,
+    values: &'a [f64],
+    rows: &'a mut Rows,
+}
+
+impl ColumnWork for Substitution<'_> {
+    #[inline(always)]
+    fn on<const N: usize>(&mut self, first: usize) {
+        let Self { order, values, rows } = self;
+        let terms = |entries: std::ops::Range<usize>| {
+            let columns = order.columns[entries.clone()].iter();
+            columns.zip(&values[entries]).map(|(column, value)| (*column, -value))
+        };
+        for (row, &diagonal) in order.diagonals.iter().enumerate() {
+            let lower = terms(order.starts[row]..diagonal);
+            let piece = rows.add_pieces(rows.piece::<N>(row, first), first, lower);
+            rows.row_mut(row)[first..][..N].copy_from_slice(&piece);
+        }
+        for (row, &diagonal) in order.diagonals.iter().enumerate().rev() {
+            let (upper, inverse) =
+                (terms(diagonal + 1..order.starts[row + 1]), 1.0 / values[diagonal]);
+            let piece = rows.add_pieces(rows.piece::<N>(row, first), first, upper);
+            for (target, value) in rows.row_mut(row)[first..][..N].iter_mut().zip(piece) {
+                *target = value * inverse;
+            }
         }
     }
 }

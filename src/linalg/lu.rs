@@ -42,12 +42,6 @@ impl SparseLu {
         Some(Self { symbolic, numeric, scratch })
     }
 
-    /// The position of each row and of each column in pivot order.
-    pub fn positions(&self) -> (Vec<usize>, Vec<usize>) {
-        let factors = LuRef::new_unchecked(&self.symbolic, &self.numeric);
-        (factors.row_perm().arrays().1.to_vec(), factors.col_perm().arrays().1.to_vec())
-    }
-
     pub fn size(&self) -> usize {
         self.symbolic.nrows()
     }

@@ -1,15 +1,22 @@
 //! Sparse factorisations.
 
+mod block;
 mod block_ldl;
+mod definitions;
+mod dense_tail;
 mod elimination;
 mod lu;
+mod markowitz;
+mod ordering;
 mod pairing;
+mod rows;
 #[cfg(test)]
 mod tests;
 
 pub use block_ldl::BlockLdl;
-pub use elimination::{Elimination, add_multiple};
+pub use elimination::Elimination;
 pub use lu::SparseLu;
+pub use rows::{Rows, add_multiple};
 
 /// An entry of a sparse matrix: row, column and value.
 pub type Triplet = (usize, usize, f64);

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use super::definitions;
 use crate::nlp::Buckets;
 
 pub const UNPAIRED: u32 = u32::MAX;
@@ -13,8 +14,39 @@ const WEAKEST: f64 = 1e-4;
 /// Past this many constraints a search for a free variable gives up.
 const LONGEST_SEARCH: usize = 2000;
 
-/// The partner of each unknown. Those from `variables` on are constraints, and `places` is the lower triangle.
-pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]) -> Vec<u32> {
+/// A constraint's slope by a variable.
+#[derive(Clone, Copy)]
+pub struct Coupling {
+    pub row: u32,
+    pub column: u32,
+    pub value: f64,
+    /// A variable pressed against its bound has a huge diagonal. It cannot move, so it is a poor partner.
+    pub mobility: f64,
+}
+
+impl Coupling {
+    pub fn strength(&self) -> f64 {
+        self.value.abs() * self.mobility
+    }
+}
+
+pub struct Pairs {
+    pub partner: Vec<u32>,
+    /// Constraints whose pairs must be eliminated before any others.
+    pub first: Vec<u32>,
+}
+
+fn strongest_by_row(couplings: &[Coupling], size: usize) -> Vec<f64> {
+    let mut strongest = vec![0.0_f64; size];
+    for coupling in couplings {
+        let own = &mut strongest[coupling.row as usize];
+        *own = own.max(coupling.strength());
+    }
+    strongest
+}
+
+/// The unknowns from `variables` on are constraints, and `places` is the lower triangle.
+pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]) -> Pairs {
     let (mut diagonal, mut degree) = (vec![0.0_f64; size], vec![0u32; size]);
     for (&(row, column), value) in places.iter().zip(values) {
         if row == column {
@@ -23,19 +55,18 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
             degree[column as usize] += 1;
         }
     }
-    // A variable pressed against its bound has a huge diagonal. It cannot move, so it is a poor partner.
-    let coupling = |(&(row, column), value): (&(u32, u32), &f64)| {
-        (row, column, value.abs() / (1.0 + diagonal[column as usize].abs()).sqrt())
+    let mobility = Vec::from_iter(diagonal.iter().map(|own| (1.0 + own.abs()).sqrt().recip()));
+    let coupling = |(&(row, column), &value): (&(u32, u32), &f64)| Coupling {
+        row,
+        column,
+        value,
+        mobility: mobility[column as usize],
     };
     let couples = |((row, column), _): &(&(u32, u32), &f64)| {
         *row as usize >= variables && (*column as usize) < variables
     };
-    let mut couplings: Vec<(u32, u32, f64)> =
-        places.iter().zip(values).filter(couples).map(coupling).collect();
-    let mut strongest = vec![0.0_f64; size];
-    couplings.iter().for_each(|(row, _, strength)| {
-        strongest[*row as usize] = strongest[*row as usize].max(*strength)
-    });
+    let mut couplings = Vec::from_iter(places.iter().zip(values).filter(couples).map(coupling));
+    let strongest = strongest_by_row(&couplings, size);
 
     let mut partner = vec![UNPAIRED; size];
     let join = |partner: &mut [u32], row: u32, column: u32| {
@@ -45,18 +76,24 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
     };
     // An inequality keeps its own slack if it can, since that pair causes no fill. The slacks are the
     // last variables, one for each of the last constraints.
-    for &(row, column, strength) in &couplings {
+    for coupling @ &Coupling { row, column, .. } in &couplings {
         if size - row as usize == variables - column as usize
             && degree[column as usize] == 1
-            && strength >= WEAKEST * strongest[row as usize]
+            && coupling.strength() >= WEAKEST * strongest[row as usize]
         {
             join(&mut partner, row, column);
         }
     }
-    couplings.retain(|(row, _, strength)| {
-        partner[*row as usize] == UNPAIRED && *strength > WEAKEST * strongest[*row as usize]
-    });
-    couplings.sort_by(|a, b| b.2.total_cmp(&a.2));
+    couplings.retain(|coupling| partner[coupling.row as usize] == UNPAIRED);
+    let (couplings, first) = definitions::substitute(couplings, &mut partner);
+    let strongest = strongest_by_row(&couplings, size);
+    let mut couplings: Vec<(u32, u32, f32)> = couplings
+        .iter()
+        .filter(|coupling| coupling.strength() > WEAKEST * strongest[coupling.row as usize])
+        .map(|coupling| (coupling.row, coupling.column, coupling.strength() as f32))
+        .collect();
+    // Positive numbers are in the order of their bits.
+    couplings.sort_by_key(|(.., strength)| std::cmp::Reverse(strength.to_bits()));
     couplings.iter().for_each(|(row, column, _)| join(&mut partner, *row, *column));
 
     let by_row = Buckets::new(&couplings.iter().map(|(row, ..)| *row).collect::<Vec<_>>(), size);
@@ -85,5 +122,5 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
             }
         }
     }
-    partner
+    Pairs { partner, first }
 }

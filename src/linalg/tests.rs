@@ -4,10 +4,12 @@ use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{BlockLdl, Elimination, Triplet};
+use super::{BlockLdl, Elimination, Rows, Triplet};
 
 const VARIABLES: usize = 9;
 const SIZE: usize = VARIABLES + 5;
+/// One wide piece of a row, and two narrow ones.
+const WIDTH: usize = 43;
 
 fn entries() -> impl Strategy<Value = Vec<Triplet>> {
     prop::collection::vec((0..SIZE, 0..SIZE, -1.0..1.0f64), 10..40)
@@ -45,14 +47,93 @@ proptest! {
         let order = Elimination::new(SIZE, &entries).unwrap();
         // The pivots are kept for a matrix of the same pattern.
         entries.iter_mut().enumerate().for_each(|(k, entry)| entry.2 *= 1.0 + 0.01 * k as f64);
-        let (values, matrix, wanted) = (order.factorise(SIZE, &entries).unwrap(), dense(&entries), DMatrix::from_fn(SIZE, 2, |row, column| (row * (column + 1)) as f64));
-        let (product, mut rows) = (&matrix * &wanted, vec![0.0; 2 * SIZE]);
-        (0..2 * SIZE).for_each(|k| rows[2 * order.row_position[k / 2] + k % 2] = product[(k / 2, k % 2)]);
-        order.solve(&values, &mut rows, 2);
-        prop_assert!((0..2 * SIZE).all(|k| (rows[2 * order.column_position[k / 2] + k % 2] - wanted[(k / 2, k % 2)]).abs() < 1e-9));
+        let (values, matrix, wanted) = (order.factorise(entries.iter().map(|entry| entry.2)).unwrap(), dense(&entries), DMatrix::from_fn(SIZE, WIDTH, |row, column| (row * (column % 3 + 1)) as f64));
+        let (product, mut rows) = (&matrix * &wanted, Rows::zeros(SIZE, WIDTH));
+        let cells = || (0..SIZE).flat_map(|row| (0..WIDTH).map(move |column| (row, column)));
+        cells().for_each(|(row, column)| rows.row_mut(order.row_position[row])[column] = product[(row, column)]);
+        order.solve(&values, &mut rows);
+        prop_assert!(cells().all(|(row, column)| (rows.row(order.column_position[row])[column] - wanted[(row, column)]).abs() < 1e-9));
+        let mut x = product.column(1).into_owned();
+        order.solve_one(&values, x.as_mut_slice(), &mut Vec::new());
+        prop_assert!((x - wanted.column(1)).amax() < 1e-9);
         let (product, mut x) = (matrix.transpose() * wanted.column(0), vec![0.0; SIZE]);
         (0..SIZE).for_each(|k| x[order.column_position[k]] = product[k]);
         order.solve_transposed(&values, &mut x);
         prop_assert!((0..SIZE).all(|k| (x[order.row_position[k]] - wanted[(k, 0)]).abs() < 1e-9));
     }
+}
+
+/// Irregular numbers between -1 and 1.
+fn scattered(k: usize) -> f64 {
+    (1.0 + (k * k) as f64).sin()
+}
+
+fn assert_solves_with_inertia(size: usize, variables: usize, lower: &[Triplet]) {
+    let mut matrix = DMatrix::zeros(size, size);
+    for &(row, column, value) in lower {
+        matrix[(row, column)] += value;
+        matrix[(column, row)] = matrix[(row, column)];
+    }
+    let (places, values): (Vec<_>, Vec<_>) =
+        lower.iter().map(|(row, column, value)| ((*row as u32, *column as u32), *value)).unzip();
+    let mut factors = BlockLdl::analyse(size, variables, &places, &values).unwrap();
+    let negatives = matrix.clone().symmetric_eigenvalues().iter().filter(|e| **e < 0.0).count();
+    let wanted = DVector::from_fn(size, |k, _| scattered(k));
+    // The second time shows that nothing is left over from the first.
+    for _ in 0..2 {
+        assert_eq!(factors.factorise(&values), Some(negatives));
+        let mut found = &matrix * &wanted;
+        factors.solve(found.as_mut_slice());
+        assert!((&found - &wanted).amax() < 1e-8, "off by {}", (found - &wanted).amax());
+    }
+}
+
+#[test]
+fn block_ldl_handles_a_dense_hessian_with_dense_inequalities() {
+    let (inputs, equations, limits) = (61, 20, 35);
+    let (variables, mut lower) = (inputs + limits, Vec::new());
+    for row in 0..inputs {
+        lower.extend((0..row).map(|column| (row, column, scattered(row * inputs + column))));
+        lower.push((row, row, if row % 7 == 0 { -20.0 } else { 20.0 }));
+    }
+    for k in 0..equations {
+        lower.extend([(variables + k, 3 * k, 5.0), (variables + k, 3 * k + 1, scattered(k))]);
+    }
+    for k in 0..limits {
+        let (row, slack) = (variables + equations + k, inputs + k);
+        lower.extend((0..inputs).map(|column| (row, column, scattered(row * inputs + column))));
+        lower.extend([(row, slack, -1.0), (slack, slack, 1.5 + scattered(k))]);
+    }
+    assert_solves_with_inertia(variables + equations + limits, variables, &lower);
+}
+
+/// A ring of buses, each with a generator, and a variable for the flow at each end of each lossless line.
+#[test]
+fn block_ldl_does_not_solve_both_ends_of_a_line_for_its_angles() {
+    let buses = 12;
+    let (angle, output, flow) = (|b| b, |b| buses + b, |line, end| 2 * buses + 2 * line + end);
+    let variables = 4 * buses;
+    let mut lower = Vec::from_iter((0..buses).map(|b| (output(b), output(b), 2.0)));
+    lower.extend((0..buses).map(|b| (angle(b), angle(b), 1.0)));
+    for line in 0..buses {
+        let (ends, susceptance) = ([line, (line + 1) % buses], 50.0 + 30.0 * scattered(line));
+        for end in 0..2 {
+            let row = variables + buses + 2 * line + end;
+            lower.extend([
+                (row, flow(line, end), 1.0),
+                (row, angle(ends[end]), -susceptance),
+                (row, angle(ends[1 - end]), susceptance),
+                (variables + ends[end], flow(line, end), -1.0),
+            ]);
+        }
+        lower.push((variables + line, output(line), 1.0));
+    }
+    assert_solves_with_inertia(variables + 3 * buses, variables, &lower);
+}
+
+#[test]
+fn elimination_refuses_a_singular_matrix_and_a_pivot_that_has_vanished() {
+    assert!(Elimination::new(2, &[(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)]).is_none());
+    let order = Elimination::new(2, &[(0, 0, 4.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 4.0)]).unwrap();
+    assert!(order.factorise([1e-9, 1.0, 1.0, 1e-9].into_iter()).is_none());
 }

@@ -140,7 +140,7 @@ impl<'m> Instance<'m> {
         // An infinity in the data is named where it enters, in case the solve trips on it.
         for (operand, span, other) in [(&a, a_span, &b), (&b, b_span, &a)] {
             if let (Real::Data(data), Real::Node(_)) = (operand, other)
-                && data.values.iter().any(|value| !value.is_finite())
+                && data.values.any(|value| !value.is_finite())
             {
                 let leaf = self.graph.data(data);
                 self.graph.spans.insert(leaf, span.clone());
@@ -187,7 +187,7 @@ impl<'m> Instance<'m> {
         span: &Span,
     ) -> Fallible<Real> {
         let Real::Data(data) = &result else { return Ok(result) };
-        if self.speculating || !data.values.iter().fold(false, |any, value| any | value.is_nan()) {
+        if self.speculating || !data.values.any(f64::is_nan) {
             return Ok(result);
         }
         let inputs: Vec<&Data> = inputs.iter().filter_map(|input| input.as_data()).collect();

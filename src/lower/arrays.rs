@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::Instance;
 use super::column::{Data, Kind, Positions};
-use super::sets::{Domain, Set, SetValue};
+use super::sets::{ABSENT, Domain, Set, SetValue};
 use super::value::{Frame, Real, Value};
 use crate::diag::{Diagnostic, Fallible, Span, count};
 use crate::syntax::ast::{Expr, Items};
@@ -115,7 +115,7 @@ impl<'m> Instance<'m> {
         match target {
             Value::Array(ref array) if let Some(whole) = &array.sparse_over => {
                 self.locate(whole, &keys, frame, name, span)?;
-                let found = array.domain.find_each(&keys, frame.len);
+                let found: Vec<_> = array.domain.find_each(&keys, frame.len).collect();
                 let entry = |part: &Data| {
                     Data::new(
                         found
@@ -193,8 +193,9 @@ impl<'m> Instance<'m> {
                 ));
             }
         }
-        let found = domain.find_each(keys, frame.len);
-        if let Some(row) = found.iter().position(Option::is_none) {
+        let found = domain.entries(keys, frame.len);
+        if found.contains(&ABSENT) {
+            let row = found.iter().take_while(|entry| **entry != ABSENT).count();
             let key: Vec<String> = keys.iter().map(|key| texts.plain(key, row)).collect();
             let error =
                 Diagnostic::error(span, format!("`{name}` has no entry [{}]", key.join(", ")));
@@ -204,7 +205,7 @@ impl<'m> Instance<'m> {
                 .at_instance(error, frame, row)
                 .hint(format!("its indices are {}", sets.join(" by "))));
         }
-        Ok(self.graph.positions(found.into_iter().flatten().collect()))
+        Ok(self.graph.positions(found))
     }
 
     /// A value for each entry of `domain`, from a list, something indexed, or one value for all.

@@ -10,6 +10,7 @@ use super::column::{Data, Kind, Positions, key_bits};
 use super::sets::{Domain, Set, SetValue, first_occurrences, refuse_too_many};
 use super::value::{Frame, Value};
 use crate::diag::{Diagnostic, Fallible, Span, count};
+use crate::nlp::Buckets;
 use crate::syntax::ast::{Binder, Comparison, Expr, ExprKind, Items};
 
 /// The instances that binders make of a frame.
@@ -41,6 +42,15 @@ pub enum Order {
     Any,
 }
 
+/// The candidates for one binder: rows of the frame, and rows of the set.
+#[derive(Default)]
+struct Pairs {
+    rows: Vec<u32>,
+    members: Vec<u32>,
+    /// They all pass the filter.
+    filtered: bool,
+}
+
 impl<'m> Instance<'m> {
     /// `None` where no instance is left.
     pub(super) fn expand(
@@ -56,7 +66,7 @@ impl<'m> Instance<'m> {
             let set = self.set_from(set, &binder.set.span)?;
             let shared = set.shared();
             let set = shared.clone().map_or(set, SetValue::from);
-            let (rows, members) = self.pairs(&frame, binder, &set, order)?;
+            let Pairs { rows, members, filtered } = self.pairs(&frame, binder, &set, order)?;
             if rows.is_empty() {
                 return Ok(None);
             }
@@ -74,7 +84,7 @@ impl<'m> Instance<'m> {
                 .zip(shared)
                 .filter(|_| binder.filter.is_none())
                 .map(|(factors, set)| [factors, vec![set]].concat());
-            if let Some(filter) = &binder.filter {
+            if let Some(filter) = binder.filter.as_ref().filter(|_| !filtered) {
                 let (kept, dropped) = self.data_condition(filter, &frame)?.partition(frame.len);
                 if kept.is_empty() {
                     return Ok(None);
@@ -106,19 +116,21 @@ impl<'m> Instance<'m> {
         })
     }
 
-    /// The candidates for one binder: rows of the frame, and rows of the set.
     fn pairs(
         &mut self,
         frame: &Frame<'m>,
         binder: &'m Binder,
         set: &SetValue,
         order: Order,
-    ) -> Fallible<(Vec<u32>, Vec<u32>)> {
+    ) -> Fallible<Pairs> {
         if let Some(mut pairs) = self.join(frame, binder, set) {
             if order == Order::Nested {
-                pairs.sort_unstable();
+                let by_row = Buckets::new(&pairs.rows, frame.len).order;
+                let sorted =
+                    |column: &[u32]| by_row.iter().map(|at| column[*at as usize]).collect();
+                (pairs.rows, pairs.members) = (sorted(&pairs.rows), sorted(&pairs.members));
             }
-            return Ok(pairs.into_iter().unzip());
+            return Ok(pairs);
         }
         let total: usize = (0..frame.len).map(|row| set.rows(row).len()).sum();
         refuse_too_many(total as f64, &binder.set.span)?;
@@ -128,17 +140,12 @@ impl<'m> Instance<'m> {
             rows.resize(rows.len() + own.len(), row as u32);
             members.extend(own.start as u32..own.end as u32);
         }
-        Ok((rows, members))
+        Ok(Pairs { rows, members, filtered: false })
     }
 
     /// For a filter such as `l.from == b`, only the pairs that can pass, member by member. Trying
     /// every pair would make a bus balance quadratic in the size of the grid.
-    fn join(
-        &mut self,
-        frame: &Frame<'m>,
-        binder: &'m Binder,
-        set: &SetValue,
-    ) -> Option<Vec<(u32, u32)>> {
+    fn join(&mut self, frame: &Frame<'m>, binder: &'m Binder, set: &SetValue) -> Option<Pairs> {
         let filter = binder
             .filter
             .as_ref()
@@ -146,20 +153,23 @@ impl<'m> Instance<'m> {
         let equalities = equalities(filter, binder, frame)?;
         let mut members = Frame { len: set.members.len, ..Self::root_frame(frame.scope) };
         bind(&mut members, binder, set.members.columns.clone()).ok()?;
-        let mut sides = Vec::new();
+        let (mut sides, mut filtered) = (Vec::new(), matches!(filter.kind, ExprKind::Compare(..)));
         for (of_member, of_outer) in equalities {
             // An error here may be one that the rest of the filter guards against.
             let mut side = |expr: &'m Expr, frame| {
                 self.eval(expr, frame).and_then(|value| value.into_data(&expr.span)).ok()
             };
             let (of_member, of_outer) = (side(of_member, &members)?, side(of_outer, frame)?);
+            // Keys ignore the last bits, which only whole numbers make harmless.
+            filtered &=
+                matches!((&of_member.kind, &of_outer.kind), (Kind::Member(_), Kind::Member(_)));
             let mut rows: FxHashMap<u64, Vec<u32>> = FxHashMap::default();
             (0..frame.len).for_each(|row| {
                 rows.entry(key_bits(of_outer.at(row))).or_default().push(row as u32)
             });
             sides.push((of_member, rows));
         }
-        let (mut pairs, mut matched) = (Vec::new(), Vec::new());
+        let (mut pairs, mut matched) = (Pairs { filtered, ..Pairs::default() }, Vec::new());
         for member in 0..members.len {
             matched.clear();
             sides.iter().for_each(|(keys, rows)| {
@@ -171,8 +181,9 @@ impl<'m> Instance<'m> {
                 matched.sort_unstable();
                 matched.dedup();
             }
-            pairs.extend(matched.iter().map(|row| (*row, member as u32)));
-            if pairs.len() > crate::limits::INSTANCES {
+            pairs.rows.extend_from_slice(&matched);
+            pairs.members.resize(pairs.rows.len(), member as u32);
+            if pairs.rows.len() > crate::limits::INSTANCES {
                 return None;
             }
         }

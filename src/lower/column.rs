@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::grid_fields::Equipment;
+use super::numbers::Numbers;
 use super::time::TimeGrid;
 
 /// What the numbers in a column mean.
@@ -34,7 +35,7 @@ impl Kind {
 
 #[derive(Clone)]
 pub struct Data {
-    pub values: Rc<Vec<f64>>,
+    pub values: Rc<Numbers>,
     pub kind: Kind,
     /// It changes with time, so `der` must not take it for a constant.
     pub timed: bool,
@@ -42,7 +43,7 @@ pub struct Data {
 
 impl Data {
     pub fn new(values: Vec<f64>, kind: Kind) -> Self {
-        Self { values: Rc::new(values), timed: matches!(kind, Kind::Time(_)), kind }
+        Self { values: Numbers::new(values), timed: matches!(kind, Kind::Time(_)), kind }
     }
 
     pub fn number(value: f64) -> Self {
@@ -59,12 +60,12 @@ impl Data {
 
     #[inline]
     pub fn at(&self, row: usize) -> f64 {
-        self.values[if self.values.len() == 1 { 0 } else { row }]
+        self.values.at(row)
     }
 
     /// The one value that every instance has, if it is stored as one.
     pub fn single(&self) -> Option<f64> {
-        if let [value] = self.values[..] { Some(value) } else { None }
+        (self.values.len() == 1).then(|| self.at(0))
     }
 
     pub fn is_literal(&self, value: f64) -> bool {
@@ -77,28 +78,21 @@ impl Data {
     }
 
     pub fn with_values(&self, values: Vec<f64>) -> Self {
-        Self { values: Rc::new(values), kind: self.kind.clone(), timed: self.timed }
+        Self { values: Numbers::new(values), kind: self.kind.clone(), timed: self.timed }
     }
 
     pub fn map(&self, op: impl Fn(f64) -> f64) -> Self {
         let kind = if matches!(self.kind, Kind::Literal) { Kind::Literal } else { Kind::Number };
-        self.with_values(self.values.iter().map(|value| op(*value)).collect()).with_kind(kind)
+        Self { values: self.values.map(&op), kind, timed: self.timed }
     }
 
     pub fn zip(&self, other: &Data, op: impl Fn(f64, f64) -> f64) -> Self {
-        let values = match (&self.values[..], &other.values[..]) {
-            (left, [right]) => left.iter().map(|left| op(*left, *right)).collect(),
-            ([left], right) => right.iter().map(|right| op(*left, *right)).collect(),
-            (left, right) => {
-                left.iter().zip(right).map(|(left, right)| op(*left, *right)).collect()
-            }
-        };
         let kind = if matches!((&self.kind, &other.kind), (Kind::Literal, Kind::Literal)) {
             Kind::Literal
         } else {
             Kind::Number
         };
-        Self { values: Rc::new(values), kind, timed: self.timed || other.timed }
+        Self { values: self.values.zip(&other.values, &op), kind, timed: self.timed || other.timed }
     }
 
     /// Exactly `len` entries, at the given rows.
@@ -153,6 +147,14 @@ impl Positions {
     /// Whether it takes each of `len` rows once, in order.
     pub fn is_identity(&self, len: usize) -> bool {
         self.0.identity && self.0.values.len() == len
+    }
+
+    /// Whether some instance has the same position in both.
+    pub fn meets(&self, other: &Self) -> bool {
+        match (self.stored(), other.stored()) {
+            ([one], all) | (all, [one]) => all.contains(one),
+            (own, others) => own.iter().zip(others).fold(false, |any, (a, b)| any | (a == b)),
+        }
     }
 
     pub fn address(&self) -> usize {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::column::Data;
 use super::flatten::Output;
 use super::graph::Graph;
 use crate::dag::{Node, NodeId, Pattern};
@@ -46,11 +47,11 @@ pub fn assemble(graph: &Graph, outputs: Vec<Output>) -> Vec<Arc<Family>> {
                     variable_width,
                     graph.variable_leaves[leaf as usize].stored(),
                 ),
-                (Node::Data(column), Node::Data(leaf)) => fill(
+                (Node::Data(column), Node::Data(leaf)) => fill_numbers(
                     data,
                     column as usize,
                     data_width,
-                    &graph.data_leaves[leaf as usize].values,
+                    &graph.data_leaves[leaf as usize],
                 ),
                 (Node::Data(column), Node::Const(bits)) => {
                     fill(data, column as usize, data_width, &[f64::from_bits(bits)])
@@ -90,6 +91,17 @@ fn fill<T: Copy>(table: &mut [T], column: usize, width: usize, values: &[T]) {
         [value] => rows.for_each(|row| row[column] = *value),
         _ => rows.zip(values).for_each(|(row, value)| row[column] = *value),
     }
+}
+
+fn fill_numbers(table: &mut [f64], column: usize, width: usize, data: &Data) {
+    if let Some(value) = data.single() {
+        return fill(table, column, width, &[value]);
+    }
+    let mut at = column;
+    data.values.each(|value| {
+        table[at] = value;
+        at += width;
+    });
 }
 
 /// Outputs that read the same column of variables run over the same instances.

@@ -127,13 +127,18 @@ impl Instance<'_> {
             let variables = self.lift(group, at)?;
             return Ok(Some(self.graph.dag.scale(factor, variables)));
         }
-        let (instances, terms) = group.expand(at, output.count);
-        let count = terms.len();
+        let graph = &mut self.graph;
+        let (count, instances, terms) =
+            if output.count == group.parents && at.is_identity(output.count) {
+                // Keeping the terms' own order lets families over the same set share a loop.
+                (group.terms, group.parent.clone(), None)
+            } else {
+                let (instances, terms) = group.expand(at, output.count);
+                (terms.len(), graph.positions(instances), Some(graph.positions(terms)))
+            };
         if count > 0 && factor != Dag::ZERO {
-            let graph = &mut self.graph;
-            let (instances, terms) = (graph.positions(instances), graph.positions(terms));
-            let (factor, body) =
-                (graph.gather_node(factor, &instances), graph.gather_node(group.body, &terms));
+            let factor = graph.gather_node(factor, &instances);
+            let body = terms.map_or(group.body, |terms| graph.gather_node(group.body, &terms));
             let (rows, node) =
                 (graph.gather_positions(&output.rows, &instances), graph.dag.scale(factor, body));
             self.pending.push_back(Output { count, rows, node, objective: output.objective });
@@ -210,7 +215,16 @@ impl Instance<'_> {
         key: impl Fn(usize) -> K,
     ) -> Vec<(Output, Positions)> {
         let mut parts: IndexMap<K, Vec<u32>, rustc_hash::FxBuildHasher> = IndexMap::default();
-        (0..output.count).for_each(|row| parts.entry(key(row)).or_default().push(row as u32));
+        let mut last = 0;
+        for row in 0..output.count {
+            let key = key(row);
+            if parts.get_index(last).is_none_or(|(known, _)| *known != key) {
+                let entry = parts.entry(key);
+                last = entry.index();
+                entry.or_default();
+            }
+            parts[last].push(row as u32);
+        }
         let graph = &mut self.graph;
         let part = |instances: Vec<u32>| {
             let (count, instances) = (instances.len(), graph.positions(instances));
@@ -242,17 +256,18 @@ impl Instance<'_> {
             .collect();
         let all_pairs =
             columns.iter().enumerate().flat_map(|(k, a)| columns[..k].iter().map(move |b| (a, b)));
-        let pairs: Vec<_> = all_pairs
-            .filter(|(a, b)| (0..output.count).any(|row| a.at(row) == b.at(row)))
-            .collect();
+        let pairs: Vec<_> = all_pairs.filter(|(a, b)| a.meets(b)).collect();
         if pairs.is_empty() {
             return finished.push(output);
         }
-        let parts = self.partition(&output, |row| {
-            (0..pairs.len())
-                .filter(|pair| pairs[*pair].0.at(row) == pairs[*pair].1.at(row))
-                .collect::<Vec<_>>()
-        });
+        let aliased = |row: usize| pairs.iter().map(move |(a, b)| a.at(row) == b.at(row));
+        let parts = if pairs.len() <= 64 {
+            self.partition(&output, |row| {
+                aliased(row).fold(0, |bits, is| bits << 1 | u64::from(is))
+            })
+        } else {
+            self.partition(&output, |row| aliased(row).collect::<Vec<_>>())
+        };
         finished
             .extend(parts.into_iter().map(|(part, _)| part).filter(|part| part.node != Dag::ZERO));
     }

@@ -6,13 +6,14 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::column::{Data, Kind, Positions, fingerprint};
+use super::numbers::Numbers;
 use super::value::Real;
 use crate::dag::{Binary, Dag, Node, NodeId};
 use crate::diag::Span;
 use crate::nlp::Buckets;
 
 /// The data, the positions taken from it, and the values found there.
-type Gathered = (Data, Positions, Rc<Vec<f64>>);
+type Gathered = (Data, Positions, Rc<Numbers>);
 
 /// The most variables that one kernel output takes. A wider expression is cut up, because its
 /// Hessian would otherwise grow with the square of its width.
@@ -42,13 +43,6 @@ impl Group {
 
     /// Every term of the rows `at`, for `count` instances: the instance of each, and the term.
     pub fn expand(&self, at: &Positions, count: usize) -> (Vec<u32>, Vec<u32>) {
-        if count == self.parents && at.is_identity(count) {
-            // Keeping the terms' own order lets families over the same set share a loop.
-            return (
-                (0..self.terms).map(|term| self.parent.at(term) as u32).collect(),
-                (0..self.terms as u32).collect(),
-            );
-        }
         (0..count)
             .flat_map(|instance| {
                 self.terms_of(at.at(instance)).iter().map(move |term| (instance as u32, *term))
@@ -79,13 +73,14 @@ pub struct Graph {
     leaves: FxHashMap<(usize, usize), NodeId>,
     /// Each entry holds its operands, so that their addresses are not reused.
     gathered_data: FxHashMap<(usize, usize), Gathered>,
+    gathered_positions: FxHashMap<(usize, usize), [Positions; 3]>,
     gathered_nodes: FxHashMap<(NodeId, usize), NodeId>,
 }
 
 impl Graph {
     pub fn positions(&mut self, mut values: Vec<u32>) -> Positions {
         if values.iter().all(|value| *value == values[0]) {
-            values.truncate(1);
+            values = values.first().copied().into_iter().collect();
         }
         let alike = self.columns.entry(fingerprint(&values)).or_default();
         if let Some(known) = alike.iter().find(|known| known.stored() == values) {
@@ -105,7 +100,16 @@ impl Graph {
         if column.is_single() || rows.is_identity(values.len()) {
             return column.clone();
         }
-        self.positions(rows.stored().iter().map(|row| values[*row as usize]).collect())
+        if column.is_identity(values.len()) {
+            return rows.clone();
+        }
+        let key = (column.address(), rows.address());
+        if let Some(known) = self.gathered_positions.get(&key) {
+            return known[2].clone();
+        }
+        let found = self.positions(rows.stored().iter().map(|row| values[*row as usize]).collect());
+        self.gathered_positions.insert(key, [column.clone(), rows.clone(), found.clone()]);
+        found
     }
 
     pub fn gather_data(&mut self, data: &Data, rows: &Positions) -> Data {
@@ -113,13 +117,7 @@ impl Graph {
             return data.clone();
         }
         let key = (Rc::as_ptr(&data.values) as usize, rows.address());
-        let gather = || {
-            (
-                data.clone(),
-                rows.clone(),
-                Rc::new(rows.stored().iter().map(|row| data.values[*row as usize]).collect()),
-            )
-        };
+        let gather = || (data.clone(), rows.clone(), data.values.gather(rows));
         Data {
             values: self.gathered_data.entry(key).or_insert_with(gather).2.clone(),
             ..data.clone()

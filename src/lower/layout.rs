@@ -156,8 +156,7 @@ impl Instance<'_> {
         }
         // A definition is given its true value before the solve; until then 1 is safe in a root or a divisor.
         let start = f64::from(matches!(role, Role::Definition));
-        (0..count)
-            .for_each(|_| _ = self.problem.add_variable(f64::NEG_INFINITY, f64::INFINITY, start));
+        self.problem.add_variables(count, f64::NEG_INFINITY, f64::INFINITY, start);
         self.layout.variables.push(VariableBlock {
             first,
             role,

@@ -22,6 +22,7 @@ mod grid_fields;
 mod grid_inline;
 mod grid_matrices;
 mod layout;
+mod numbers;
 mod phasor;
 mod rates;
 mod recursion;
@@ -200,6 +201,13 @@ impl<'m> Instance<'m> {
         self.problem.definitions.sort_unstable();
         self.assign_stages();
         Ok(std::mem::take(&mut self.problem))
+    }
+
+    /// Frees the columns behind the expressions, which take several times the problem's own memory.
+    /// After this, whatever involves a variable can be evaluated only at a point.
+    pub fn release_expressions(&mut self) {
+        self.values.iter_mut().for_each(|value| drop(value.take_if(|value| !value.is_data())));
+        (self.graph, self.defined) = Default::default();
     }
 
     pub fn base_mva(&self) -> f64 {

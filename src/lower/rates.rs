@@ -66,7 +66,7 @@ impl<'m> Instance<'m> {
                 .map(|point| point.checked_sub(1).map_or(f64::NAN, |before| grid.times[before]))
                 .collect(),
         );
-        for (entry, before) in domain.find_each(&keys, domain.len()).into_iter().enumerate() {
+        for (entry, before) in domain.find_each(&keys, domain.len()).enumerate() {
             self.problem.previous[first + entry] =
                 before.map_or(NO_VARIABLE, |before| first as u32 + before);
         }

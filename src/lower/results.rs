@@ -1,11 +1,13 @@
 //! A solved point in, named values out.
 
+use std::rc::Rc;
+
 use serde_json::{Map, Value as Json, json};
 
 use super::Instance;
 use super::arrays::Array;
 use super::column::{Data, Kind};
-use super::sets::Domain;
+use super::sets::{Domain, Set};
 use super::value::{Real, Value};
 use crate::diag::{Diagnostic, Fallible};
 use crate::model::DeclId;
@@ -89,7 +91,7 @@ impl<'m> Instance<'m> {
         let constraints =
             self.layout.constraints.clone().into_iter().zip(&self.model.constraints).zip(duals);
         let entry = |(((label, domain), constraint), dual): (
-            ((String, std::rc::Rc<Domain>), &crate::model::Constraint),
+            ((String, Rc<Domain>), &crate::model::Constraint),
             Value,
         )| match constraint.syntax.domain.is_empty() {
             true if domain.len() == 0 => None,
@@ -171,9 +173,7 @@ impl<'m> Instance<'m> {
                     Data::new(index.iter().map(|key| code(&key[part])).collect(), Kind::Number)
                 })
                 .collect();
-            for (entry, value) in
-                block.domain.find_each(&keys, index.len()).into_iter().zip(&values)
-            {
+            for (entry, value) in block.domain.find_each(&keys, index.len()).zip(&values) {
                 if let (Some(entry), Some(value)) = (entry, value.as_f64()) {
                     start[block.first + entry as usize] = value;
                     matched += 1;
@@ -199,6 +199,33 @@ impl<'m> Instance<'m> {
         }
     }
 
+    /// The entries that results show, and their keys. The moment before an event is left out.
+    fn index_of(&self, domain: &Domain) -> (Vec<usize>, Json) {
+        let shown = |factor: &Rc<Set>| -> Vec<(usize, Vec<Json>)> {
+            let is_shown = |row: &usize| {
+                !factor.columns.iter().any(|column| {
+                    matches!(&column.kind, Kind::Time(grid) if grid.is_before_event(column.at(*row)))
+                })
+            };
+            let key = |row| {
+                factor.columns.iter().map(|column| self.entry_json(column, row, true)).collect()
+            };
+            (0..factor.len).filter(is_shown).map(|row| (row, key(row))).collect()
+        };
+        let (mut entries, mut keys) = (vec![0], vec![Json::Array(Vec::new())]);
+        for factor in &domain.factors {
+            let members = shown(factor);
+            let outer =
+                std::mem::replace(&mut keys, Vec::with_capacity(entries.len() * members.len()));
+            for outer in outer.iter().filter_map(Json::as_array) {
+                keys.extend(members.iter().map(|(_, key)| Json::Array([&outer[..], key].concat())));
+            }
+            let inner = |outer: usize| members.iter().map(move |(row, _)| outer * factor.len + row);
+            entries = entries.into_iter().flat_map(inner).collect();
+        }
+        (entries, keys.into())
+    }
+
     fn json_of(&mut self, value: &Value, row: usize) -> Json {
         match value {
             Value::Real(Real::Data(data)) => self.entry_json(data, row, false),
@@ -219,20 +246,7 @@ impl<'m> Instance<'m> {
                 set.rows(row).map(member).collect()
             }
             Value::Array(array) => {
-                let before_event = |(column, row): (&Data, usize)| matches!(&column.kind, Kind::Time(grid) if grid.is_before_event(column.at(row)));
-                let entries: Vec<usize> = (0..array.domain.len())
-                    .filter(|entry| !array.domain.key(*entry).any(before_event))
-                    .collect();
-                let index = entries
-                    .iter()
-                    .map(|entry| {
-                        array
-                            .domain
-                            .key(*entry)
-                            .map(|(column, row)| self.entry_json(column, row, true))
-                            .collect::<Json>()
-                    })
-                    .collect();
+                let (entries, index) = self.index_of(&array.domain);
                 let values =
                     entries.iter().map(|entry| self.json_of(&array.value, *entry)).collect();
                 Json::Object(Map::from_iter([

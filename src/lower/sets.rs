@@ -25,7 +25,7 @@ enum Lookup {
     Tuples(FxHashMap<Box<[u64]>, u32>),
 }
 
-const ABSENT: u32 = u32::MAX;
+pub const ABSENT: u32 = u32::MAX;
 
 fn key_of(columns: &[Data], row: usize) -> impl Iterator<Item = u64> {
     columns.iter().map(move |column| key_bits(column.at(row)))
@@ -85,6 +85,13 @@ impl Set {
     /// [`Self::find`] for each row. Keys mostly repeat or run through the set in order, which needs no lookup.
     #[inline]
     pub fn find_all(&self, keys: &[Data], count: usize, mut found: impl FnMut(usize, Option<u32>)) {
+        if let Some((rows, members)) = self.find_in_origins(keys) {
+            return rows
+                .stored()
+                .iter()
+                .enumerate()
+                .for_each(|(row, at)| found(row, members[*at as usize]));
+        }
         let (mut scratch, mut last) = (Vec::new(), 0);
         let pairs: Vec<(&[f64], &[f64])> = self
             .columns
@@ -108,6 +115,22 @@ impl Set {
             last = member.map_or(last, |member| member as usize);
             found(row, member);
         }
+    }
+
+    /// Where the keys all repeat shorter columns in the same way: how, and what those columns find.
+    fn find_in_origins<'k>(&self, keys: &'k [Data]) -> Option<(&'k Positions, Vec<Option<u32>>)> {
+        let (_, rows) = keys.first()?.values.origin()?;
+        let shorter = |key: &Data| {
+            let (source, _) =
+                key.values.origin().filter(|own| own.1.address() == rows.address())?;
+            Some(Data { values: source.clone(), ..key.clone() })
+        };
+        let keys = keys.iter().map(shorter).collect::<Option<Vec<_>>>()?;
+        let mut members = vec![None; keys.iter().map(|key| key.values.len()).min()?];
+        let count = members.len();
+        let note: &mut dyn FnMut(usize, Option<u32>) = &mut |row, member| members[row] = member;
+        self.find_all(&keys, count, note);
+        Some((rows, members))
     }
 
     fn build_lookup(&self) -> Lookup {
@@ -301,17 +324,26 @@ impl Domain {
     }
 
     /// The entry for each row of `keys`, which must have the domain's arity. Just one if every key is single.
-    pub fn find_each(&self, keys: &[Data], instances: usize) -> Vec<Option<u32>> {
+    pub fn find_each(
+        &self,
+        keys: &[Data],
+        instances: usize,
+    ) -> impl Iterator<Item = Option<u32>> + use<> {
+        self.entries(keys, instances).into_iter().map(|entry| (entry != ABSENT).then_some(entry))
+    }
+
+    /// The same, with [`ABSENT`] where there is none.
+    pub fn entries(&self, keys: &[Data], instances: usize) -> Vec<u32> {
         let count = if keys.iter().all(|key| key.values.len() == 1) { 1 } else { instances };
         if self.len() == 0 {
-            return vec![None; count];
+            return vec![ABSENT; count];
         }
-        let (mut entries, mut rest) = (vec![Some(0u32); count], keys);
+        let (mut entries, mut rest) = (vec![0u32; count], keys);
         for factor in &self.factors {
             let own = rest.split_off(..factor.columns.len()).unwrap_or_default();
             factor.find_all(own, count, |row, found| {
-                entries[row] =
-                    entries[row].zip(found).map(|(outer, found)| outer * factor.len as u32 + found)
+                let outer = entries[row].saturating_mul(factor.len as u32);
+                entries[row] = outer.saturating_add(found.unwrap_or(ABSENT));
             });
         }
         entries

@@ -74,7 +74,7 @@ pub struct Link {
 }
 
 pub struct TimeGrid {
-    pub times: Rc<Vec<f64>>,
+    pub times: Vec<f64>,
     /// One for each point; the first point's is empty.
     pub links: Vec<Link>,
     /// The set holds the grid, so the grid must not hold the set.
@@ -123,14 +123,14 @@ impl TimeGrid {
                 times.push(time);
             }
         }
-        Self { times: Rc::new(times), links, set: RefCell::default() }
+        Self { times, links, set: RefCell::default() }
     }
 
     pub fn set(self: &Rc<Self>) -> Rc<Set> {
         let known = self.set.borrow().upgrade();
         known.unwrap_or_else(|| {
             let set = Set::new(
-                &[Data { values: self.times.clone(), kind: Kind::Time(self.clone()), timed: true }],
+                &[Data::new(self.times.clone(), Kind::Time(self.clone()))],
                 self.times.len(),
             );
             *self.set.borrow_mut() = Rc::downgrade(&set);

@@ -27,6 +27,7 @@ pub struct Evaluator {
     pub hessian: Sparsity,
     /// Time spent evaluating.
     pub elapsed: Duration,
+    has_derivatives: bool,
     x: Vec<f64>,
     workspaces: Vec<Workspace>,
     constant_jacobian: Vec<f64>,
@@ -48,6 +49,7 @@ impl Evaluator {
             jacobian: Sparsity::default(),
             hessian: Sparsity::default(),
             elapsed: Duration::ZERO,
+            has_derivatives: false,
             constant_jacobian: Vec::new(),
             constant_gradient: Vec::new(),
         })
@@ -82,8 +84,11 @@ impl Evaluator {
         }
     }
 
-    /// Compiles the derivatives and fixes their slots.
+    /// Compiles the derivatives and fixes their slots, unless that is done.
     pub fn prepare_derivatives(&mut self) -> Result<(), String> {
+        if self.has_derivatives {
+            return Ok(());
+        }
         let problem = self.problem.clone();
         problem.compile(&Part::ALL)?;
         self.prepare_gradient();
@@ -100,7 +105,7 @@ impl Evaluator {
             return Err("the model has more derivatives than a solver can count".into());
         }
         self.constant_jacobian = vec![0.0; jacobian.len()];
-        (self.jacobian, self.hessian) = (jacobian, hessian);
+        (self.jacobian, self.hessian, self.has_derivatives) = (jacobian, hessian, true);
         let mut first = first.into_iter();
         for ((family, workspace), slots) in families().zip(&mut self.workspaces).zip(second) {
             workspace.hessian = slots;
@@ -175,9 +180,9 @@ impl Evaluator {
             let buffers =
                 &mut Buffers { x: &self.x, weights, slots, cache: &mut workspace.cache, out };
             if !std::mem::replace(&mut workspace.fresh, true) {
-                family.kernel.prepare(&family.tables, 0..family.count, buffers);
+                family.kernel.prepare(family.tables.borrowed(), 0..family.count, buffers);
             }
-            family.kernel.run(part, &family.tables, 0..family.count, buffers);
+            family.kernel.run(part, family.tables.borrowed(), 0..family.count, buffers);
         }
         self.elapsed += began.elapsed();
     }
@@ -206,7 +211,7 @@ impl Evaluator {
 fn add_constants(family: &Family, x: &[f64], slots: &Indices, cache: &mut [f64], out: &mut [f64]) {
     family.kernel.run(
         Part::ConstantJacobian,
-        &family.tables,
+        family.tables.borrowed(),
         0..family.count,
         &mut Buffers { x, weights: &[], slots, cache, out },
     );

@@ -17,6 +17,7 @@ use crate::jit::{self, Kernel, Part, Tables};
 pub use evaluator::Evaluator;
 pub use finite_differences::{Mismatch, compare_derivatives};
 pub use inspect::{Term, find_invalid_number, terms_of_rows};
+pub use sparsity::Sparsity;
 
 /// Marks a variable that has no predecessor in time.
 pub const NO_VARIABLE: u32 = u32::MAX;
@@ -136,13 +137,25 @@ impl Problem {
         jit::compile_all(self.families.iter().map(|family| &*family.kernel), parts)
     }
 
+    pub fn compile_ahead(&self, parts: &'static [Part]) {
+        jit::compile_ahead(
+            self.families.iter().map(|family| family.kernel.clone()).collect(),
+            parts,
+        );
+    }
+
     pub fn add_variable(&mut self, lower: f64, upper: f64, start: f64) -> usize {
-        self.bounds.lower.push(lower);
-        self.bounds.upper.push(upper);
-        self.start.push(start);
-        self.stages.push(0);
-        self.previous.push(NO_VARIABLE);
+        self.add_variables(1, lower, upper, start);
         self.start.len() - 1
+    }
+
+    pub fn add_variables(&mut self, count: usize, lower: f64, upper: f64, start: f64) {
+        let total = self.variables() + count;
+        self.bounds.lower.resize(total, lower);
+        self.bounds.upper.resize(total, upper);
+        self.start.resize(total, start);
+        self.stages.resize(total, 0);
+        self.previous.resize(total, NO_VARIABLE);
     }
 
     pub fn add_row(&mut self, lower: f64, upper: f64) -> usize {
@@ -177,6 +190,17 @@ impl Family {
     pub fn rows_of(&self, instance: usize) -> &[u32] {
         let width = self.kernel.outputs.len();
         &self.tables.rows[instance * width..][..width]
+    }
+
+    /// The variables, data and rows of `count` instances in a row.
+    pub fn tables_of(&self, first: usize, count: usize) -> (&[u32], &[f64], &[u32]) {
+        let (pattern, tables) = (&self.kernel.pattern, &self.tables);
+        let part = |width: usize| first * width..(first + count) * width;
+        (
+            &tables.variables[part(pattern.variables)],
+            &tables.data[part(pattern.data)],
+            &tables.rows[part(pattern.outputs.len())],
+        )
     }
 
     /// The matrix position of each derivative that `part` adds, in slot-table order. A Hessian's are in the lower triangle.

@@ -52,6 +52,14 @@ impl Sparsity {
         (sparsity, tables)
     }
 
+    /// Where each row's entries start, and last where they all end.
+    pub fn row_starts(&self, height: usize) -> Vec<u32> {
+        let mut starts = vec![0; height + 1];
+        self.rows.iter().for_each(|row| starts[*row as usize + 1] += 1);
+        (1..=height).for_each(|row| starts[row] += starts[row - 1]);
+        starts
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len()
     }

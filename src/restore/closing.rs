@@ -2,8 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Warnings;
 use super::delivery::Delivery;
@@ -53,6 +52,7 @@ pub struct Closing {
     pub load_change_mw: Option<f64>,
     pub redispatch: Vec<Redispatch>,
     pub message: Option<String>,
+    warnings: Vec<Diagnostic>,
     /// The model refused its input.
     error: Option<Error>,
 }
@@ -68,6 +68,7 @@ impl Closing {
             load_change_mw: None,
             redispatch: Vec::new(),
             message,
+            warnings: Vec::new(),
             error: None,
         }
     }
@@ -82,6 +83,8 @@ pub struct Closings<'a> {
     settings: Settings,
     warnings: &'a Warnings,
     known: Mutex<FxHashMap<Task, Arc<Closing>>>,
+    /// Those that a quick solve could not make stable.
+    impossible: Mutex<FxHashSet<Task>>,
 }
 
 impl<'a> Closings<'a> {
@@ -100,7 +103,8 @@ impl<'a> Closings<'a> {
             ));
             return Err(error.hint("start it with `use std.line_closing`").into());
         }
-        Ok(Self { delivery, study, settings: settings.clone(), warnings, known: Mutex::default() })
+        let (known, impossible) = Default::default();
+        Ok(Self { delivery, study, settings: settings.clone(), warnings, known, impossible })
     }
 
     fn known(&self) -> MutexGuard<'_, FxHashMap<Task, Arc<Closing>>> {
@@ -121,6 +125,13 @@ impl<'a> Closings<'a> {
         self.known().contains_key(task)
     }
 
+    /// For a closing that is in the plan, so its warnings count.
+    pub fn adopt(&self, task: &Task) -> Arc<Closing> {
+        let closing = self.close(task);
+        self.warnings.extend(closing.warnings.iter().cloned());
+        closing
+    }
+
     pub fn close(&self, task: &Task) -> Arc<Closing> {
         if let Some(known) = self.known().get(task) {
             return known.clone();
@@ -130,18 +141,22 @@ impl<'a> Closings<'a> {
         closing
     }
 
-    pub fn prefetch(&self, tasks: &[Task]) {
-        tasks.par_iter().with_max_len(1).for_each(|task| drop(self.close(task)));
-    }
-
     /// Whether a closing can be made stable. A no is quick, because it does not look for the smallest swing.
     pub fn is_possible(&self, task: &Task) -> bool {
+        let impossible = || self.impossible.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = self.known().get(task) {
             return known.verdict.is_safe();
         }
+        if impossible().contains(task) {
+            return false;
+        }
         let closing = self.solve(task, true);
-        closing.verdict.is_safe()
-            && self.known().entry(task.clone()).or_insert(Arc::new(closing)).verdict.is_safe()
+        if !closing.verdict.is_safe() {
+            impossible().insert(task.clone());
+            return false;
+        }
+        self.known().insert(task.clone(), Arc::new(closing));
+        true
     }
 
     fn solve(&self, (island, line): &Task, quick: bool) -> Closing {
@@ -159,13 +174,13 @@ impl<'a> Closings<'a> {
         network.lines.push(open);
         study.network = Some(Arc::new(network));
         let job = Job { settings: self.settings.clone(), skip_fallbacks: quick, ..Job::default() };
-        let mut refinements = 0;
+        let (mut refinements, mut warnings) = (0, Vec::new());
         loop {
-            match self.attempt(&study, &job) {
+            match Self::attempt(&study, &job, &mut warnings) {
                 Ok((_, Some(step))) if refinements < MOST_REFINEMENTS => {
                     study.values.push(("dt".into(), format!("{} s", step / 2.0)))
                 }
-                Ok((closing, _)) => return closing,
+                Ok((closing, _)) => return Closing { warnings, ..closing },
                 Err(error) => {
                     return Closing {
                         error: Some(error.clone()).filter(|error| !error.0[0].unsolved),
@@ -178,7 +193,11 @@ impl<'a> Closings<'a> {
     }
 
     /// Also returns the model's time step if its answer did not hold.
-    fn attempt(&self, study: &Study, job: &Job) -> Result<(Closing, Option<f64>), Error> {
+    fn attempt(
+        study: &Study,
+        job: &Job,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<(Closing, Option<f64>), Error> {
         let mut solved = run::solve(&study.model, study.inputs(&job.settings)?.0, job)?;
         // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
         let is_stalled = solved.outcome.stop == Stop::Stalled;
@@ -195,7 +214,7 @@ impl<'a> Closings<'a> {
             .or(instance.value_named("max_swing")?.as_f64().map(f64::to_degrees));
         let limit_deg = limit_deg.map(|limit| (limit * 1e9).round() / 1e9);
         if let Some(diagnosis) = diagnosis {
-            self.warnings.extend(instance.warnings.drain(..));
+            warnings.append(&mut instance.warnings);
             let verdict = if diagnosis.status == Status::Infeasible {
                 Verdict::Infeasible
             } else {
@@ -215,7 +234,7 @@ impl<'a> Closings<'a> {
         let replays = run::replay(instance, &job.settings, |run| {
             run.value_named("swing_deg").ok().and_then(|swing| swing.as_f64())
         })?;
-        self.warnings.extend(instance.warnings.drain(..));
+        warnings.append(&mut instance.warnings);
         let swing_deg =
             replays.iter().filter_map(|replay| replay.outputs.flatten()).reduce(f64::max);
         let reasons: Vec<&str> =

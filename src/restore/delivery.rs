@@ -157,7 +157,10 @@ impl<'a> Delivery<'a> {
                 missing.push(island);
             }
         }
-        missing.par_iter().with_max_len(1).for_each(|island| drop(self.state(island)));
+        // Inside a parallel job the cores are busy already, and waiting would take on another whole job.
+        if rayon::current_thread_index().is_none() {
+            missing.par_iter().with_max_len(1).for_each(|island| drop(self.state(island)));
+        }
     }
 
     /// The lines to open so that an island with no steady state has one.

@@ -125,7 +125,7 @@ impl Restoration {
 
     /// A deadline cuts short the search for an order and for later steps. Every state and closing is still worked out.
     pub fn plan(&self, case: &Path, sources: &Sources, settings: &Settings) -> Result<Plan, Error> {
-        let (began, loops_before) = (Instant::now(), crate::jit::compiled_so_far());
+        let began = Instant::now();
         let [load_study, closing_study] = self.studies(sources, settings)?;
         let (network, found) = read_network(case, sources.dynamics.as_deref())?;
         let warnings = Warnings::default();
@@ -146,6 +146,8 @@ impl Restoration {
         let order = method.order(&delivery, &start, settings);
         let (ordering_time, cut_short) = (began.elapsed().as_secs_f64(), settings.out_of_time());
         delivery.first_error()?;
+        // Later solves look ahead on all cores, so their number varies from run to run.
+        let solves = delivery.solves();
         let plan = plan::Plan::new(&closings, start, &order, self.postpone, settings);
         if interrupted() {
             let mut stopped = Diagnostic::plain("interrupted before the plan was complete");
@@ -155,12 +157,11 @@ impl Restoration {
         delivery.first_error()?;
         closings.shared_error()?;
         let mut document = document::describe(&delivery, &plan, method.name(), cut_short);
-        let solves = delivery.solves();
         let mut warnings = warnings.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         warnings.sort_by(|a, b| a.message.cmp(&b.message));
         document["warnings"] = warnings.iter().map(|warning| warning.message.clone()).collect();
         document["solver"] = settings.solver.description().into();
-        document["work"] = serde_json::json!({ "island_solves": solves, "compiled_loops": crate::jit::compiled_so_far() - loops_before });
+        document["work"] = serde_json::json!({ "island_solves": solves });
         document["timings"] = serde_json::json!({ "order_s": ordering_time, "total_s": began.elapsed().as_secs_f64() });
         Ok(Plan { document, warnings })
     }

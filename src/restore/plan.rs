@@ -1,6 +1,7 @@
 //! Walks an order step by step, checks each closing, and moves lines that cannot yet be closed stably.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -8,10 +9,11 @@ use rustc_hash::FxHashMap;
 use super::closing::{Closing, Closings, Task, Verdict};
 use super::delivery::Delivery;
 use super::progression::{Progress, island_with};
-use crate::solver::Settings;
+use crate::solver::{Settings, interrupted};
 
-/// While lines may still move, closings are solved only this many ahead, since a move makes the rest moot.
-const LOOKAHEAD: usize = 4;
+/// The later steps that are tried for a line, times the grid's buses, stay below this.
+const TRIAL_BUSES: usize = 1500;
+const LEAST_TRIALS: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -117,22 +119,21 @@ impl Plan {
         let mut plan = Self { steps: steps(delivery, &start, &order), start, moved: Vec::new() };
         // For each line that could not close: the step at which it first could not.
         let mut stuck_since: FxHashMap<usize, usize> = FxHashMap::default();
-        for at in (0..order.len()).take_while(|_| !crate::solver::interrupted()) {
+        let report = |at: usize| {
             settings
-                .report(|| format!("checking the closings: step {} of {}", at + 1, order.len()));
-            let (line, before) = (
-                order[at],
-                at.checked_sub(1).map_or(&plan.start, |previous| &plan.steps[previous].after),
-            );
+                .report(|| format!("checking the closings: step {} of {}", at + 1, original.len()))
+        };
+        for at in (0..order.len()).take_while(|_| !interrupted()) {
+            report(at);
+            let (line, before) = (order[at], plan.before(at));
             let has_waited = plan.moved.iter().any(|moved| moved.line == line);
             let own = plan.steps[at].actions[0].task.as_ref();
             if !has_waited && own.is_some_and(|task| !closings.is_known(task)) {
-                let coming = plan.steps[at..]
-                    .iter()
-                    .flat_map(|step| &step.actions)
-                    .filter_map(|action| action.task.clone());
-                closings.prefetch(
-                    &coming.take(if postpone { LOOKAHEAD } else { usize::MAX }).collect::<Vec<_>>(),
+                plan.look_ahead(
+                    closings,
+                    (&order, at),
+                    postpone && !settings.out_of_time(),
+                    report,
                 );
             }
             // Each try is a solve, so a stuck line is tried again only after 1, 2, 4 or more steps.
@@ -155,7 +156,7 @@ impl Plan {
             if let Some(found) = first_that_works(
                 closings,
                 before,
-                &others.iter().map(|place| vec![order[*place]]).collect::<Vec<_>>(),
+                &others.iter().map(|place| order[*place]).collect::<Vec<_>>(),
             ) {
                 others[..found]
                     .iter()
@@ -178,11 +179,41 @@ impl Plan {
                 plan.steps.splice(at.., rest);
             }
             plan.steps[at].actions.iter_mut().for_each(|action| {
-                action.closing = action.task.as_ref().map(|task| closings.close(task))
+                action.closing = action.task.as_ref().map(|task| closings.adopt(task))
             });
         }
         plan.moved.iter_mut().for_each(|moved| moved.to_step = step_of(&order, moved.line));
         plan
+    }
+
+    fn before(&self, step: usize) -> &Progress {
+        step.checked_sub(1).map_or(&self.start, |previous| &self.steps[previous].after)
+    }
+
+    /// Solves the closings from step `first` on, on all cores, up to a line that may move: that could make the rest moot.
+    fn look_ahead(
+        &self,
+        closings: &Closings,
+        (order, first): (&[usize], usize),
+        postpone: bool,
+        report: impl Fn(usize) + Sync,
+    ) {
+        let moves = AtomicBool::new(false);
+        let coming = (first..self.steps.len())
+            .take_while(|_| !moves.load(Ordering::Relaxed) && !interrupted());
+        coming.par_bridge().for_each(|at| {
+            report(at);
+            for (place, action) in self.steps[at].actions.iter().enumerate() {
+                let Some(task) = &action.task else { continue };
+                if closings.close(task).verdict == Verdict::Infeasible
+                    && postpone
+                    && place == 0
+                    && works_later(closings, self.before(at), &order[at..])
+                {
+                    moves.store(true, Ordering::Relaxed);
+                }
+            }
+        });
     }
 }
 
@@ -190,43 +221,34 @@ fn step_of(order: &[usize], line: usize) -> usize {
     1 + order.iter().take_while(|other| **other != line).count()
 }
 
-/// Whether the first of `lines` closes stably 1, 2, 4 or more steps later, or last.
+/// Whether the first of `lines` closes stably last, or 1, 2, 4 or more steps later.
 fn works_later(closings: &Closings, before: &Progress, lines: &[usize]) -> bool {
-    let last = lines.len() - 1;
+    let (last, delivery) = (lines.len() - 1, closings.delivery);
     let delays =
         std::iter::successors(Some(1), |delay| Some(2 * delay)).take_while(|delay| *delay < last);
-    let delayed: Vec<Vec<usize>> = (last > 0)
+    let trials = (TRIAL_BUSES / delivery.grid.network.buses.len()).max(LEAST_TRIALS);
+    (last > 0)
         .then_some(last)
         .into_iter()
         .chain(delays)
-        .map(|delay| [&lines[1..=delay], &lines[..1]].concat())
-        .collect();
-    first_that_works(closings, before, &delayed).is_some()
+        .take(trials)
+        .any(|delay| works(closings, &before.skip_ahead(delivery, &lines[1..=delay]), lines[0]))
 }
 
-/// The first of these sequences of repairs whose last line closes, and does so stably.
-fn first_that_works(
-    closings: &Closings,
-    before: &Progress,
-    sequences: &[Vec<usize>],
-) -> Option<usize> {
-    sequences.chunks(2).enumerate().find_map(|(pair, sequences)| {
-        let actions: Vec<Action> = sequences
-            .iter()
-            .filter_map(|lines| {
-                Some(steps(closings.delivery, before, lines).pop()?.actions.swap_remove(0))
-            })
-            .collect();
-        let works = |action: &Action| {
-            action.kind != Kind::Deferred
-                && action.task.as_ref().is_none_or(|task| closings.is_possible(task))
-        };
-        actions
-            .par_iter()
-            .map(works)
-            .collect::<Vec<bool>>()
-            .iter()
-            .position(|works| *works)
-            .map(|place| 2 * pair + place)
+/// Whether a line closes next, and does so stably.
+fn works(closings: &Closings, before: &Progress, line: usize) -> bool {
+    steps(closings.delivery, before, &[line]).iter().all(|step| {
+        let action = &step.actions[0];
+        action.kind != Kind::Deferred
+            && action.task.as_ref().is_none_or(|task| closings.is_possible(task))
+    })
+}
+
+/// The place of the first of these lines that works.
+fn first_that_works(closings: &Closings, before: &Progress, lines: &[usize]) -> Option<usize> {
+    lines.chunks(2).enumerate().find_map(|(pair, lines)| {
+        let verdicts: Vec<bool> =
+            lines.par_iter().map(|line| works(closings, before, *line)).collect();
+        verdicts.iter().position(|works| *works).map(|place| 2 * pair + place)
     })
 }

@@ -92,6 +92,17 @@ impl Progress {
             .collect()
     }
 
+    /// The state after all of these repairs. Where no line waits before or after, those between are not solved.
+    pub fn skip_ahead(&self, delivery: &Delivery, lines: &[usize]) -> Self {
+        let closed = with_lines(&self.closed, lines);
+        let islands = delivery.grid.partition(&closed).islands;
+        if self.waiting.is_empty() && islands.iter().all(|island| delivery.value(island).is_some())
+        {
+            return Self { value: total(delivery, &closed), closed, waiting: Vec::new() };
+        }
+        self.follow(delivery, lines).pop().unwrap_or_else(|| self.clone())
+    }
+
     /// The islands that these repairs make if none has to wait, leaving out those that need no solve.
     pub fn islands_along(&self, delivery: &Delivery, lines: &[usize]) -> Vec<Island> {
         let made = (0..lines.len()).map(|last| {

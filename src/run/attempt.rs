@@ -34,11 +34,22 @@ pub struct Compiled<'m> {
     pub instance: Instance<'m>,
     pub problem: Arc<Problem>,
     pub evaluator: SharedEvaluator,
-    has_derivatives: bool,
 }
 
 fn jit_fault(message: String) -> Diagnostic {
     Diagnostic::plain(format!("the kernels could not be compiled: {message}"))
+}
+
+/// Returns whether the simulation reached its end.
+fn simulate_start(simulator: &Simulator, x: &mut [f64], settings: &Settings) -> bool {
+    settings.report(|| "simulating a start".into());
+    let mut trial = x.to_vec();
+    let finished = simulator.run(&mut trial, &|| settings.out_of_time()).is_ok();
+    // Part of a trajectory is still a better start than none, unless it has run away.
+    if trial.iter().all(|value| value.abs() < 1e8) {
+        x.copy_from_slice(&trial);
+    }
+    finished
 }
 
 impl<'m> Compiled<'m> {
@@ -47,25 +58,19 @@ impl<'m> Compiled<'m> {
         timed(compile, || {
             let mut instance = Instance::new(model, inputs)?;
             let problem = Arc::new(instance.lower()?);
+            problem.compile_ahead(&Part::FIRST_ORDER);
             let mistakes = instance.try_outputs(&problem.start);
             if !mistakes.is_empty() {
                 return Err(Error(mistakes));
             }
+            instance.release_expressions();
             let evaluator = timed(jit, || Evaluator::new(problem.clone())).map_err(jit_fault)?;
-            Ok(Self {
-                instance,
-                problem,
-                evaluator: Rc::new(RefCell::new(evaluator)),
-                has_derivatives: false,
-            })
+            Ok(Self { instance, problem, evaluator: Rc::new(RefCell::new(evaluator)) })
         })
     }
 
-    pub fn prepare_derivatives(&mut self, timings: &mut Timings) -> Fallible<()> {
+    pub fn prepare_derivatives(&self, timings: &mut Timings) -> Fallible<()> {
         let Timings { compile, jit, .. } = timings;
-        if std::mem::replace(&mut self.has_derivatives, true) {
-            return Ok(());
-        }
         timed(compile, || {
             timed(jit, || self.problem.compile(&Part::ALL))
                 .and_then(|()| self.evaluator.borrow_mut().prepare_derivatives())
@@ -99,7 +104,14 @@ impl<'m> Compiled<'m> {
         let problem = self.problem.clone();
         let mut start = self.start(job.start_values.as_deref());
         let mut warmth = if job.start_values.is_some() { Warmth::Near } else { Warmth::Cold };
-        if timed(&mut timings.simulation, || self.satisfy_equations(&mut start, &job.settings)) {
+        let (mut simulator, settings) = (None, &job.settings);
+        let satisfied = timed(&mut timings.simulation, || {
+            self.solve_square(&mut start, settings) || {
+                simulator = self.simulator();
+                simulator.as_ref().is_some_and(|one| simulate_start(one, &mut start, settings))
+            }
+        });
+        if satisfied {
             warmth = Warmth::Near;
             if (problem.is_dynamic() || job.values_only)
                 && let Some(outcome) =
@@ -108,36 +120,40 @@ impl<'m> Compiled<'m> {
                 return Ok((outcome, None));
             }
         }
-        self.prepare_derivatives(timings)?;
         let mut request = Request { bounds: problem.bounds.clone(), start, warmth, impatient };
+        let fits = |previous: &&Outcome| {
+            previous.x.len() == problem.variables()
+                && previous.multipliers.rows.len() == problem.rows()
+        };
+        let previous = job.previous.as_ref().filter(fits);
+        let mut statics_may_stay = problem.is_dynamic();
+        if problem.binaries.is_empty()
+            && let Some(simulator) = simulator.or_else(|| self.simulator())
+        {
+            let start = previous.map_or(&request.start, |previous| &previous.x).clone();
+            let from_start = Request { start, ..request.clone() };
+            match timed(&mut timings.solver, || {
+                solver::solve_condensed((&self.evaluator, &simulator), &from_start, settings)
+            })
+            .map_err(Diagnostic::plain)?
+            {
+                Attempt::Decided(outcome) => return Ok((outcome, None)),
+                Attempt::Undecided(Some(x)) => (request.start, statics_may_stay) = (x, false),
+                Attempt::Undecided(None) => {}
+            }
+        }
+        self.prepare_derivatives(timings)?;
         let in_kernels = self.evaluator.borrow().elapsed;
         let result = timed(&mut timings.solver, || {
             if !problem.binaries.is_empty() {
-                return solver::branch_and_bound(&self.evaluator, request, &job.settings)
+                return solver::branch_and_bound(&self.evaluator, request, settings)
                     .map(|(outcome, search)| (outcome, Some(search)));
             }
-            let fits = |previous: &&Outcome| {
-                previous.x.len() == problem.variables()
-                    && previous.multipliers.rows.len() == problem.rows()
-            };
-            let previous = job.previous.as_ref().filter(fits);
-            if problem.is_dynamic() {
-                let start = previous.map_or(&request.start, |previous| &previous.x).clone();
-                match solver::solve_condensed(
-                    &self.evaluator,
-                    &Request { start, ..request.clone() },
-                    &job.settings,
-                )? {
-                    Attempt::Decided(outcome) => return Ok((outcome, None)),
-                    Attempt::Undecided(Some(reached)) => request.start = reached,
-                    Attempt::Undecided(None) => {
-                        if let Some(outcome) =
-                            solver::keep_static_start(&self.evaluator, &request, &job.settings)?
-                        {
-                            return Ok((outcome, None));
-                        }
-                    }
-                }
+            if statics_may_stay
+                && let Some(outcome) =
+                    solver::keep_static_start(&self.evaluator, &request, settings)?
+            {
+                return Ok((outcome, None));
             }
             if let Some(previous) = previous {
                 let warm = Request {
@@ -166,34 +182,30 @@ impl<'m> Compiled<'m> {
 
     /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that worked.
     pub fn satisfy_equations(&self, x: &mut [f64], settings: &Settings) -> bool {
+        self.solve_square(x, settings)
+            || self.simulator().is_some_and(|simulator| simulate_start(&simulator, x, settings))
+    }
+
+    /// `None` for a model without time.
+    fn simulator(&self) -> Option<Simulator<'_>> {
+        self.problem.is_dynamic().then(|| Simulator::for_start(&self.problem).ok()).flatten()
+    }
+
+    fn solve_square(&self, x: &mut [f64], settings: &Settings) -> bool {
         let (problem, stop) = (&*self.problem, || settings.out_of_time());
         let free =
             (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
-        let square = !problem.has_objective()
-            && problem.binaries.is_empty()
-            && free == (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
-        let mut trial = x.to_vec();
-        if square
-            && Simulator::exact(problem)
-                .and_then(|simulator| simulator.run(&mut trial, &stop))
-                .is_ok()
-        {
-            x.copy_from_slice(&trial);
-            return true;
-        }
-        if !problem.is_dynamic() {
+        let equations = (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
+        if problem.has_objective() || !problem.binaries.is_empty() || free != equations {
             return false;
         }
-        settings.report(|| "simulating a start".into());
-        trial.copy_from_slice(x);
-        let finished = Simulator::for_start(problem)
-            .and_then(|simulator| simulator.run(&mut trial, &stop))
-            .is_ok();
-        // Part of a trajectory is still a better start than none, unless it has run away.
-        if trial.iter().all(|value| value.abs() < 1e8) {
+        let mut trial = x.to_vec();
+        let solved =
+            Simulator::exact(problem).and_then(|exact| exact.run(&mut trial, &stop)).is_ok();
+        if solved {
             x.copy_from_slice(&trial);
         }
-        finished
+        solved
     }
 
     /// Makes the instance report values at this point.

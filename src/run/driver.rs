@@ -94,11 +94,11 @@ impl<'m> Driver<'m, '_> {
         drop(failed);
         self.job.settings.report(|| format!("looking for the least {}", decl.label));
         let cold = Job { previous: None, ..self.job.clone() };
-        let mut relaxed = self.attempt(
-            Inputs { minimized: Some(param), ..inputs.clone() },
-            &Job { start_values: start_values.or(cold.start_values.clone()), ..cold.clone() },
-            false,
-        )?;
+        let mut search =
+            Job { start_values: start_values.or(cold.start_values.clone()), ..cold.clone() };
+        search.settings.options.rough_above = Some(asked);
+        let mut relaxed =
+            self.attempt(Inputs { minimized: Some(param), ..inputs.clone() }, &search, false)?;
         relaxed.compiled.instance.warnings = warnings;
         let (stop, least) = (&relaxed.outcome.stop, relaxed.outcome.objective);
         let is_reached = stop.is_solved() || *stop == Stop::Stalled;

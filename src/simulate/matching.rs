@@ -1,7 +1,6 @@
 //! Pairs a stage's equations with its unknowns, to say which are missing or too many.
 
 use super::schedule::Schedule;
-use crate::jit::Part;
 use crate::nlp::Problem;
 
 /// The under- and over-determined parts of a stage, in the sense of Dulmage and Mendelsohn.
@@ -33,17 +32,9 @@ impl Matching {
             row_partner: vec![None; m],
             variable_partner: vec![None; n],
         };
-        for (family, instances) in schedule.instances(stage) {
-            for part in [Part::ConstantJacobian, Part::Jacobian] {
-                family.each_entry(part, instances.clone(), |row, variable| {
-                    if let (Ok(row), Ok(variable)) =
-                        (equations.binary_search(&row), unknowns.binary_search(&variable))
-                    {
-                        matching.rows_of[variable].push(row);
-                        matching.variables_of[row].push(variable);
-                    }
-                });
-            }
+        for (_, row, variable) in schedule.stage(stage).shape.own_entries() {
+            matching.rows_of[variable].push(row);
+            matching.variables_of[row].push(variable);
         }
         // Whatever is paired first stays paired. So after the first point states come first, and
         // controls are left over; at the first point what is left over is a state without a start.
@@ -135,14 +126,10 @@ pub fn imbalance(problem: &Problem, schedule: &Schedule, stage: u32) -> Imbalanc
     }
 }
 
-/// The unknowns and equations that pair up.
-pub fn square_part(problem: &Problem, schedule: &Schedule, stage: u32) -> (Vec<u32>, Vec<u32>) {
+/// The unknowns and equations that pair up, by their places in the stage.
+pub fn square_part(problem: &Problem, schedule: &Schedule, stage: u32) -> [Vec<u32>; 2] {
     let matching = Matching::new(problem, schedule, stage);
-    let paired = |all: &[u32], partners: &[Option<usize>]| {
-        all.iter().zip(partners).filter_map(|(item, partner)| partner.map(|_| *item)).collect()
-    };
-    (
-        paired(schedule.unknowns(stage), &matching.variable_partner),
-        paired(schedule.equations(stage), &matching.row_partner),
-    )
+    [matching.variable_partner, matching.row_partner].map(|partners| {
+        (0..).zip(partners).filter_map(|(place, partner)| partner.map(|_| place)).collect()
+    })
 }

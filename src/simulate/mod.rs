@@ -1,16 +1,21 @@
 //! A problem in, a trajectory out: its equations are solved one step of time after another, by
 //! Newton's method on the same kernels that a solver would use.
 
+mod factors;
+mod localise;
 mod matching;
 mod newton;
 mod schedule;
+mod stage;
 
 use crate::jit::Part;
 use crate::nlp::{NO_VARIABLE, Problem};
-use newton::Newton;
-use schedule::Schedule;
+use newton::{Newton, Square};
 
+pub use factors::Factors;
 pub use matching::Imbalance;
+pub use schedule::Schedule;
+pub use stage::Workspace;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Purpose {
@@ -55,31 +60,27 @@ impl<'a> Simulator<'a> {
     }
 
     fn new(problem: &'a Problem, purpose: Purpose) -> Result<Self, Failure> {
-        problem
-            .compile(&[
-                Part::Angles,
-                Part::Calls,
-                Part::Values,
-                Part::ConstantJacobian,
-                Part::Jacobian,
-            ])
-            .map_err(Failure::Compile)?;
-        Ok(Self { problem, schedule: Schedule::new(problem, purpose) })
+        let schedule = Schedule::new(problem, purpose);
+        problem.compile(&Part::FIRST_ORDER).map_err(Failure::Compile)?;
+        Ok(Self { problem, schedule })
     }
 
     /// Fills `x`, which holds the start values on entry. After a failure, later stages hold the last values reached.
     pub fn run(&self, x: &mut [f64], stop: &dyn Fn() -> bool) -> Result<(), Failure> {
         let (problem, schedule) = (self.problem, &self.schedule);
-        let mut newton = Newton::new(problem, schedule);
+        let largest = (1..schedule.stages).map(|stage| schedule.unknowns(stage).len()).max();
+        let (mut newton, places) =
+            (Newton::new(schedule.stages), Vec::from_iter(0..largest.unwrap_or(0) as u32));
         for stage in 1..schedule.stages {
             let outcome = if stop() {
                 Err(Failure::Stopped { stage })
             } else {
-                advance(problem, schedule, &mut newton, stage, x)
+                advance(problem, schedule, &mut newton, (stage, &places), x)
             };
             if outcome.is_err() {
-                (stage + 1..schedule.stages)
-                    .for_each(|later| predict(problem, schedule.unknowns(later), x, false));
+                (stage + 1..schedule.stages).for_each(|later| {
+                    predict(problem, schedule.unknowns(later).iter().copied(), x, false)
+                });
                 return outcome;
             }
         }
@@ -87,25 +88,32 @@ impl<'a> Simulator<'a> {
     }
 }
 
+/// `places` counts from 0, at least as far as the stage has unknowns.
 fn advance(
     problem: &Problem,
     schedule: &Schedule,
     newton: &mut Newton,
-    stage: u32,
+    (stage, places): (u32, &[u32]),
     x: &mut [f64],
 ) -> Result<(), Failure> {
-    let (mut unknowns, mut equations) = (schedule.unknowns(stage), schedule.equations(stage));
-    let square;
-    if unknowns.len() != equations.len() {
-        square = matching::square_part(problem, schedule, stage);
-        (unknowns, equations) = (&square.0, &square.1);
-    }
+    let own = schedule.stage(stage);
+    let all = &places[..own.shape.unknowns];
+    let paired =
+        (all.len() != own.equations.len()).then(|| matching::square_part(problem, schedule, stage));
+    let square = match &paired {
+        Some([unknowns, equations]) => Square { stage: own, unknowns, equations },
+        None => Square { stage: own, unknowns: all, equations: all },
+    };
+    let (unknowns, levels) = (
+        square.unknowns.iter().map(|column| own.columns[*column as usize]),
+        &problem.bounds.row_lower,
+    );
     let mut worst_row = 0;
     let start: Vec<f64> = if stage == 1 { x.to_vec() } else { Vec::new() };
     // Extrapolation is the better guess, except just after the network has changed.
     for extrapolate in [true, false].into_iter().skip(usize::from(stage == 1)) {
-        predict(problem, unknowns, x, extrapolate);
-        match newton.solve(stage, unknowns, equations, x) {
+        predict(problem, unknowns.clone(), x, extrapolate);
+        match newton.solve(square, levels, x) {
             Ok(()) => return Ok(()),
             Err(row) => worst_row = row,
         }
@@ -113,10 +121,10 @@ fn advance(
     if stage == 1 {
         // The default start of 0 is where roots, logarithms and quotients fail.
         let mut retry = start;
-        for value in unknowns.iter().map(|variable| *variable as usize) {
+        for value in unknowns.map(|variable| variable as usize) {
             retry[value] = if retry[value] == 0.0 { 1.0 } else { retry[value] };
         }
-        if newton.solve(stage, unknowns, equations, &mut retry).is_ok() {
+        if newton.solve(square, levels, &mut retry).is_ok() {
             x.copy_from_slice(&retry);
             return Ok(());
         }
@@ -129,11 +137,16 @@ fn advance(
     })
 }
 
-fn predict(problem: &Problem, unknowns: &[u32], x: &mut [f64], extrapolate: bool) {
+fn predict(
+    problem: &Problem,
+    unknowns: impl Iterator<Item = u32>,
+    x: &mut [f64],
+    extrapolate: bool,
+) {
     let before = |variable: u32| {
         Some(problem.previous[variable as usize]).filter(|previous| *previous != NO_VARIABLE)
     };
-    for &variable in unknowns {
+    for variable in unknowns {
         let Some(last) = before(variable) else { continue };
         let earlier = before(last)
             .filter(|_| extrapolate)

@@ -1,165 +1,172 @@
 //! Newton's method on one stage. A factorisation is kept, from stage to stage, for as long as it works.
 
-use super::schedule::Schedule;
-use crate::jit::{Buffers, Indices, Part};
+use super::factors::Factors;
+use super::stage::{Stage, Workspace};
 use crate::linalg::SparseLu;
-use crate::nlp::Problem;
 
 const TOLERANCE: f64 = 1e-9;
 /// A Newton step this small means that rounding, not the iterate, limits the residual.
 const NEGLIGIBLE_STEP: f64 = 1e-11;
 const MOST_ITERATIONS: usize = 60;
 /// An old factorisation is kept while each step cuts the residual at least this much.
-const GOOD_CONTRACTION: f64 = 0.05;
+const GOOD_CONTRACTION: f64 = 0.02;
 const MOST_HALVINGS: usize = 12;
+/// With this many stages, pivots are worth choosing with care and keeping.
+const MANY_STAGES: u32 = 10;
 
-pub struct Newton<'a> {
-    problem: &'a Problem,
-    schedule: &'a Schedule,
-    caches: Vec<Vec<f64>>,
+/// As many of a stage's unknowns as of its equations, each by its place there and in rising order.
+#[derive(Clone, Copy)]
+pub struct Square<'a> {
+    pub stage: Stage<'a>,
+    pub unknowns: &'a [u32],
+    pub equations: &'a [u32],
+}
+
+#[derive(Default)]
+pub struct Newton {
+    workspace: Workspace,
     rows: Vec<f64>,
     residual: Vec<f64>,
     step: Vec<f64>,
-    no_slots: Indices,
-    factors: Option<SparseLu>,
+    scratch: Vec<f64>,
+    keeps_pivots: bool,
+    factors: Option<Lu>,
+    /// The last factors with pivots to keep, once they are too old to solve with.
+    retired: Option<Factors>,
 }
 
-impl<'a> Newton<'a> {
-    pub fn new(problem: &'a Problem, schedule: &'a Schedule) -> Self {
-        let caches = schedule.instances(0).map(|_| Vec::new()).collect();
-        Self {
-            problem,
-            schedule,
-            caches,
-            rows: vec![0.0; problem.rows()],
-            residual: vec![],
-            step: vec![],
-            no_slots: Indices::default(),
-            factors: None,
+enum Lu {
+    Single(Box<SparseLu>),
+    Kept(Factors),
+}
+
+impl Lu {
+    fn size(&self) -> usize {
+        match self {
+            Self::Single(lu) => lu.size(),
+            Self::Kept(factors) => factors.order().row_position.len(),
         }
     }
 
-    /// On failure, returns the row that is furthest from holding.
-    pub fn solve(
-        &mut self,
-        stage: u32,
-        unknowns: &[u32],
-        equations: &[u32],
-        x: &mut [f64],
-    ) -> Result<(), usize> {
-        if unknowns.is_empty() {
+    /// Returns whether the solution is finite.
+    fn solve(&mut self, rhs: &[f64], solution: &mut Vec<f64>, scratch: &mut Vec<f64>) -> bool {
+        rhs.clone_into(solution);
+        match self {
+            Self::Single(lu) => lu.solve(solution),
+            Self::Kept(factors) => {
+                factors.order().solve_one(&factors.values, solution, scratch);
+                solution.iter().fold(true, |finite, value| finite & value.is_finite())
+            }
+        }
+    }
+}
+
+impl Newton {
+    pub fn new(stages: u32) -> Self {
+        Self { keeps_pivots: stages >= MANY_STAGES, ..Self::default() }
+    }
+
+    fn retire_factors(&mut self) {
+        if let Some(Lu::Kept(factors)) = self.factors.take() {
+            self.retired = Some(factors);
+        }
+    }
+
+    /// `levels` has the value that each of the problem's rows must take. On failure, returns the row that is furthest off.
+    pub fn solve(&mut self, square: Square, levels: &[f64], x: &mut [f64]) -> Result<(), usize> {
+        if square.unknowns.is_empty() {
             return Ok(());
         }
+        self.workspace.load(square.stage, x);
+        let converged = self.iterate(square, levels);
+        let unknowns = square.stage.unknowns().iter().zip(&self.workspace.x);
+        unknowns.for_each(|(variable, value)| x[*variable as usize] = *value);
+        if converged {
+            return Ok(());
+        }
+        self.retire_factors();
+        let misses = square.equations.iter().zip(&self.residual);
+        let worst = misses.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        Err(worst.map_or(0, |(at, _)| square.stage.equations[*at as usize] as usize))
+    }
+
+    fn iterate(&mut self, square: Square, levels: &[f64]) -> bool {
+        let unknowns = square.unknowns;
         self.factors.take_if(|factors| factors.size() != unknowns.len());
-        let mut norm = self.evaluate(stage, equations, x);
+        let mut norm = self.evaluate(square, levels);
         for _ in 0..MOST_ITERATIONS {
             if !norm.is_finite() {
                 break;
             }
             let fresh = self.factors.is_none();
             if fresh {
-                self.factors = self.factorise(stage, unknowns, equations, x);
+                self.factors = self.factorise(square);
             }
             let Some(factors) = &mut self.factors else { break };
-            self.step.clone_from(&self.residual);
-            if !factors.solve(&mut self.step) {
-                self.factors = None;
+            if !factors.solve(&self.residual, &mut self.step, &mut self.scratch) {
+                self.retire_factors();
                 if fresh { break } else { continue }
             }
-            let relative_step = unknowns
-                .iter()
-                .zip(&self.step)
-                .fold(0.0_f64, |most, (j, dx)| most.max(dx.abs() / (1.0 + x[*j as usize].abs())));
-            self.move_by(-1.0, unknowns, x);
-            if norm <= TOLERANCE || (fresh && relative_step <= NEGLIGIBLE_STEP) {
-                return Ok(());
+            let is_negligible = |(column, dx): (&u32, &f64)| {
+                dx.abs() <= NEGLIGIBLE_STEP * (1.0 + self.workspace.x[*column as usize].abs())
+            };
+            let done =
+                norm <= TOLERANCE || (fresh && unknowns.iter().zip(&self.step).all(is_negligible));
+            self.move_by(-1.0, unknowns);
+            if done {
+                return true;
             }
-            let before = std::mem::replace(&mut norm, self.evaluate(stage, equations, x));
+            let before = std::mem::replace(&mut norm, self.evaluate(square, levels));
             if norm <= (GOOD_CONTRACTION * before).max(TOLERANCE) {
                 continue;
             }
-            self.factors = None;
+            self.retire_factors();
             let worse = |norm: f64| norm.is_nan() || norm >= before;
             if !fresh && worse(norm) {
-                self.move_by(1.0, unknowns, x);
-                norm = self.evaluate(stage, equations, x);
+                self.move_by(1.0, unknowns);
+                norm = self.evaluate(square, levels);
             }
             let mut length = 1.0;
             for _ in 0..if fresh { MOST_HALVINGS } else { 0 } {
                 if worse(norm) {
                     length /= 2.0;
-                    self.move_by(length, unknowns, x);
-                    norm = self.evaluate(stage, equations, x);
+                    self.move_by(length, unknowns);
+                    norm = self.evaluate(square, levels);
                 }
             }
         }
-        self.factors = None;
-        let worst = (0..equations.len())
-            .max_by(|a, b| self.residual[*a].abs().total_cmp(&self.residual[*b].abs()));
-        Err(worst.map_or(0, |at| equations[at] as usize))
+        false
     }
 
-    fn move_by(&self, length: f64, unknowns: &[u32], x: &mut [f64]) {
-        unknowns
-            .iter()
-            .zip(&self.step)
-            .for_each(|(variable, dx)| x[*variable as usize] += length * dx);
+    fn move_by(&mut self, length: f64, unknowns: &[u32]) {
+        let x = &mut self.workspace.x;
+        unknowns.iter().zip(&self.step).for_each(|(column, dx)| x[*column as usize] += length * dx);
     }
 
     /// Fills `residual`, and returns its Euclidean norm.
-    fn evaluate(&mut self, stage: u32, equations: &[u32], x: &[f64]) -> f64 {
-        equations.iter().for_each(|row| {
-            self.rows[*row as usize] = -self.problem.bounds.row_lower[*row as usize]
-        });
-        for ((family, instances), cache) in self
-            .schedule
-            .instances(stage)
-            .zip(&mut self.caches)
-            .filter(|((_, instances), _)| !instances.is_empty())
-        {
-            cache.resize(instances.len() * family.kernel.cache_width(), 0.0);
-            let buffers =
-                &mut Buffers { x, weights: &[], slots: &self.no_slots, cache, out: &mut self.rows };
-            family.kernel.prepare(&family.tables, instances.clone(), buffers);
-            family.kernel.run(Part::Values, &family.tables, instances, buffers);
-        }
+    fn evaluate(&mut self, Square { stage, equations, .. }: Square, levels: &[f64]) -> f64 {
+        self.rows.clear();
+        self.rows.extend(stage.equations.iter().map(|row| -levels[*row as usize]));
+        self.rows.push(0.0);
+        self.workspace.prepare(stage);
+        self.workspace.add_values(stage, &mut self.rows);
         self.residual.clear();
         self.residual.extend(equations.iter().map(|row| self.rows[*row as usize]));
         self.residual.iter().map(|value| value * value).sum::<f64>().sqrt()
     }
 
-    /// Needs the caches that `evaluate` left at the same point.
-    fn factorise(
-        &mut self,
-        stage: u32,
-        unknowns: &[u32],
-        equations: &[u32],
-        x: &[f64],
-    ) -> Option<SparseLu> {
-        let mut triplets = Vec::new();
-        for ((family, instances), cache) in self.schedule.instances(stage).zip(&mut self.caches) {
-            for part in [Part::ConstantJacobian, Part::Jacobian] {
-                let length = instances.len() * family.kernel.entries(part).len();
-                let (slots, mut values) =
-                    (Indices::from((0..length as u32).collect::<Vec<_>>()), vec![0.0; length]);
-                family.kernel.run(
-                    part,
-                    &family.tables,
-                    instances.clone(),
-                    &mut Buffers { x, weights: &[], slots: &slots, cache, out: &mut values },
-                );
-                let mut values = values.into_iter();
-                family.each_entry(part, instances.clone(), |row, variable| {
-                    if let (Some(value), Ok(row), Ok(column)) = (
-                        values.next(),
-                        equations.binary_search(&row),
-                        unknowns.binary_search(&variable),
-                    ) {
-                        triplets.push((row, column, value));
-                    }
-                });
-            }
+    /// At the point of the last `evaluate`.
+    fn factorise(&mut self, Square { stage, unknowns, equations }: Square) -> Option<Lu> {
+        let values = self.workspace.jacobian(stage);
+        if self.keeps_pivots && [stage.shape.unknowns, stage.shape.equations] == [unknowns.len(); 2]
+        {
+            return Factors::new(stage.shape, values, self.retired.as_ref()).map(Lu::Kept);
         }
-        SparseLu::new(unknowns.len(), &triplets)
+        let place = |among: &[u32], at: usize| among.binary_search(&(at as u32)).ok();
+        let entry = |(slot, row, column): (usize, usize, usize)| {
+            Some((place(equations, row)?, place(unknowns, column)?, values[slot]))
+        };
+        let triplets: Vec<_> = stage.shape.own_entries().filter_map(entry).collect();
+        SparseLu::new(unknowns.len(), &triplets).map(|lu| Lu::Single(Box::new(lu)))
     }
 }

@@ -1,17 +1,19 @@
 //! Sorts variables, equations and instances into the stages in which they are solved.
 
-use std::ops::Range;
-
 use super::Purpose;
-use crate::nlp::{Buckets, Family, Problem};
+use super::localise::Localised;
+use super::stage::Stage;
+use crate::nlp::{Buckets, Problem};
 
 /// Stage 0 holds whatever takes no part: fixed variables, inequalities, and what a start leaves alone.
 pub struct Schedule {
     pub stages: u32,
+    pub variable_stages: Vec<u32>,
+    /// The latest stage that each row reads, be it an equation or not.
+    pub row_stages: Vec<u32>,
     unknowns: Buckets,
     equations: Buckets,
-    /// Each family with its instances sorted by stage, and where each stage starts.
-    families: Vec<(Family, Vec<u32>)>,
+    localised: Localised,
 }
 
 impl Schedule {
@@ -27,11 +29,24 @@ impl Schedule {
         // A definition belongs to the latest stage that it reads, which may move others in turn.
         let mut is_defined = vec![false; problem.variables()];
         problem.definitions.iter().for_each(|(variable, _)| is_defined[*variable] = true);
-        let mut through_definitions = Vec::new();
-        problem.each_dependency(|row, variable| {
-            row_stages[row] = row_stages[row].max(variable_stages[variable]);
-            through_definitions.extend(is_defined[variable].then_some((row, variable)));
-        });
+        let (mut through_definitions, has_definitions) =
+            (Vec::new(), !problem.definitions.is_empty());
+        for family in problem.families.iter().filter(|family| !family.objective) {
+            for (output, columns) in family.kernel.dependencies().iter().enumerate() {
+                for instance in 0..family.count {
+                    let (row, variables) =
+                        (family.rows_of(instance)[output] as usize, family.variables_of(instance));
+                    let mut latest = row_stages[row];
+                    for variable in columns.iter().map(|at| variables[*at as usize] as usize) {
+                        latest = latest.max(variable_stages[variable]);
+                        if has_definitions && is_defined[variable] {
+                            through_definitions.push((row, variable));
+                        }
+                    }
+                    row_stages[row] = latest;
+                }
+            }
+        }
         loop {
             let mut moved = false;
             for &(variable, row) in &problem.definitions {
@@ -45,39 +60,14 @@ impl Schedule {
                 row_stages[row] = row_stages[row].max(variable_stages[variable])
             });
         }
-        row_stages
-            .iter_mut()
-            .enumerate()
-            .filter(|(row, _)| !bounds.is_equality(*row))
-            .for_each(|(_, stage)| *stage = 0);
+        let if_equation = |(row, stage): (usize, &u32)| stage * u32::from(bounds.is_equality(row));
+        let equation_stages: Vec<u32> = row_stages.iter().enumerate().map(if_equation).collect();
         let stages = variable_stages.iter().max().map_or(0, |last| last + 1).max(2);
-        let sorted = |family: &Family| {
-            let (mut instances, mut keys) =
-                (Vec::with_capacity(family.count), Vec::with_capacity(family.count));
-            for instance in 0..family.count {
-                let first = keys.len();
-                for stage in family.rows_of(instance).iter().map(|row| row_stages[*row as usize]) {
-                    if stage > 0 && !keys[first..].contains(&stage) {
-                        instances.push(instance as u32);
-                        keys.push(stage);
-                    }
-                }
-            }
-            let Buckets { starts, mut order } = Buckets::new(&keys, stages as usize);
-            order.iter_mut().for_each(|at| *at = instances[*at as usize]);
-            (family.select(&order), starts)
-        };
-        Self {
-            families: problem
-                .families
-                .iter()
-                .filter(|family| !family.objective)
-                .map(|family| sorted(family))
-                .collect(),
-            unknowns: Buckets::new(&variable_stages, stages as usize),
-            equations: Buckets::new(&row_stages, stages as usize),
-            stages,
-        }
+        let [unknowns, equations] =
+            [&variable_stages, &equation_stages].map(|keys| Buckets::new(keys, stages as usize));
+        let localised =
+            Localised::new(problem, &unknowns, (&equations, &equation_stages), stages as usize);
+        Self { stages, variable_stages, row_stages, unknowns, equations, localised }
     }
 
     /// The first stage with more unknowns than equations, or fewer.
@@ -93,10 +83,8 @@ impl Schedule {
         self.equations.members(stage as usize)
     }
 
-    /// The instances that add into this stage's equations, for every family.
-    pub fn instances(&self, stage: u32) -> impl Iterator<Item = (&Family, Range<usize>)> {
-        self.families.iter().map(move |(family, starts)| {
-            (family, starts[stage as usize] as usize..starts[stage as usize + 1] as usize)
-        })
+    /// From 1 on.
+    pub fn stage(&self, stage: u32) -> Stage<'_> {
+        self.localised.stage(stage, self.equations(stage))
     }
 }

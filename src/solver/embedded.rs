@@ -28,7 +28,9 @@ pub fn solve(session: Session) -> Result<Outcome, String> {
     let mut application = IpoptApplication::new();
     application.initialize().map_err(|error| error.to_string())?;
     // The solver refines each step itself, so refining inside its factorisation too only costs time.
-    let own = [("feral_refine".to_owned(), OptionValue::Text("no".into()))];
+    // Its fallback would solve again after a limit on iterations, and without our factorisation.
+    let own = ["feral_refine", "mu_strategy_fallback"]
+        .map(|name| (name.to_owned(), OptionValue::Text("no".into())));
     for (name, value) in
         own.into_iter().chain(session.settings.options.for_request(&session.request))
     {

@@ -30,6 +30,8 @@ pub struct FixedPivots {
     using_reserve: bool,
     /// The solver asked for more accuracy, and will pass the same matrix again.
     escalated: bool,
+    /// The last matrix was refused for its inertia.
+    refusing: bool,
     failures: usize,
     rhs: Vec<f64>,
     residual: Vec<f64>,
@@ -57,6 +59,7 @@ impl FixedPivots {
             reserve_ready: false,
             using_reserve: false,
             escalated: false,
+            refusing: false,
             failures: 0,
             rhs: vec![],
             residual: vec![],
@@ -113,6 +116,10 @@ impl FixedPivots {
         }
         x.copy_from_slice(&self.rhs);
         false
+    }
+
+    fn can_solve(&mut self, rhs: &[f64]) -> bool {
+        self.solve_refined(&mut rhs[..self.size].to_vec())
     }
 
     /// Pairs chosen at an earlier point grow weak as limits become active. Returns whether new ones keep the inertia.
@@ -189,7 +196,14 @@ impl SparseSymLinearSolverInterface for FixedPivots {
             if check_inertia && self.negatives < constraints as usize {
                 self.hand_over(rows, columns);
             } else if check_inertia && self.negatives > constraints as usize {
-                return ESymSolverStatus::WrongInertia;
+                // A breakdown of the pivots looks the same, so the first of a run of refusals is checked.
+                if std::mem::replace(&mut self.refusing, true) || self.can_solve(rhs) {
+                    return ESymSolverStatus::WrongInertia;
+                }
+                self.refusing = false;
+                self.hand_over(rows, columns);
+            } else {
+                self.refusing = false;
             }
         }
         for column in rhs.chunks_mut(self.size.max(1)) {

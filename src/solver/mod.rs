@@ -210,6 +210,7 @@ pub fn solve(
     mut request: Request,
     settings: &Settings,
 ) -> Result<Outcome, String> {
+    evaluator.borrow_mut().prepare_derivatives()?;
     let bounds = request.bounds.clone();
     bounds.clamp(&mut request.start);
     let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request, settings.solver);

@@ -8,6 +8,9 @@ use crate::diag::{Diagnostic, Fallible};
 
 pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
 
+/// How far a solver may step outside a bound, relative to its size.
+pub const BOUND_RELAXATION: f64 = 1e-10;
+
 /// Options that tsrc reads itself.
 const GAP: &str = "mip_gap";
 const NODES: &str = "mip_max_nodes";
@@ -31,6 +34,8 @@ pub struct Options {
     pub fixed_pivots: bool,
     /// A dynamic problem may be solved over its static variables alone.
     pub condense: bool,
+    /// Well above this, the objective of a large dynamic problem is wanted only to a fraction of a percent.
+    pub rough_above: Option<f64>,
 }
 
 impl Default for Options {
@@ -41,6 +46,7 @@ impl Default for Options {
             most_nodes: usize::MAX,
             fixed_pivots: true,
             condense: true,
+            rough_above: None,
         }
     }
 }
@@ -145,6 +151,11 @@ impl Options {
         self.given.insert(0, ("max_iter".into(), OptionValue::Integer(300)));
     }
 
+    /// For a problem that may be anywhere from solved already to far off.
+    pub fn prefer_adaptive_barrier(&mut self) {
+        self.given.insert(0, ("mu_strategy".into(), OptionValue::Text("adaptive".into())));
+    }
+
     /// Stops at the first feasible point.
     pub fn prefer_feasibility(&mut self) {
         let acceptable = [
@@ -179,6 +190,8 @@ impl Options {
             ("acceptable_constr_viol_tol", Number(1e-6)),
         ];
         all.push(("honor_original_bounds", yes()));
+        // A point is moved back inside its bounds afterwards, and a grid's admittances magnify that move.
+        all.push(("bound_relax_factor", Number(BOUND_RELAXATION)));
         match request.warmth {
             Warmth::Cold => {}
             Warmth::Near => all.extend([

@@ -1,11 +1,12 @@
 //! What is decided without a solver: trivial cases before it runs, and its claim afterwards.
 
+use super::options::BOUND_RELAXATION;
 use super::{Options, Outcome, Request, Solver, Stop};
 use crate::nlp::{Bounds, Evaluator};
 
 const TOLERANCE: f64 = 1e-6;
-/// Solvers relax variable bounds by 1e-8, and moving back inside them shifts each row by its slopes.
-const BOUND_SLACK: f64 = 2e-8;
+/// Ipopt's own default, and the most relaxation of bounds that excuses a miss.
+const USUAL_RELAXATION: f64 = 1e-8;
 /// Where solvers take a variable to have diverged.
 const FAR: f64 = 1e20;
 
@@ -18,11 +19,7 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
         })
     };
     let mut movable = vec![false; bounds.row_lower.len()];
-    evaluator
-        .jacobian
-        .entries()
-        .filter(|(_, variable)| !bounds.is_fixed(*variable))
-        .for_each(|(row, _)| movable[row] = true);
+    evaluator.problem.each_dependency(|row, variable| movable[row] |= !bounds.is_fixed(variable));
     for (row, at) in [
         (false, crossed(&bounds.lower, &bounds.upper)),
         (true, crossed(&bounds.row_lower, &bounds.row_upper)),
@@ -113,6 +110,13 @@ pub fn confirm(
     }
     bounds.clamp(&mut outcome.x);
     let values = evaluator.at(&outcome.x).row_values();
+    let is_close = |(row, value): (usize, &f64)| bounds.row_miss(row, *value).0 <= TOLERANCE;
+    if values.iter().enumerate().all(is_close) && outcome.objective.is_finite() {
+        return;
+    }
+    if let Err(fault) = evaluator.prepare_derivatives() {
+        return outcome.stop = Stop::Failed(fault);
+    }
     let mut slopes = vec![0.0; evaluator.jacobian.len()];
     evaluator.jacobian_values(&mut slopes);
     let mut sensitivity = vec![0.0; values.len()];
@@ -128,9 +132,12 @@ pub fn confirm(
         .iter()
         .filter_map(|name| options.number(name))
         .fold(TOLERANCE, f64::max);
+    // Moving back inside the relaxed bounds shifts each row by its slopes.
+    let slack = 2.0
+        * options.number("bound_relax_factor").unwrap_or(BOUND_RELAXATION).min(USUAL_RELAXATION);
     let excess = |row: usize| {
         let (miss, size) = bounds.row_miss(row, values[row]);
-        miss / ((tolerance + BOUND_SLACK) * size.max(1.0) + BOUND_SLACK * sensitivity[row])
+        miss / ((tolerance + slack) * size.max(1.0) + slack * sensitivity[row])
     };
     if let Some(row) = (0..values.len())
         .max_by(|a, b| excess(*a).total_cmp(&excess(*b)))

@@ -5,14 +5,19 @@
 //! over time that are near binding, linearised. A trust region and an exact penalty make it converge.
 //! Nothing here knows what the equations mean, so a user's own constraints are handled alike.
 
+mod curvature;
+mod extract;
+mod first_step;
 mod hop;
+mod places;
 mod sensitivity;
 mod split;
 mod subproblem;
 
 use super::{Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, interrupted, verify};
 use crate::diag::significant;
-use crate::simulate::Simulator;
+use crate::jit::Part;
+use crate::simulate::{Schedule, Simulator};
 use hop::Optimum;
 use sensitivity::Linearisation;
 use split::Split;
@@ -27,11 +32,20 @@ const FIRST_RADIUS: f64 = 0.25;
 const SMALLEST_RADIUS: f64 = 1e-7;
 /// Prices of a unit of violation, as multiples of the objective's size.
 const FIRST_PENALTY: f64 = 100.0;
+/// Where the objective is a slack, a violation costs just a little more than making up for it.
+const SLACK_PENALTY: f64 = 1.5;
 const LARGEST_PENALTY: f64 = 1e6;
 /// An impatient solve gives up after this many rounds in a row that bring feasibility little nearer.
 const PATIENCE: usize = 2;
 /// With more entries than this, handing a stalled problem whole to the solver takes gigabytes and many minutes.
 const LARGEST_WHOLE_HESSIAN: usize = 300_000;
+
+/// With more inputs than this, a round takes tenths of a second, and the last digits are not worth many.
+const MANY_INPUTS: usize = 100;
+/// The fraction of the objective to which a rough solve goes.
+const ROUGH_GAIN: f64 = 2e-3;
+/// Where nothing but the figure is at stake, a rough solve ends after this many of the solver's iterations.
+const ROUGH_ITERATIONS: usize = 400;
 
 /// A point whose trajectory satisfies the equations.
 struct Iterate {
@@ -55,12 +69,14 @@ impl Iterate {
 struct Condensed<'a> {
     evaluator: &'a SharedEvaluator,
     settings: &'a Settings,
-    split: &'a Split,
+    split: &'a Split<'a>,
     simulator: &'a Simulator<'a>,
     radius: f64,
     penalty: f64,
     largest_penalty: f64,
     iterations: usize,
+    /// The objective cannot go below this.
+    bound: f64,
 }
 
 enum Ending {
@@ -77,7 +93,7 @@ pub enum Attempt {
 }
 
 pub fn solve_condensed(
-    evaluator: &SharedEvaluator,
+    (evaluator, simulator): (&SharedEvaluator, &Simulator),
     request: &Request,
     settings: &Settings,
 ) -> Result<Attempt, String> {
@@ -91,21 +107,19 @@ pub fn solve_condensed(
             &mut evaluator.borrow_mut(),
         )));
     }
-    let Ok(simulator) = Simulator::for_start(&problem) else { return Ok(Attempt::Undecided(None)) };
-    let Some(split) =
-        Split::new(&evaluator.borrow(), &simulator).filter(|_| settings.options.condense)
-    else {
-        return Ok(Attempt::Undecided(None));
-    };
+    let split = settings.options.condense.then(|| Split::new(&problem, &simulator.schedule));
+    let Some(split) = split.flatten() else { return Ok(Attempt::Undecided(None)) };
+    problem.compile(&Part::ALL)?;
     let mut method = Condensed {
         evaluator,
         settings,
         split: &split,
-        simulator: &simulator,
+        simulator,
         radius: FIRST_RADIUS,
         penalty: 0.0,
         largest_penalty: 0.0,
         iterations: 0,
+        bound: f64::NEG_INFINITY,
     };
     // Every iterate satisfies the static rows, so the first must too.
     let mut start = request.start.clone();
@@ -121,15 +135,36 @@ pub fn solve_condensed(
     let Some(first) = stop.is_solved().then(|| method.simulate(x)).flatten() else {
         return Ok(Attempt::Undecided(None));
     };
+    let (whole, start) = ((&*problem, &split), (&first.x[..], &first.excesses[..]));
+    if split.slack.is_none()
+        && let Some(x) =
+            first_step::nearest_if_hopeless(whole, start, settings, &mut method.iterations)
+    {
+        let nearest = method.simulate(x).unwrap_or(first);
+        return Ok(Attempt::Decided(method.outcome(Stop::Infeasible, nearest.x)));
+    }
     let scale = (0.01 * first.objective.abs()).max(1.0);
-    (method.penalty, method.largest_penalty) = (FIRST_PENALTY * scale, LARGEST_PENALTY * scale);
+    let price = if split.slack.is_some() { SLACK_PENALTY } else { FIRST_PENALTY * scale };
+    (method.penalty, method.largest_penalty) = (price, LARGEST_PENALTY * scale);
+    let mut first = first;
+    if method.is_large()
+        && first.violation > 0.0
+        && let Some((x, bound)) =
+            first_step::optimum(whole, &first.x, settings, &mut method.iterations)
+    {
+        (method.bound, method.radius) = (bound, FIRST_RADIUS / 2.0);
+        first = method
+            .simulate(x)
+            .filter(|other| other.merit(price) < first.merit(price))
+            .unwrap_or(first);
+    }
     Ok(match method.converge(first, Vec::new(), request.impatient) {
         Ending::Optimum(optimum) => {
-            let best = method.best_neighbour(*optimum);
+            let best = if method.is_large() { *optimum } else { method.best_neighbour(*optimum) };
             method.finish(best, request)
         }
         Ending::Stopped(stop, x) => Attempt::Decided(method.outcome(stop, x)),
-        Ending::Stalled(x) if evaluator.borrow().hessian.len() <= LARGEST_WHOLE_HESSIAN => {
+        Ending::Stalled(x) if hessian_entries(&simulator.schedule) <= LARGEST_WHOLE_HESSIAN => {
             Attempt::Undecided(Some(x))
         }
         Ending::Stalled(x) => {
@@ -140,11 +175,15 @@ pub fn solve_condensed(
     })
 }
 
+fn hessian_entries(schedule: &Schedule) -> usize {
+    (1..schedule.stages).map(|stage| schedule.stage(stage).shape.hessian().sparsity.len()).sum()
+}
+
 impl Condensed<'_> {
     fn simulate(&self, mut x: Vec<f64>) -> Option<Iterate> {
         self.simulator.run(&mut x, &|| false).ok()?;
-        let mut evaluator = self.evaluator.borrow_mut();
-        let (rows, objective) = (evaluator.at(&x).row_values(), evaluator.objective());
+        let mut judge = self.split.judge.borrow_mut();
+        let (rows, objective) = (judge.at(&x).row_values(), judge.objective());
         let excesses: Vec<f64> =
             self.split.limits.iter().map(|limit| limit.excess(&x, &rows)).collect();
         (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite()))
@@ -176,15 +215,7 @@ impl Condensed<'_> {
                     here.x,
                 );
             }
-            let fresh = || {
-                Linearisation::new(
-                    self.split,
-                    self.simulator,
-                    &mut self.evaluator.borrow_mut(),
-                    &here.x,
-                    &weights,
-                )
-            };
+            let fresh = || Linearisation::new(self.split, &here.x, &weights);
             let Some(model) = linear.take().or_else(fresh) else { break };
             let mut subproblem =
                 Subproblem::new(self.split, &model, &here, &weights, self.settings);
@@ -205,13 +236,18 @@ impl Condensed<'_> {
             let is_stationary = predicted
                 <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0)
                 && (self.radius > 1e-3 || step.length < 0.5 * self.radius);
-            if is_stationary && here.violation == 0.0 {
+            if is_stationary && here.violation <= MET {
                 return Ending::Optimum(Box::new(Optimum { at: here, model, step }));
             } else if is_stationary && step.violation > 0.0 && self.penalty >= self.largest_penalty
             {
                 return Ending::Stopped(Stop::Infeasible, here.x);
             } else if is_stationary && step.violation > 0.0 {
                 self.penalty *= 100.0;
+            }
+            if self.is_roughly_least(&here, predicted)
+                && let Some(met) = self.made_up(&here, &model)
+            {
+                return Ending::Stopped(Stop::Stalled, met.x);
             }
             let reach = step.length;
             let hopeless = step.violation > 0.8 * here.violation && step.violation > 0.0;
@@ -224,8 +260,10 @@ impl Condensed<'_> {
                         self.radius = 0.5 * reach.max(0.1 * self.radius);
                     }
                     // A price far above the multipliers would make every curved step look like a loss.
-                    let needed = 4.0 * step.weights.iter().map(|(_, weight)| weight).sum::<f64>();
-                    if step.violation == 0.0 && needed > 0.0 {
+                    let margin = if self.split.slack.is_some() { SLACK_PENALTY } else { 4.0 };
+                    let needed =
+                        margin * step.weights.iter().map(|(_, weight)| weight).sum::<f64>();
+                    if step.watched_violation == 0.0 && needed > 0.0 {
                         self.penalty = needed.max(0.1 * self.penalty).min(self.largest_penalty);
                     }
                     (here, weights) = (next, step.weights);
@@ -243,11 +281,44 @@ impl Condensed<'_> {
         Ending::Stalled(here.x)
     }
 
+    fn is_large(&self) -> bool {
+        self.split.inputs.len() > MANY_INPUTS
+    }
+
+    /// Whether the objective is plainly above the level of interest, and near enough to its least.
+    fn is_roughly_least(&self, here: &Iterate, predicted: f64) -> bool {
+        let Some(level) = self.settings.options.rough_above.filter(|_| self.is_large()) else {
+            return false;
+        };
+        let margin = ROUGH_GAIN * here.objective.abs();
+        let is_near = predicted <= margin && self.radius >= 0.01;
+        if self.bound > level {
+            is_near || self.iterations >= ROUGH_ITERATIONS
+        } else {
+            is_near && here.objective > level + 10.0 * margin
+        }
+    }
+
+    /// The same point with the slack raised until every limit is met, if that works.
+    fn made_up(&self, here: &Iterate, model: &Linearisation) -> Option<Iterate> {
+        let (slack, mut unit) = (self.split.slack?, vec![0.0; self.split.inputs.len()]);
+        unit[slack] = 1.0;
+        let slopes = model.limit_changes(self.split, &unit).into_iter().zip(&here.excesses);
+        let mut x = here.x.clone();
+        x[self.split.inputs[slack]] += slopes
+            .filter(|(slope, _)| *slope < 0.0)
+            .map(|(slope, excess)| -excess / slope)
+            .fold(0.0, f64::max);
+        self.simulate(x).filter(|met| {
+            self.outcome(Stop::Stalled, met.x.clone()).violation <= 1e-6 && met.violation == 0.0
+        })
+    }
+
     /// Raises the price of violation for as long as that buys a step much nearer to feasibility.
     fn steered_step(&mut self, subproblem: &mut Subproblem, here: &Iterate) -> Result<Step, Stop> {
         let mut step = subproblem.solve(self.radius, self.penalty, &mut self.iterations)?;
         // Where the trust region is what holds the step back, no price can help.
-        while step.violation > 0.0
+        while step.watched_violation > 0.0
             && self.penalty < self.largest_penalty
             && (step.length < 0.9 * self.radius || step.violation > 0.9 * here.violation)
         {
@@ -293,9 +364,8 @@ impl Condensed<'_> {
 
     /// The multipliers of the whole problem follow from the small one's.
     fn finish(&mut self, Optimum { at: here, model, step }: Optimum, request: &Request) -> Attempt {
-        let mut multipliers: Multipliers =
-            model.multipliers(self.split, self.simulator, &self.evaluator.borrow(), &step.weights);
-        self.split.add_static_multipliers(&step.multipliers, &mut multipliers);
+        let mut multipliers: Multipliers = model.multipliers(self.split, &step.weights);
+        self.split.statics.merge_multipliers(&step.multipliers, &mut multipliers);
         let polished = self
             .simulate(step.x)
             .filter(|last| last.violation == 0.0 && last.objective <= here.objective);

@@ -13,8 +13,8 @@ use crate::solver::{self, Multipliers, Outcome, Request, Settings, Stop, Warmth}
 
 /// How often limits that a step would break are added and the step found again.
 const MOST_ADDITIONS: usize = 6;
-/// Peaks taken on at a time, for each input.
-const PEAKS_PER_INPUT: usize = 1;
+/// One peak for this many inputs is taken on at a time. Each makes three dense rows.
+const INPUTS_PER_PEAK: usize = 4;
 const LEAST_PEAKS: usize = 12;
 
 pub struct Step {
@@ -23,6 +23,8 @@ pub struct Step {
     /// What the model predicts there.
     pub objective: f64,
     pub violation: f64,
+    /// The same among the limits that were taken on, which are all that a higher price can help with.
+    pub watched_violation: f64,
     excesses: Vec<f64>,
     /// The largest move of an input, in the trust region's measure.
     pub length: f64,
@@ -31,7 +33,7 @@ pub struct Step {
 }
 
 pub struct Subproblem<'a> {
-    split: &'a Split,
+    split: &'a Split<'a>,
     model: &'a Linearisation,
     here: &'a Iterate,
     settings: Settings,
@@ -43,7 +45,7 @@ pub struct Subproblem<'a> {
     tied: Option<(usize, usize)>,
 }
 
-fn run(
+pub fn run(
     problem: Problem,
     warmth: Warmth,
     impatient: bool,
@@ -57,23 +59,6 @@ fn run(
         .inspect(|outcome| *iterations += outcome.iterations)
 }
 
-/// The static problem started at `x`.
-fn statics_at(split: &Split, x: &[f64]) -> Problem {
-    let mut problem = split.statics.clone();
-    problem
-        .start
-        .iter_mut()
-        .zip(&split.static_variables)
-        .for_each(|(start, variable)| *start = x[*variable]);
-    problem
-}
-
-fn with_statics(split: &Split, x: &[f64], statics: &[f64]) -> Vec<f64> {
-    let mut x = x.to_vec();
-    split.static_variables.iter().zip(statics).for_each(|(variable, value)| x[*variable] = *value);
-    x
-}
-
 impl<'a> Subproblem<'a> {
     /// `x` itself if it satisfies the static rows, else the nearest point that does.
     pub fn nearest_static_point(
@@ -82,7 +67,7 @@ impl<'a> Subproblem<'a> {
         settings: &Settings,
         iterations: &mut usize,
     ) -> Result<(Stop, Vec<f64>), String> {
-        let mut problem = statics_at(split, x);
+        let mut problem = split.statics.started_at(x);
         if solver::violation(
             &problem.bounds,
             &Evaluator::new(Arc::new(problem.clone()))?.row_values(),
@@ -92,24 +77,26 @@ impl<'a> Subproblem<'a> {
         }
         problem.families.retain(|family| !family.objective);
         let distances: Vec<_> =
-            (0..split.static_variables.len()).map(|variable| (variable, variable, 1.0)).collect();
+            (0..split.statics.variables.len()).map(|variable| (variable, variable, 1.0)).collect();
         problem.add_quadratic_objective(&distances, &problem.start.clone());
         let outcome = run(problem, Warmth::Cold, false, settings, iterations)?;
-        Ok((outcome.stop, with_statics(split, x, &outcome.x)))
+        Ok((outcome.stop, split.statics.merged_into(x, &outcome.x)))
     }
 
     pub fn new(
-        split: &'a Split,
+        split: &'a Split<'a>,
         model: &'a Linearisation,
         here: &'a Iterate,
         weights: &Weights,
         settings: &Settings,
     ) -> Self {
+        let mut settings = settings.clone();
+        settings.options.prefer_adaptive_barrier();
         let mut subproblem = Self {
             split,
             model,
             here,
-            settings: settings.clone(),
+            settings,
             excesses: here.excesses.clone(),
             watched: BTreeMap::new(),
             tied: None,
@@ -130,7 +117,7 @@ impl<'a> Subproblem<'a> {
         if let Some(limit) =
             limit.checked_add_signed(offset).filter(|limit| *limit < self.excesses.len())
         {
-            self.watched.entry(limit).or_insert_with(|| self.model.limit_slopes(limit));
+            self.watched.entry(limit).or_insert_with(|| self.model.limit_slopes(self.split, limit));
         }
     }
 
@@ -145,7 +132,7 @@ impl<'a> Subproblem<'a> {
         peaks.sort_by(|a, b| excesses[*b].total_cmp(&excesses[*a]));
         let before = self.watched.len();
         for peak in
-            peaks.into_iter().take((PEAKS_PER_INPUT * self.split.inputs.len()).max(LEAST_PEAKS))
+            peaks.into_iter().take((self.split.inputs.len() / INPUTS_PER_PEAK).max(LEAST_PEAKS))
         {
             [0].iter().chain(neighbours).for_each(|offset| self.watch(peak, *offset));
         }
@@ -191,12 +178,16 @@ impl<'a> Subproblem<'a> {
         iterations: &mut usize,
     ) -> Result<Step, Stop> {
         let (split, model, here) = (self.split, self.model, self.here);
-        let mut problem = statics_at(split, &here.x);
+        let mut problem = split.statics.started_at(&here.x);
         let (centre, width) = (problem.start.clone(), split.inputs.len());
-        let inputs: Vec<usize> =
-            split.inputs.iter().map(|variable| split.static_of[*variable] as usize).collect();
+        let inputs: Vec<usize> = split
+            .inputs
+            .iter()
+            .map(|variable| split.statics.variable_of[*variable] as usize)
+            .collect();
         let size = |input: usize| centre[input].abs().max(1.0);
-        for &input in &inputs {
+        let confined = || (0..width).filter(|input| split.slack != Some(*input));
+        for input in confined().map(|input| inputs[input]) {
             let bounds = &mut problem.bounds;
             (bounds.lower[input], bounds.upper[input]) = (
                 bounds.lower[input].max(centre[input] - radius * size(input)),
@@ -265,7 +256,7 @@ impl<'a> Subproblem<'a> {
         let movement: Vec<f64> =
             inputs.iter().map(|input| outcome.x[*input] - centre[*input]).collect();
         let excesses: Vec<f64> = model
-            .limit_changes(&movement)
+            .limit_changes(split, &movement)
             .iter()
             .zip(&self.excesses)
             .map(|(change, excess)| excess + change)
@@ -284,14 +275,14 @@ impl<'a> Subproblem<'a> {
             self.watched.keys().copied().zip(outcome.multipliers.rows[first_row..].iter().copied());
         let heaviest = weights.clone().fold(0.0, |most: f64, (_, weight)| most.max(weight));
         Ok(Step {
-            x: with_statics(split, &here.x, &outcome.x),
+            x: split.statics.merged_into(&here.x, &outcome.x),
             objective: outcome.objective - penalty * outcome.x[miss] + constant,
             violation: violation(&excesses),
+            watched_violation: violation(&Vec::from_iter(
+                self.watched.keys().map(|at| excesses[*at]),
+            )),
             excesses,
-            length: inputs
-                .iter()
-                .zip(&movement)
-                .fold(0.0, |most: f64, (input, movement)| most.max(movement.abs() / size(*input))),
+            length: confined().map(|at| movement[at].abs() / size(inputs[at])).fold(0.0, f64::max),
             weights: weights.filter(|(_, weight)| *weight > (1e-5 * heaviest).max(1e-7)).collect(),
             multipliers: outcome.multipliers,
         })

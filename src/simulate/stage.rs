@@ -1,0 +1,161 @@
+//! One step of time as a small problem of its own, with its variables and rows counted from 0.
+//!
+//! Along a trajectory nearly all stages look alike in those terms. They share their tables, which
+//! therefore stay in the cache, and their derivatives' slots are worked out once.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use crate::jit::{Buffers, Indices, Part, TablesRef};
+use crate::nlp::{Family, Sparsity};
+
+/// The columns are the stage's unknowns, then whatever else it reads. The rows are its equations,
+/// then one that absorbs the outputs which belong elsewhere.
+pub struct Shape {
+    pub unknowns: usize,
+    pub equations: usize,
+    pub(super) columns: usize,
+    /// Their tables have no data; each stage has its own.
+    pub(super) families: Vec<Family>,
+    jacobian: OnceCell<Derivatives>,
+    hessian: OnceCell<Derivatives>,
+}
+
+pub struct Derivatives {
+    pub sparsity: Sparsity,
+    row_starts: Vec<u32>,
+    slots: Vec<Indices>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stage<'a> {
+    pub shape: &'a Rc<Shape>,
+    /// The problem's variable for each column.
+    pub columns: &'a [u32],
+    /// The problem's row for each equation.
+    pub equations: &'a [u32],
+    pub(super) data: &'a [f64],
+    /// Each family's part of `data`.
+    pub(super) data_parts: &'a [std::ops::Range<usize>],
+}
+
+const FIRST: [Part; 2] = [Part::ConstantJacobian, Part::Jacobian];
+
+impl Derivatives {
+    pub fn slots_of(&self, row: usize) -> std::ops::Range<usize> {
+        self.row_starts[row] as usize..self.row_starts[row + 1] as usize
+    }
+}
+
+impl Shape {
+    pub(super) fn new(
+        (unknowns, equations, columns): (usize, usize, usize),
+        families: Vec<Family>,
+    ) -> Self {
+        let (jacobian, hessian) = (OnceCell::new(), OnceCell::new());
+        Self { unknowns, equations, columns, families, jacobian, hessian }
+    }
+
+    fn derivatives(&self, parts: &[Part], height: usize) -> Derivatives {
+        let sources: Vec<_> =
+            self.families.iter().flat_map(|f| parts.iter().map(move |part| (f, *part))).collect();
+        let (sparsity, slots) = Sparsity::assign(&sources, height, self.columns);
+        Derivatives { row_starts: sparsity.row_starts(height), sparsity, slots }
+    }
+
+    pub fn jacobian(&self) -> &Derivatives {
+        self.jacobian.get_or_init(|| self.derivatives(&FIRST, self.equations + 1))
+    }
+
+    pub fn hessian(&self) -> &Derivatives {
+        self.hessian.get_or_init(|| self.derivatives(&[Part::Hessian], self.columns))
+    }
+
+    /// The Jacobian of the equations by the unknowns: the slot, row and column of each entry.
+    pub fn own_entries(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+        let entries = self.jacobian().sparsity.entries().enumerate();
+        entries
+            .map(|(slot, (row, column))| (slot, row, column))
+            .filter(|(_, row, column)| *row < self.equations && *column < self.unknowns)
+    }
+}
+
+impl<'a> Stage<'a> {
+    pub fn unknowns(&self) -> &'a [u32] {
+        &self.columns[..self.shape.unknowns]
+    }
+}
+
+/// The working memory for evaluating stages, one at a time.
+#[derive(Default)]
+pub struct Workspace {
+    /// The value of each column.
+    pub x: Vec<f64>,
+    cache: Vec<f64>,
+}
+
+impl Workspace {
+    pub fn load(&mut self, stage: Stage, whole: &[f64]) {
+        self.x.clear();
+        self.x.extend(stage.columns.iter().map(|variable| whole[*variable as usize]));
+    }
+
+    fn each_family(
+        &mut self,
+        stage: Stage,
+        (weights, out): (&[f64], &mut [f64]),
+        mut run: impl FnMut(usize, &Family, TablesRef, Buffers),
+    ) {
+        let families = &stage.shape.families;
+        let cache_length = |family: &Family| family.count * family.kernel.cache_width();
+        self.cache.resize(families.iter().map(cache_length).sum(), 0.0);
+        let (mut caches, slots) = (&mut self.cache[..], &Indices::default());
+        for (place, family) in families.iter().enumerate() {
+            let data = &stage.data[stage.data_parts[place].clone()];
+            let cache = caches.split_off_mut(..cache_length(family)).unwrap_or_default();
+            let tables = TablesRef { data, ..family.tables.borrowed() };
+            run(place, family, tables, Buffers { x: &self.x, weights, slots, cache, out });
+        }
+    }
+
+    /// Must follow every change of `x`, before anything is evaluated.
+    pub fn prepare(&mut self, stage: Stage) {
+        self.each_family(stage, (&[], &mut []), |_, family, tables, mut buffers| {
+            family.kernel.prepare(tables, 0..family.count, &mut buffers)
+        });
+    }
+
+    /// `rows` has a place for the absorbing row too.
+    pub fn add_values(&mut self, stage: Stage, rows: &mut [f64]) {
+        self.each_family(stage, (&[], rows), |_, family, tables, mut buffers| {
+            family.kernel.run(Part::Values, tables, 0..family.count, &mut buffers)
+        });
+    }
+
+    pub fn jacobian(&mut self, stage: Stage) -> Vec<f64> {
+        self.derivatives(stage, stage.shape.jacobian(), &FIRST, &[])
+    }
+
+    /// `weights` has a place for the absorbing row too.
+    pub fn hessian(&mut self, stage: Stage, weights: &[f64]) -> Vec<f64> {
+        self.derivatives(stage, stage.shape.hessian(), &[Part::Hessian], weights)
+    }
+
+    fn derivatives(
+        &mut self,
+        stage: Stage,
+        derivatives: &Derivatives,
+        parts: &[Part],
+        weights: &[f64],
+    ) -> Vec<f64> {
+        let mut values = vec![0.0; derivatives.sparsity.len()];
+        self.each_family(stage, (weights, &mut values), |place, family, tables, buffers| {
+            let Buffers { x, weights, cache, out, .. } = buffers;
+            for (part, slots) in parts.iter().zip(&derivatives.slots[place * parts.len()..]) {
+                let buffers = &mut Buffers { x, weights, slots, cache, out };
+                family.kernel.run(*part, tables, 0..family.count, buffers);
+            }
+        });
+        values
+    }
+}
