@@ -179,7 +179,7 @@ class Benchmark:
         for position, name in enumerate(self.workload.opf_cases):
             case, own, casadi = pglib(name), {}, {}
             for solver in SOLVERS:
-                own[solver] = self.contenders.solve("std.opf", case, solver)
+                own[solver] = self.contenders.solve("std.opf", case, solver, "--set=flat_start=true")
                 solve_row(name, f"tsrc, {solver}", own[solver])
             for variant in variants:
                 casadi[variant] = self.contenders.peer("casadi_opf", case, *variant)

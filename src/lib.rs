@@ -33,6 +33,7 @@ mod linalg;
 mod lower;
 mod model;
 mod nlp;
+mod parallel;
 mod report;
 mod restore;
 mod run;

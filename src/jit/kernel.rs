@@ -11,6 +11,7 @@ use super::codegen::{Program, Store, Widths, is_call};
 use super::function::{Buffers, Function, TablesRef};
 use super::trig::sin_cos;
 use crate::dag::{Dag, Differentiator, Node, NodeId, Pattern, Unary};
+use crate::parallel::has_idle_cores;
 
 /// Past this many, kernels that no model holds are freed.
 const KEPT_KERNELS: usize = 512;
@@ -233,8 +234,7 @@ pub fn compile_all<'a>(
     let compile = |(kernel, part): &(&Kernel, Part)| {
         kernel.function(*part).as_ref().map(|_| ()).map_err(String::clone)
     };
-    // Inside a parallel job the cores are busy already, and waiting would take on another whole job.
-    if missing.is_empty() || rayon::current_thread_index().is_some() {
+    if missing.is_empty() || !has_idle_cores() {
         missing.iter().try_for_each(compile)
     } else {
         missing.par_iter().try_for_each(compile)
@@ -246,7 +246,7 @@ pub fn compile_ahead(kernels: Vec<Arc<Kernel>>, parts: &'static [Part]) {
     let is_missing = |kernel: &Arc<Kernel>| {
         parts.iter().any(|part| kernel.functions[*part as usize].get().is_none())
     };
-    if rayon::current_thread_index().is_none() && kernels.iter().any(is_missing) {
+    if has_idle_cores() && kernels.iter().any(is_missing) {
         rayon::spawn(move || {
             parts
                 .iter()

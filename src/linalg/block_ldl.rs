@@ -75,20 +75,18 @@ impl BlockLdl {
             }
         }
         let blocks = unordered.len();
-        let block_pairs = |place: &[u32]| {
-            places
-                .iter()
-                .map(|(row, column)| (place[*row as usize] / 2, place[*column as usize] / 2))
-                .collect::<Vec<_>>()
+        let block_pair = |place: &[u32], (row, column): &(u32, u32)| {
+            (place[*row as usize] / 2, place[*column as usize] / 2)
         };
         let mut is_first = vec![false; blocks];
         first.iter().for_each(|row| is_first[place[*row as usize] as usize / 2] = true);
-        let position = order(&is_first, &block_pairs(&place))?;
+        let position = order(&is_first, places.iter().map(|at| block_pair(&place, at)))?;
         place.iter_mut().for_each(|place| *place = 2 * position[*place as usize / 2] + *place % 2);
         let mut shape = unordered.clone();
         position.iter().zip(unordered).for_each(|(position, own)| shape[*position as usize] = own);
 
-        let (upper_starts, upper_rows, mut targets) = upper_pattern(blocks, &block_pairs(&place));
+        let (upper_starts, upper_rows, mut targets) =
+            upper_pattern(blocks, &Vec::from_iter(places.iter().map(|at| block_pair(&place, at))));
         for (target, (row, column)) in targets.iter_mut().zip(places) {
             let (a, b) = (place[*row as usize], place[*column as usize]);
             *target = 4 * *target + 2 * (a.min(b) % 2) + a.max(b) % 2;
@@ -105,7 +103,8 @@ impl BlockLdl {
             .iter()
             .filter(in_head)
             .for_each(|column| tail_starts[*column as usize] -= 1);
-        let (coupled, mut width) = (coupled(&place, places, blocks), 0);
+        let (coupled, mut width) =
+            (coupled(&place, if head < blocks { places } else { &[] }, blocks), 0);
         let mut next_wide = |k: usize, half: usize| {
             let reach = (column_starts[k + 1] - tail_starts[k]) as f64;
             let is_wide = reach > WIDE * (blocks - head) as f64 && coupled[2 * k + half];

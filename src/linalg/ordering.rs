@@ -31,7 +31,7 @@ pub fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>
 }
 
 /// The position of each block in an order that keeps the factor sparse, with those marked `first` before the rest.
-pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
+pub fn order(first: &[bool], pairs: impl Iterator<Item = (u32, u32)>) -> Option<Vec<u32>> {
     let (blocks, early) = (first.len(), first.iter().filter(|first| **first).count());
     let mut counts = [0, 0];
     let mut next = |first: &bool| {
@@ -41,7 +41,7 @@ pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
     let own: Vec<u32> = first.iter().map(&mut next).collect();
     // Eliminating a block joins all its neighbours.
     let (mut later, mut owners, mut neighbours) = (Vec::new(), Vec::new(), Vec::new());
-    for (a, b) in pairs.iter().map(|(a, b)| (*a as usize, *b as usize)).filter(|(a, b)| a != b) {
+    for (a, b) in pairs.map(|(a, b)| (a as usize, b as usize)).filter(|(a, b)| a != b) {
         match (first[a], first[b]) {
             (false, false) => later.push((own[a], own[b])),
             (true, true) => {}

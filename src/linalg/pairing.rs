@@ -10,7 +10,9 @@ use crate::nlp::Buckets;
 
 pub const UNPAIRED: u32 = u32::MAX;
 /// A coupling weaker than this, beside the strongest of its constraint, is not pivoted on.
-const WEAKEST: f64 = 1e-4;
+const WEAKEST: f32 = 1e-4;
+/// Eliminating an unknown with more neighbours than this may cause much fill, so the ordering must choose when.
+pub const FEW_NEIGHBOURS: u32 = 12;
 /// Past this many constraints a search for a free variable gives up.
 const LONGEST_SEARCH: usize = 2000;
 
@@ -19,25 +21,25 @@ const LONGEST_SEARCH: usize = 2000;
 pub struct Coupling {
     pub row: u32,
     pub column: u32,
-    pub value: f64,
+    pub value: f32,
     /// A variable pressed against its bound has a huge diagonal. It cannot move, so it is a poor partner.
-    pub mobility: f64,
+    pub mobility: f32,
 }
 
 impl Coupling {
-    pub fn strength(&self) -> f64 {
+    pub fn strength(&self) -> f32 {
         self.value.abs() * self.mobility
     }
 }
 
 pub struct Pairs {
     pub partner: Vec<u32>,
-    /// Constraints whose pairs must be eliminated before any others.
+    /// Constraints whose pairs are eliminated before any others.
     pub first: Vec<u32>,
 }
 
-fn strongest_by_row(couplings: &[Coupling], size: usize) -> Vec<f64> {
-    let mut strongest = vec![0.0_f64; size];
+fn strongest_by_row(couplings: &[Coupling], size: usize) -> Vec<f32> {
+    let mut strongest = vec![0.0_f32; size];
     for coupling in couplings {
         let own = &mut strongest[coupling.row as usize];
         *own = own.max(coupling.strength());
@@ -53,22 +55,25 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
             diagonal[row as usize] += value;
         } else {
             degree[column as usize] += 1;
+            degree[row as usize] += 1;
         }
     }
-    let mobility = Vec::from_iter(diagonal.iter().map(|own| (1.0 + own.abs()).sqrt().recip()));
+    let mobility =
+        Vec::from_iter(diagonal.iter().map(|own| (1.0 + own.abs()).sqrt().recip() as f32));
     let coupling = |(&(row, column), &value): (&(u32, u32), &f64)| Coupling {
         row,
         column,
-        value,
+        value: value as f32,
         mobility: mobility[column as usize],
     };
     let couples = |((row, column), _): &(&(u32, u32), &f64)| {
         *row as usize >= variables && (*column as usize) < variables
     };
-    let mut couplings = Vec::from_iter(places.iter().zip(values).filter(couples).map(coupling));
+    let mut couplings = Vec::with_capacity(places.len());
+    couplings.extend(places.iter().zip(values).filter(couples).map(coupling));
     let strongest = strongest_by_row(&couplings, size);
 
-    let mut partner = vec![UNPAIRED; size];
+    let (mut partner, mut first) = (vec![UNPAIRED; size], Vec::new());
     let join = |partner: &mut [u32], row: u32, column: u32| {
         if partner[row as usize] == UNPAIRED && partner[column as usize] == UNPAIRED {
             (partner[row as usize], partner[column as usize]) = (column, row);
@@ -82,15 +87,17 @@ pub fn pair(size: usize, variables: usize, places: &[(u32, u32)], values: &[f64]
             && coupling.strength() >= WEAKEST * strongest[row as usize]
         {
             join(&mut partner, row, column);
+            first.extend((degree[row as usize] <= FEW_NEIGHBOURS).then_some(row));
         }
     }
     couplings.retain(|coupling| partner[coupling.row as usize] == UNPAIRED);
-    let (couplings, first) = definitions::substitute(couplings, &mut partner);
+    let (couplings, defining) = definitions::substitute(couplings, &degree, &mut partner);
+    first.extend(defining);
     let strongest = strongest_by_row(&couplings, size);
     let mut couplings: Vec<(u32, u32, f32)> = couplings
         .iter()
         .filter(|coupling| coupling.strength() > WEAKEST * strongest[coupling.row as usize])
-        .map(|coupling| (coupling.row, coupling.column, coupling.strength() as f32))
+        .map(|coupling| (coupling.row, coupling.column, coupling.strength()))
         .collect();
     // Positive numbers are in the order of their bits.
     couplings.sort_by_key(|(.., strength)| std::cmp::Reverse(strength.to_bits()));

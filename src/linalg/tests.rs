@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::pairing::pair;
 use super::{BlockLdl, Elimination, Rows, Triplet};
 
 const VARIABLES: usize = 9;
@@ -21,6 +22,10 @@ fn dense(entries: &[Triplet]) -> DMatrix<f64> {
     matrix
 }
 
+fn places_and_values(lower: &[Triplet]) -> (Vec<(u32, u32)>, Vec<f64>) {
+    lower.iter().map(|(row, column, value)| ((*row as u32, *column as u32), *value)).unzip()
+}
+
 proptest! {
     #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(9), failure_persistence: None, ..Config::default() })]
 
@@ -32,7 +37,7 @@ proptest! {
         let matrix = dense(&lower) + dense(&lower).transpose() - DMatrix::from_diagonal(&dense(&lower).diagonal());
         let eigenvalues = matrix.clone().symmetric_eigenvalues();
         prop_assume!(eigenvalues.abs().min() > 1e-2);
-        let (places, values): (Vec<_>, Vec<_>) = lower.iter().map(|(row, column, value)| ((*row as u32, *column as u32), *value)).unzip();
+        let (places, values) = places_and_values(&lower);
         let mut factors = BlockLdl::analyse(SIZE, VARIABLES, &places, &values).unwrap();
         prop_assert_eq!(factors.factorise(&values), Some(eigenvalues.iter().filter(|value| **value < 0.0).count()));
         let wanted = DVector::from_fn(SIZE, |k, _| k as f64 - 4.5);
@@ -74,8 +79,7 @@ fn assert_solves_with_inertia(size: usize, variables: usize, lower: &[Triplet]) 
         matrix[(row, column)] += value;
         matrix[(column, row)] = matrix[(row, column)];
     }
-    let (places, values): (Vec<_>, Vec<_>) =
-        lower.iter().map(|(row, column, value)| ((*row as u32, *column as u32), *value)).unzip();
+    let (places, values) = places_and_values(lower);
     let mut factors = BlockLdl::analyse(size, variables, &places, &values).unwrap();
     let negatives = matrix.clone().symmetric_eigenvalues().iter().filter(|e| **e < 0.0).count();
     let wanted = DVector::from_fn(size, |k, _| scattered(k));
@@ -127,6 +131,13 @@ fn block_ldl_does_not_solve_both_ends_of_a_line_for_its_angles() {
             ]);
         }
         lower.push((variables + line, output(line), 1.0));
+    }
+    let (places, values) = places_and_values(&lower);
+    let pairs = pair(variables + 3 * buses, variables, &places, &values);
+    for (line, end) in (0..buses).flat_map(|line| [(line, 0), (line, 1)]) {
+        let row = (variables + buses + 2 * line + end) as u32;
+        assert_eq!(pairs.partner[flow(line, end)], row);
+        assert!(pairs.first.contains(&row));
     }
     assert_solves_with_inertia(variables + 3 * buses, variables, &lower);
 }

@@ -50,13 +50,17 @@ fn cell_json(cell: &Cell) -> Json {
     }
 }
 
-impl Supplier<'_> {
-    /// Spreadsheets change the case of headers, so an exact name is preferred but not needed.
-    fn by_header(&self, header: &str) -> Option<DeclId> {
-        let loosely = || self.model.settable_names().find(|name| name.eq_ignore_ascii_case(header));
-        self.model.settable(header, None).ok().or_else(|| self.model.named(loosely()?))
+fn refuse_empty_keys(table: &Table, key_columns: &[usize]) -> Result<(), InputError> {
+    for row in &table.rows {
+        if let Some(key) = key_columns.iter().find(|key| matches!(row.cells[**key], Cell::Empty)) {
+            let message = format!("the key in the column `{}` is empty", table.header[*key]);
+            return Err(InputError::new(&table.file, Some(row.line), message));
+        }
     }
+    Ok(())
+}
 
+impl Supplier<'_> {
     fn is_set(&self, id: DeclId) -> bool {
         matches!(self.model.decls[id].syntax.definition, Definition::Set(_))
     }
@@ -153,7 +157,7 @@ impl Supplier<'_> {
             Diagnostic::from(InputError::new(&table.file, Some(table.header_line), message))
         };
         let matches: Vec<Option<DeclId>> =
-            table.header.iter().map(|header| self.by_header(header)).collect();
+            table.header.iter().map(|header| self.model.settable_by_header(header)).collect();
         if let (Some(0), Some(1), 2, [None, None]) =
             (table.column("name"), table.column("value"), matches.len(), &matches[..])
         {
@@ -198,6 +202,7 @@ impl Supplier<'_> {
                             .insert(id, Supplied::Json(cells.collect(), table.file.clone()));
                         continue;
                     }
+                    refuse_empty_keys(table, &key_columns)?;
                     let entry = |(row, value): (&input::Row, Json)| Entry {
                         key: key_columns.iter().map(|key| cell_json(&row.cells[*key])).collect(),
                         value,

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Instance;
 use super::column::{Data, Kind};
-use super::sets::Set;
+use super::sets::{ABSENT, Domain, Set};
 use super::value::{Texts, Value};
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::grid::{Bus, BusKind, Cost, Generator, Line, Load, Network};
@@ -255,9 +255,8 @@ impl GridTables {
                 format!("the network has no {} {}", equipment.noun(), numbers.at(row)),
             )
         };
-        (0..numbers.values.len())
-            .map(|row| all.find(keys, row, &mut Vec::new()).ok_or_else(|| missing(row)))
-            .collect()
+        let rows = Domain::new(vec![all.clone()]).entries(keys, numbers.values.len());
+        rows.iter().position(|row| *row == ABSENT).map_or(Ok(rows), |row| Err(missing(row)))
     }
 
     /// A field of the whole table, and the row there of each member.

@@ -177,8 +177,13 @@ impl Instance<'_> {
         span: &Span,
     ) -> usize {
         let first = self.problem.rows();
-        self.problem.bounds.row_lower.extend((0..count).map(|row| lower.at(row)));
-        self.problem.bounds.row_upper.extend((0..count).map(|row| upper.at(row)));
+        let bounds = &mut self.problem.bounds;
+        for (all, own) in [(&mut bounds.row_lower, lower), (&mut bounds.row_upper, upper)] {
+            match own.single() {
+                Some(bound) => all.resize(first + count, bound),
+                None => all.extend((0..count).map(|row| own.at(row))),
+            }
+        }
         self.layout.rows.push(RowBlock { first, count, role, span: span.clone() });
         let rows = self.graph.consecutive(first, count);
         self.pending.push_back(Output { count, rows, node: body, objective: false });

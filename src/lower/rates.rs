@@ -16,7 +16,7 @@ use super::time::TimeGrid;
 use super::value::{Frame, Real, Value};
 use crate::dag::{Binary, Dag, Differentiator, Node, NodeId};
 use crate::diag::{Diagnostic, Fallible, Span};
-use crate::nlp::NO_VARIABLE;
+use crate::nlp::{Buckets, NO_VARIABLE};
 use crate::syntax::ast::Expr;
 
 /// The variables of one declaration over a time grid.
@@ -51,24 +51,32 @@ impl Rates {
 impl<'m> Instance<'m> {
     /// Notes where in time the variables from `first` on lie, if their domain has a time index.
     pub(super) fn place_in_time(&mut self, first: usize, domain: &Domain) {
-        let is_time = |column: &Data| matches!(column.kind, Kind::Time(_));
-        let Some(index) =
-            domain.factors.iter().flat_map(|factor| &factor.columns).position(is_time)
-        else {
-            return;
-        };
-        let mut keys = domain.columns();
-        let Kind::Time(grid) = keys[index].kind.clone() else { return };
-        let points = grid.points(&keys[index], domain.len());
-        keys[index] = keys[index].with_values(
-            points
-                .iter()
-                .map(|point| point.checked_sub(1).map_or(f64::NAN, |before| grid.times[before]))
-                .collect(),
-        );
-        for (entry, before) in domain.find_each(&keys, domain.len()).enumerate() {
-            self.problem.previous[first + entry] =
-                before.map_or(NO_VARIABLE, |before| first as u32 + before);
+        let timed = domain.factors.iter().enumerate().find_map(|(place, factor)| {
+            factor.columns.iter().enumerate().find_map(|(index, column)| match &column.kind {
+                Kind::Time(grid) => Some((place, index, grid.clone())),
+                _ => None,
+            })
+        });
+        let Some((place, index, grid)) = timed.filter(|_| domain.len() > 0) else { return };
+        // Only the factor with the time index needs searching; the other factors repeat it.
+        let factor = &domain.factors[place];
+        let mut keys = factor.columns.clone();
+        let own_points = grid.points(&keys[index], factor.len);
+        let time_before =
+            |point: &usize| point.checked_sub(1).map_or(f64::NAN, |at| grid.times[at]);
+        keys[index] = keys[index].with_values(own_points.iter().map(time_before).collect());
+        let befores =
+            Vec::from_iter(Domain::new(vec![factor.clone()]).find_each(&keys, factor.len));
+        let stride: usize = domain.factors[place + 1..].iter().map(|factor| factor.len).product();
+        let mut points = Vec::with_capacity(domain.len());
+        for block in (first..first + domain.len()).step_by(stride * factor.len) {
+            for (point, before) in own_points.iter().zip(&befores) {
+                for inner in 0..stride {
+                    self.problem.previous[first + points.len()] = before
+                        .map_or(NO_VARIABLE, |row| (block + row as usize * stride + inner) as u32);
+                    points.push(*point);
+                }
+            }
         }
         self.rates.timed.push(Trajectories { first, grid, points });
     }
@@ -179,11 +187,11 @@ impl<'m> Instance<'m> {
     fn add_rates(&mut self, timed: usize, variables: &[u32], span: &Span) -> Fallible<()> {
         let Trajectories { first, grid, points } = &self.rates.timed[timed];
         let (first, grid, points) = (*first, grid.clone(), points.clone());
-        let mut by_time: Vec<usize> = (0..points.len()).collect();
-        by_time.sort_by_key(|entry| points[*entry]);
+        let point_of = Vec::from_iter(points.iter().map(|point| *point as u32));
+        let by_time = Buckets::new(&point_of, grid.times.len()).order;
         let mut origin: Vec<usize> = (0..points.len()).collect();
-        for &entry in
-            by_time.iter().filter(|entry| self.problem.previous[first + **entry] != NO_VARIABLE)
+        for entry in (by_time.iter().map(|entry| *entry as usize))
+            .filter(|entry| self.problem.previous[first + *entry] != NO_VARIABLE)
         {
             origin[entry] = origin[self.problem.previous[first + entry] as usize - first];
         }

@@ -31,6 +31,14 @@ fn key_of(columns: &[Data], row: usize) -> impl Iterator<Item = u64> {
     columns.iter().map(move |column| key_bits(column.at(row)))
 }
 
+#[inline]
+fn find_dense(least: f64, rows: &[u32], key: f64) -> Option<u32> {
+    let whole = (key - least) as u32;
+    rows.get(whole as usize)
+        .copied()
+        .filter(|row| *row != ABSENT && f64::from(whole) + least == key)
+}
+
 impl Set {
     /// The members must be distinct.
     pub fn new(columns: &[Data], len: usize) -> Rc<Self> {
@@ -65,14 +73,8 @@ impl Set {
     /// The place in this set of one row of `keys`.
     #[inline]
     pub fn find(&self, keys: &[Data], row: usize, scratch: &mut Vec<u64>) -> Option<u32> {
-        match self.lookup.get_or_init(|| self.build_lookup()) {
-            Lookup::Dense(least, rows) => {
-                let offset = keys[0].at(row) - least;
-                let whole = offset as usize;
-                rows.get(whole)
-                    .copied()
-                    .filter(|found| *found != ABSENT && whole as f64 + least == keys[0].at(row))
-            }
+        match self.lookup() {
+            Lookup::Dense(least, rows) => find_dense(*least, rows, keys[0].at(row)),
             Lookup::Single(rows) => rows.get(&key_bits(keys[0].at(row))).copied(),
             Lookup::Tuples(rows) => {
                 scratch.clear();
@@ -91,6 +93,11 @@ impl Set {
                 .iter()
                 .enumerate()
                 .for_each(|(row, at)| found(row, members[*at as usize]));
+        }
+        if let [key] = keys
+            && let Lookup::Dense(least, rows) = self.lookup()
+        {
+            return (0..count).for_each(|row| found(row, find_dense(*least, rows, key.at(row))));
         }
         let (mut scratch, mut last) = (Vec::new(), 0);
         let pairs: Vec<(&[f64], &[f64])> = self
@@ -131,6 +138,10 @@ impl Set {
         let note: &mut dyn FnMut(usize, Option<u32>) = &mut |row, member| members[row] = member;
         self.find_all(&keys, count, note);
         Some((rows, members))
+    }
+
+    fn lookup(&self) -> &Lookup {
+        self.lookup.get_or_init(|| self.build_lookup())
     }
 
     fn build_lookup(&self) -> Lookup {
@@ -340,11 +351,13 @@ impl Domain {
         }
         let (mut entries, mut rest) = (vec![0u32; count], keys);
         for factor in &self.factors {
-            let own = rest.split_off(..factor.columns.len()).unwrap_or_default();
-            factor.find_all(own, count, |row, found| {
-                let outer = entries[row].saturating_mul(factor.len as u32);
-                entries[row] = outer.saturating_add(found.unwrap_or(ABSENT));
-            });
+            let (own, len) =
+                (rest.split_off(..factor.columns.len()).unwrap_or_default(), factor.len as u32);
+            let mut add = |row: usize, found: Option<u32>| {
+                entries[row] =
+                    entries[row].saturating_mul(len).saturating_add(found.unwrap_or(ABSENT));
+            };
+            factor.find_all(own, count, &mut add);
         }
         entries
     }

@@ -3,7 +3,7 @@
 //! Units only scale numbers, so a dimension is known only where a unit, a type or a network field
 //! gives it. Whatever is unknown passes.
 
-use super::{DeclId, Model, ScopeId};
+use super::{Decl, DeclId, Model, ScopeId};
 use crate::diag::{Diagnostic, Severity};
 use crate::syntax::ast::{Annotation, Binder, Definition, Expr, ExprKind, Items, Operator};
 use crate::syntax::units::Dimension;
@@ -131,6 +131,10 @@ impl<'a> Checker<'a> {
         };
         for (part, measure) in parts {
             match measure {
+                Measure::Of(other) if is_missing_a_turn(other, dimension) => self.found.push(
+                    Diagnostic::warning(&part.span, "this mixes hertz with radians per second")
+                        .hint("multiply the frequency by `2 * pi`"),
+                ),
                 Measure::Of(other) if other != dimension => {
                     self.found.push(Diagnostic::error(
                         &part.span,
@@ -167,6 +171,11 @@ impl<'a> Checker<'a> {
                     Measure::Unknown,
                     std::iter::once(&**first).chain(rest.iter().map(|(_, term)| term)),
                 )
+            }
+            ExprKind::Arithmetic(first, rest)
+                if let Some(scaled) = scaled_quantity(first, rest) =>
+            {
+                Measure::Of(scaled)
             }
             ExprKind::Compare(first, rest) => {
                 self.alike(
@@ -212,6 +221,47 @@ impl<'a> Checker<'a> {
             }
         }
     }
+}
+
+fn is_missing_a_turn(a: Dimension, b: Dimension) -> bool {
+    use Dimension::{Frequency, Speed};
+    matches!((a, b), (Frequency, Speed) | (Speed, Frequency))
+}
+
+/// The dimension of a product such as `2 * 5 MW`: of literals, with a unit on just one, which is no divisor.
+fn scaled_quantity(first: &Expr, rest: &[(Operator, Expr)]) -> Option<Dimension> {
+    let rest = rest.iter().map(|(operator, factor)| (*operator, factor));
+    let mut found = None;
+    for (operator, factor) in [(Operator::Multiply, first)].into_iter().chain(rest) {
+        match (&factor.kind, operator, found) {
+            (ExprKind::Number(_, None), ..) => {}
+            (ExprKind::Number(_, Some(unit)), Operator::Multiply, None) => {
+                found = Some(unit.dimension?)
+            }
+            _ => return None,
+        }
+    }
+    // `6.28 * 1 Hz` is a speed.
+    found.filter(|dimension| *dimension != Dimension::Frequency)
+}
+
+/// A bare number from outside takes its default's unit. This warns of one that suits the model's own unit far better.
+pub fn doubt_bare_number(decl: &Decl, text: &str) -> Option<Diagnostic> {
+    let ExprKind::Number(default, Some(unit)) = decl.default_value()?.kind else { return None };
+    let own = match unit.dimension? {
+        Dimension::Angle => "rad",
+        Dimension::Time => "s",
+        _ => return None,
+    };
+    let (text, name) = (text.trim(), &decl.label);
+    let ratio = text.parse::<f64>().ok()? / default;
+    (ratio < 0.01 && (0.01..100.0).contains(&(ratio / unit.scale(1.0)))).then(|| {
+        Diagnostic::plain(format!("`{name}={text}` means {text} {}", unit.symbol))
+            .hint(format!(
+                "a bare number takes the default's unit; did you mean `{name}={text}{own}`?"
+            ))
+            .into_warning()
+    })
 }
 
 fn forgotten_unit(expr: &Expr, value: f64, dimension: Dimension) -> Option<Diagnostic> {

@@ -128,6 +128,20 @@ impl Model {
         self.decls.iter().filter(|decl| decl.is_settable()).map(|decl| decl.label.as_str())
     }
 
+    /// Spreadsheets change the case of headers, so an exact name is preferred but not needed.
+    pub fn settable_by_header(&self, header: &str) -> Option<DeclId> {
+        let loosely = || self.settable_names().find(|name| name.eq_ignore_ascii_case(header));
+        self.settable(header, None).ok().or_else(|| self.named(loosely()?))
+    }
+
+    /// Warnings about values typed after `--set`.
+    pub fn doubts(&self, values: &[(String, String)]) -> Vec<Diagnostic> {
+        let doubt = |(name, text): &(String, String)| {
+            dimensions::doubt_bare_number(&self.decls[self.named(name)?], text)
+        };
+        values.iter().filter_map(doubt).collect()
+    }
+
     /// The param or set called `name`, or an error that suggests one.
     pub fn settable(&self, name: &str, span: Option<&Span>) -> Result<DeclId, Diagnostic> {
         let mut error = match self.named(name) {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::sparsity::Sparsity;
 use super::{Family, Problem};
 use crate::jit::{Buffers, Indices, Part};
+use crate::parallel::side_by_side;
 
 /// Rounds of substitution allowed for definitions that build on one another.
 const MOST_DEFINITION_ROUNDS: usize = 2000;
@@ -99,8 +100,11 @@ impl Evaluator {
             .collect();
         let second: Vec<_> = families().map(|family| (family, Part::Hessian)).collect();
         let (n, m) = (problem.variables(), problem.rows());
-        let ((jacobian, first), (hessian, second)) =
-            (Sparsity::assign(&first, m, n), Sparsity::assign(&second, n, n));
+        let ((jacobian, first), (hessian, second)) = side_by_side(
+            n + m,
+            || Sparsity::assign(&first, m, n),
+            || Sparsity::assign(&second, n, n),
+        );
         if jacobian.len().max(hessian.len()) > i32::MAX as usize {
             return Err("the model has more derivatives than a solver can count".into());
         }

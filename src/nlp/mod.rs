@@ -192,17 +192,6 @@ impl Family {
         &self.tables.rows[instance * width..][..width]
     }
 
-    /// The variables, data and rows of `count` instances in a row.
-    pub fn tables_of(&self, first: usize, count: usize) -> (&[u32], &[f64], &[u32]) {
-        let (pattern, tables) = (&self.kernel.pattern, &self.tables);
-        let part = |width: usize| first * width..(first + count) * width;
-        (
-            &tables.variables[part(pattern.variables)],
-            &tables.data[part(pattern.data)],
-            &tables.rows[part(pattern.outputs.len())],
-        )
-    }
-
     /// The matrix position of each derivative that `part` adds, in slot-table order. A Hessian's are in the lower triangle.
     #[inline]
     pub fn each_entry(
@@ -228,11 +217,9 @@ impl Family {
 
     /// A family of the given instances of this one, in the given order.
     pub fn select(&self, instances: &[u32]) -> Family {
-        fn pick<T: Copy>(table: &[T], width: usize, instances: &[u32]) -> Vec<T> {
-            let mut picked = Vec::with_capacity(instances.len() * width);
-            instances.iter().for_each(|instance| {
-                picked.extend_from_slice(&table[*instance as usize * width..][..width])
-            });
+        fn pick<T: Copy + Default>(table: &[T], width: usize, instances: &[u32]) -> Vec<T> {
+            let mut picked = Vec::new();
+            pick_into(&mut picked, table, width, instances);
             picked
         }
         let pattern = &self.kernel.pattern;
@@ -248,6 +235,33 @@ impl Family {
             objective: self.objective,
             origins: Vec::new(),
         }
+    }
+}
+
+/// Appends the given instances' parts of a table, which has `width` entries for each.
+pub fn pick_into<T: Copy + Default>(
+    out: &mut Vec<T>,
+    table: &[T],
+    width: usize,
+    instances: &[u32],
+) {
+    fn copy<T: Copy, const WIDTH: usize>(out: &mut [T], table: &[T], instances: &[u32]) {
+        let (parts, table) = (out.as_chunks_mut::<WIDTH>().0.iter_mut(), table.as_chunks().0);
+        parts.zip(instances).for_each(|(part, instance)| *part = table[*instance as usize]);
+    }
+    let first = out.len();
+    out.resize(first + instances.len() * width, T::default());
+    let out = &mut out[first..];
+    // A call to copy a few numbers would cost more than the copying.
+    match width {
+        0 => {}
+        1 => copy::<T, 1>(out, table, instances),
+        2 => copy::<T, 2>(out, table, instances),
+        3 => copy::<T, 3>(out, table, instances),
+        4 => copy::<T, 4>(out, table, instances),
+        _ => out.chunks_exact_mut(width).zip(instances).for_each(|(part, instance)| {
+            part.copy_from_slice(&table[*instance as usize * width..][..width])
+        }),
     }
 }
 

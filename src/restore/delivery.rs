@@ -10,6 +10,7 @@ use super::{Warnings, bound};
 use crate::diag::{Diagnostic, Error};
 use crate::grid::Network;
 use crate::lower::Instance;
+use crate::parallel::has_idle_cores;
 use crate::run::{self, Job, SteadyState, Study, column};
 use crate::solver::Settings;
 
@@ -157,8 +158,7 @@ impl<'a> Delivery<'a> {
                 missing.push(island);
             }
         }
-        // Inside a parallel job the cores are busy already, and waiting would take on another whole job.
-        if rayon::current_thread_index().is_none() {
+        if has_idle_cores() {
             missing.par_iter().with_max_len(1).for_each(|island| drop(self.state(island)));
         }
     }

@@ -134,6 +134,11 @@ impl Restoration {
                 self.load_model.warnings.iter().chain(&self.closing_model.warnings).cloned(),
             ),
         );
+        warnings.extend(
+            [&load_study, &closing_study]
+                .into_iter()
+                .flat_map(|study| study.model.doubts(&study.values)),
+        );
         let damaged = damage::damaged_lines(&network, self.damaged.as_deref())?;
         let grid = Grid::new(network, damaged);
         let method = Method::choose(&grid, self.order.as_deref())?;

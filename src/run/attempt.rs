@@ -168,7 +168,7 @@ impl<'m> Compiled<'m> {
                 }
             }
             let solve = if matches!(request.warmth, Warmth::Cold) && !problem.is_dynamic() {
-                solver::solve_from_flat_start
+                solver::solve_from_cold_start
             } else {
                 solver::solve
             };

@@ -79,6 +79,7 @@ impl Study {
             (None, Some(dynamics)) => study.read_dynamics(dynamics)?,
             (None, None) => {}
         }
+        study.warnings.extend(study.model.doubts(&study.values));
         Ok(study)
     }
 

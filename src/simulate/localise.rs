@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::stage::{Shape, Stage};
 use crate::jit::Tables;
-use crate::nlp::{Buckets, Family, Problem};
+use crate::nlp::{Buckets, Family, Problem, pick_into};
 
 const ELSEWHERE: u32 = u32::MAX;
 
@@ -27,11 +27,16 @@ struct Entry {
 
 /// A family's instances by the stages that they add into.
 fn by_stage(family: &Family, equation_stages: &[u32], stages: usize) -> Buckets {
+    let stage_of = |row: &u32| equation_stages[*row as usize];
+    let rows = || family.tables.rows.chunks_exact(family.kernel.outputs.len().max(1));
+    if rows().all(|rows| rows[1..].iter().all(|row| stage_of(row) == stage_of(&rows[0]))) {
+        return Buckets::new(&Vec::from_iter(rows().map(|rows| stage_of(&rows[0]))), stages);
+    }
     let (mut instances, mut keys) =
         (Vec::with_capacity(family.count), Vec::with_capacity(family.count));
     for instance in 0..family.count {
         let first = keys.len();
-        for stage in family.rows_of(instance).iter().map(|row| equation_stages[*row as usize]) {
+        for stage in family.rows_of(instance).iter().map(stage_of) {
             if stage > 0 && !keys[first..].contains(&stage) {
                 instances.push(instance as u32);
                 keys.push(stage);
@@ -111,19 +116,21 @@ impl Localised {
                     continue;
                 }
                 draft.counts.push((*place, instances.len()));
-                for run in instances.chunk_by(|a, b| a + 1 == *b) {
-                    let (variables, data, rows) = family.tables_of(run[0] as usize, run.len());
-                    draft.variables.extend(variables.iter().map(|variable| {
-                        let column = &mut column_of[*variable as usize];
-                        if *column == ELSEWHERE {
-                            *column = (all.columns.len() - first_column) as u32;
-                            all.columns.push(*variable);
-                        }
-                        *column
-                    }));
-                    let local = |row: &u32| row_of[*row as usize].min(equations.len() as u32);
-                    draft.rows.extend(rows.iter().map(local));
-                    all.data.extend_from_slice(data);
+                let (tables, pattern) = (&family.tables, &family.kernel.pattern);
+                let (first_variable, first_row) = (draft.variables.len(), draft.rows.len());
+                pick_into(&mut draft.variables, &tables.variables, pattern.variables, instances);
+                pick_into(&mut draft.rows, &tables.rows, pattern.outputs.len(), instances);
+                pick_into(&mut all.data, &tables.data, pattern.data, instances);
+                for variable in &mut draft.variables[first_variable..] {
+                    let column = &mut column_of[*variable as usize];
+                    if *column == ELSEWHERE {
+                        *column = (all.columns.len() - first_column) as u32;
+                        all.columns.push(*variable);
+                    }
+                    *variable = *column;
+                }
+                for row in &mut draft.rows[first_row..] {
+                    *row = row_of[*row as usize].min(equations.len() as u32);
                 }
                 if same_bits(&all.data[latest_data.clone()], &all.data[first_datum..]) {
                     all.data.truncate(first_datum);

@@ -5,12 +5,14 @@ mod factors;
 mod localise;
 mod matching;
 mod newton;
+mod predict;
 mod schedule;
 mod stage;
 
 use crate::jit::Part;
-use crate::nlp::{NO_VARIABLE, Problem};
+use crate::nlp::Problem;
 use newton::{Newton, Square};
+use predict::{Predictor, predict};
 
 pub use factors::Factors;
 pub use matching::Imbalance;
@@ -71,15 +73,16 @@ impl<'a> Simulator<'a> {
         let largest = (1..schedule.stages).map(|stage| schedule.unknowns(stage).len()).max();
         let (mut newton, places) =
             (Newton::new(schedule.stages), Vec::from_iter(0..largest.unwrap_or(0) as u32));
+        let mut predictor = Predictor::new();
         for stage in 1..schedule.stages {
             let outcome = if stop() {
                 Err(Failure::Stopped { stage })
             } else {
-                advance(problem, schedule, &mut newton, (stage, &places), x)
+                advance(problem, schedule, (&mut newton, &mut predictor), (stage, &places), x)
             };
             if outcome.is_err() {
                 (stage + 1..schedule.stages).for_each(|later| {
-                    predict(problem, schedule.unknowns(later).iter().copied(), x, false)
+                    predict(problem, schedule.unknowns(later).iter().copied(), x, 1)
                 });
                 return outcome;
             }
@@ -92,7 +95,7 @@ impl<'a> Simulator<'a> {
 fn advance(
     problem: &Problem,
     schedule: &Schedule,
-    newton: &mut Newton,
+    (newton, predictor): (&mut Newton, &mut Predictor),
     (stage, places): (u32, &[u32]),
     x: &mut [f64],
 ) -> Result<(), Failure> {
@@ -111,9 +114,11 @@ fn advance(
     let mut worst_row = 0;
     let start: Vec<f64> = if stage == 1 { x.to_vec() } else { Vec::new() };
     // Extrapolation is the better guess, except just after the network has changed.
-    for extrapolate in [true, false].into_iter().skip(usize::from(stage == 1)) {
-        predict(problem, unknowns.clone(), x, extrapolate);
-        match newton.solve(square, levels, x) {
+    for points in [predictor.points, 1].into_iter().skip(usize::from(stage == 1)) {
+        predict(problem, unknowns.clone(), x, points);
+        let outcome = newton.solve(square, levels, x);
+        predictor.learn(newton.first_residual);
+        match outcome {
             Ok(()) => return Ok(()),
             Err(row) => worst_row = row,
         }
@@ -135,24 +140,4 @@ fn advance(
     } else {
         Failure::NotSquare(imbalance)
     })
-}
-
-fn predict(
-    problem: &Problem,
-    unknowns: impl Iterator<Item = u32>,
-    x: &mut [f64],
-    extrapolate: bool,
-) {
-    let before = |variable: u32| {
-        Some(problem.previous[variable as usize]).filter(|previous| *previous != NO_VARIABLE)
-    };
-    for variable in unknowns {
-        let Some(last) = before(variable) else { continue };
-        let earlier = before(last)
-            .filter(|_| extrapolate)
-            .and_then(|second| Some((x[second as usize], x[before(second)? as usize])));
-        let last = x[last as usize];
-        x[variable as usize] =
-            earlier.map_or(last, |(second, third)| 3.0 * (last - second) + third);
-    }
 }

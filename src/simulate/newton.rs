@@ -24,6 +24,8 @@ pub struct Square<'a> {
 
 #[derive(Default)]
 pub struct Newton {
+    /// By how much the last solve's start missed the equations.
+    pub first_residual: f64,
     workspace: Workspace,
     rows: Vec<f64>,
     residual: Vec<f64>,
@@ -94,6 +96,7 @@ impl Newton {
         let unknowns = square.unknowns;
         self.factors.take_if(|factors| factors.size() != unknowns.len());
         let mut norm = self.evaluate(square, levels);
+        self.first_residual = norm;
         for _ in 0..MOST_ITERATIONS {
             if !norm.is_finite() {
                 break;

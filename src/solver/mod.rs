@@ -1,10 +1,10 @@
 //! A problem in, a checked point out. Ipopt and the embedded solver stand behind one interface.
 
 mod branch;
+mod cold_start;
 mod condensed;
 mod elastic;
 mod embedded;
-mod flat_start;
 #[cfg(feature = "ipopt")]
 mod ipopt;
 mod kkt;
@@ -24,9 +24,9 @@ use crate::nlp::{Bounds, Evaluator};
 use session::Session;
 
 pub use branch::{Search, branch_and_bound};
+pub use cold_start::solve_from_cold_start;
 pub use condensed::{Attempt, solve_condensed};
 pub use elastic::{Conflict, find_conflict};
-pub use flat_start::solve_from_flat_start;
 pub use options::Options;
 pub use shortcuts::{accept_start, keep_static_start};
 

@@ -36,6 +36,8 @@ pub struct Options {
     pub condense: bool,
     /// Well above this, the objective of a large dynamic problem is wanted only to a fraction of a percent.
     pub rough_above: Option<f64>,
+    /// A solve that stays far from feasible gives up.
+    pub quits_when_stuck: bool,
 }
 
 impl Default for Options {
@@ -47,6 +49,7 @@ impl Default for Options {
             fixed_pivots: true,
             condense: true,
             rough_above: None,
+            quits_when_stuck: false,
         }
     }
 }
@@ -154,6 +157,16 @@ impl Options {
     /// For a problem that may be anywhere from solved already to far off.
     pub fn prefer_adaptive_barrier(&mut self) {
         self.given.insert(0, ("mu_strategy".into(), OptionValue::Text("adaptive".into())));
+    }
+
+    /// For a second try, after a first that took so many iterations and got stuck against the bounds.
+    pub fn prefer_distance_from_bounds(&mut self, spent: usize) {
+        for (name, value) in &mut self.given {
+            if let ("max_iter", OptionValue::Integer(most)) = (name.as_str(), value) {
+                *most = (*most - spent as i32).max(0);
+            }
+        }
+        self.given.insert(0, ("mu_init".into(), OptionValue::Number(100.0)));
     }
 
     /// Stops at the first feasible point.

@@ -10,6 +10,10 @@ const UNBOUNDED: f64 = 1e20;
 /// An impatient solve gives up after this many iterations, or this many of restoration.
 const PATIENCE: usize = 150;
 const RESTORATION_PATIENCE: usize = 5;
+/// A solve is stuck if this many iterations leave this much of a violation that is still large.
+const STUCK_ITERATIONS: usize = 15;
+const STUCK_FRACTION: f64 = 0.8;
+const FAR_OFF: f64 = 0.1;
 const FEASIBLE: f64 = 1e-6;
 
 pub struct Session {
@@ -18,6 +22,8 @@ pub struct Session {
     pub settings: Settings,
     iterations: usize,
     restoration_iterations: usize,
+    /// At each accepted point until one is near to feasible, if the solve may quit when stuck.
+    violations: Vec<f64>,
     stopped: Option<Stop>,
     rows: Vec<f64>,
     /// The best feasible iterate, for when a limit cuts the solve short.
@@ -62,6 +68,7 @@ impl Session {
             settings,
             iterations: 0,
             restoration_iterations: 0,
+            violations: Vec::new(),
             stopped: None,
             rows,
             best,
@@ -146,9 +153,13 @@ impl Session {
         let mut evaluator = self.evaluator.borrow_mut();
         evaluator.at(x).gradient(out);
         let objective = evaluator.objective();
-        if objective < self.best_objective {
+        let is_watched = self.settings.options.quits_when_stuck
+            && self.violations.last().is_none_or(|last| *last > FAR_OFF);
+        if objective < self.best_objective || is_watched {
             evaluator.rows(&mut self.rows);
-            if violation(&self.request.bounds, &self.rows) <= FEASIBLE {
+            let violation = violation(&self.request.bounds, &self.rows);
+            self.violations.extend(is_watched.then_some(violation));
+            if violation <= FEASIBLE && objective < self.best_objective {
                 self.best.copy_from_slice(x);
                 self.best_objective = objective;
             }
@@ -191,6 +202,12 @@ impl Session {
             )
     }
 
+    fn is_stuck(&self) -> bool {
+        let ends = self.violations.last().zip(self.violations.iter().nth_back(STUCK_ITERATIONS));
+        self.restoration_iterations == 0
+            && ends.is_some_and(|(last, earlier)| *last > FAR_OFF.max(STUCK_FRACTION * earlier))
+    }
+
     /// Called after each iteration; returns whether to go on.
     pub fn iterate(&mut self, iteration: usize, infeasibility: f64, restoring: bool) -> bool {
         self.iterations = self.iterations.max(iteration);
@@ -200,8 +217,9 @@ impl Session {
         });
         if self.settings.out_of_time() {
             self.stopped = Some(if interrupted() { Stop::Interrupted } else { Stop::TimeLimit });
-        } else if self.request.impatient
-            && (iteration > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE)
+        } else if self.is_stuck()
+            || (self.request.impatient
+                && (iteration > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE))
         {
             self.stopped = Some(Stop::GaveUp);
         }

@@ -13,16 +13,15 @@ const OWN_COLUMNS: [&str; 5] = ["scenario", "case", "dyn", "damaged", "order"];
 const REMARK_COLUMNS: [&str; 7] =
     ["remark", "remarks", "note", "notes", "comment", "comments", "description"];
 
-/// Spreadsheets change the case of headers, so an exact name is preferred but not needed.
 fn param<'w>(work: &'w Work, header: &str) -> Option<&'w Decl> {
     let models = match work {
         Work::Solve(model) | Work::Simulate(model) => vec![model],
         Work::Restore(restoration) => vec![&restoration.load_model, &restoration.closing_model],
     };
-    let decls = models.into_iter().flat_map(|model| &model.decls);
-    decls
-        .filter(|decl| decl.is_settable() && decl.label.eq_ignore_ascii_case(header))
-        .min_by_key(|decl| decl.label != header)
+    let found = models
+        .into_iter()
+        .filter_map(|model| Some(&model.decls[model.settable_by_header(header)?]));
+    found.min_by_key(|decl| decl.label != header)
 }
 
 pub fn read_scenarios(path: &Path, work: &Work) -> Fallible<Vec<Point>> {

@@ -8,7 +8,7 @@ use super::units::Dimension;
 use super::{Children, Pair, Reader, Rule, parse_part};
 use crate::diag::{Diagnostic, Fallible, Span};
 
-const ANNOTATIONS: [(&str, Annotation); 8] = [
+const ANNOTATIONS: [(&str, Annotation); 9] = [
     ("int", Annotation::Int),
     ("real", Annotation::Real),
     ("bool", Annotation::Bool),
@@ -16,6 +16,7 @@ const ANNOTATIONS: [(&str, Annotation); 8] = [
     ("angle", Annotation::Quantity(Dimension::Angle)),
     ("time", Annotation::Quantity(Dimension::Time)),
     ("frequency", Annotation::Quantity(Dimension::Frequency)),
+    ("speed", Annotation::Quantity(Dimension::Speed)),
     ("power", Annotation::Quantity(Dimension::Power)),
 ];
 

@@ -7,6 +7,8 @@ pub enum Dimension {
     Angle,
     Time,
     Frequency,
+    /// In radians per second, for which there is no unit.
+    Speed,
     Power,
 }
 
@@ -16,6 +18,7 @@ impl Dimension {
             Self::Angle => "an angle",
             Self::Time => "a time",
             Self::Frequency => "a frequency",
+            Self::Speed => "a speed in rad/s",
             Self::Power => "a power",
         }
     }

@@ -124,3 +124,26 @@ fn the_library_has_exact_derivatives() {
         );
     }
 }
+
+#[test]
+fn the_start_of_an_optimal_power_flow_shares_a_phase_shift_among_parallel_lines() {
+    let folder = Folder::with(
+        "pair.tsr",
+        "network pair {
+           bus 1 { kind = slack }
+           bus 2
+           line 1 -- 2 { x = 0.1, shift = 12 deg }
+           line 1 -- 2 { x = 0.3 }
+           load at 2 { p = 30 MW }
+           generator at 1 { pmax = 100 MW, c1 = 1 }
+         }",
+    );
+    let start = |flat: bool| {
+        let flags = format!("--case pair.tsr --option max_iter=0 --set flat_start={flat}");
+        folder.json(&format!("solve std.opf {flags}"))["values"].take()
+    };
+    assert_all_near(&start(false)["va"], &[0.0, -9.0_f64.to_radians()], 1e-9);
+    assert_all_near(&start(false)["pg"], &[0.3], 1e-9);
+    assert_all_near(&start(true)["va"], &[0.0, 0.0], 1e-9);
+    assert_all_near(&start(true)["pg"], &[0.5], 1e-9);
+}

@@ -6,6 +6,7 @@ mod api;
 mod cases;
 mod closing;
 mod command_line;
+mod condensed;
 mod data;
 mod docs;
 mod dynamics;

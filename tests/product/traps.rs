@@ -74,3 +74,57 @@ fn a_limit_that_depends_on_the_step_is_not_judged_on_another() {
     assert_eq!(result["replay"]["holds"], true);
     assert_says(&result["warnings"].to_string(), &["cannot check `c`", "time step"]);
 }
+
+#[test]
+fn a_limit_on_iterations_is_not_spent_twice() {
+    let log = Folder::new().run(
+        "solve examples/hs71.tsr --solver embedded --option max_iter=2 --option print_level=5",
+    );
+    assert_eq!(
+        log.err.lines().filter(|line| line.trim_start().starts_with("0  ")).count(),
+        1,
+        "{}",
+        log.err
+    );
+}
+
+#[test]
+fn a_number_in_the_wrong_unit_is_questioned() {
+    let folder =
+        Folder::with("m.tsr", "param dt = 5 ms param limit = 90 deg output both = dt * limit");
+    let warnings = |setting: &str| {
+        folder.json(&format!("solve m.tsr --set {setting}"))["warnings"].to_string()
+    };
+    assert_says(&warnings("dt=0.005"), &["`dt=0.005` means 0.005 ms"]);
+    assert_says(&warnings("limit=0.5"), &["means 0.5 deg"]);
+    ["dt=0.5", "dt=0", "dt=0.005s", "limit=2"]
+        .iter()
+        .for_each(|sound| assert_eq!(warnings(sound), "[]"));
+
+    let band = |limit: &str| {
+        folder.write("band.tsr", format!("use std.line_closing with line = 8\nconstraint c[g in machines, t in T]: abs(omega[g, t]) <= {limit}"));
+        folder.run("check band.tsr --case examples/wscc9.tsr").err
+    };
+    assert_says(&band("0.2 Hz"), &["mixes hertz with radians per second", "2 * pi"]);
+    assert!(!band("2 * pi * 0.2 Hz").contains("hertz"));
+    folder.write("sum.tsr", "output total = 2 * 5 MW + 1 s");
+    assert_says(&folder.refusal("check sum.tsr"), &["this is a time, where a power is expected"]);
+}
+
+#[test]
+fn an_empty_key_is_refused_with_its_line() {
+    let folder = Folder::with("m.tsr", "set units param cost[units] output total = sum(cost)");
+    folder.write("d.csv", "unit,cost\na,1\n,2\n");
+    assert_says(&folder.refusal("solve m.tsr --data d.csv"), &["d.csv:3", "`unit` is empty"]);
+}
+
+#[test]
+fn a_long_repeated_column_is_checked_only_where_it_is_used() {
+    let model = |terms: &str| {
+        format!("param a[i in 1..3] = i - 1\nparam s = sum({terms}, j in 1..400)\noutput total = s")
+    };
+    let sound = model("j * log(a[i]) + 0 / a[i] for i in 2..3");
+    assert_near(&solve(&sound)["values"]["total"], 80_200.0 * 2.0_f64.ln(), 1e-8);
+    let faulty = Folder::with("m.tsr", model("0 / a[i] for i in 1..3"));
+    assert_says(&faulty.refusal("solve m.tsr"), &["0 / 0 is not a number", "i = 1, j = 1"]);
+}

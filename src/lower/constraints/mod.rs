@@ -242,8 +242,8 @@ impl<'m> Instance<'m> {
         target: &Target,
         span: &Span,
     ) -> Fallible<usize> {
-        if let Some(row) =
-            (0..target.count).find(|row| lower.at(*row).is_nan() || upper.at(*row).is_nan())
+        if let Some(row) = (0..lower.values.len().max(upper.values.len()))
+            .find(|row| lower.at(*row).is_nan() || upper.at(*row).is_nan())
         {
             let (label, domain) = &self.layout.constraints[target.constraint];
             return Err(Diagnostic::error(

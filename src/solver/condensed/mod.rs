@@ -10,6 +10,7 @@ mod extract;
 mod first_step;
 mod hop;
 mod places;
+mod rough;
 mod sensitivity;
 mod split;
 mod subproblem;
@@ -42,10 +43,6 @@ const LARGEST_WHOLE_HESSIAN: usize = 300_000;
 
 /// With more inputs than this, a round takes tenths of a second, and the last digits are not worth many.
 const MANY_INPUTS: usize = 100;
-/// The fraction of the objective to which a rough solve goes.
-const ROUGH_GAIN: f64 = 2e-3;
-/// Where nothing but the figure is at stake, a rough solve ends after this many of the solver's iterations.
-const ROUGH_ITERATIONS: usize = 400;
 
 /// A point whose trajectory satisfies the equations.
 struct Iterate {
@@ -283,35 +280,6 @@ impl Condensed<'_> {
 
     fn is_large(&self) -> bool {
         self.split.inputs.len() > MANY_INPUTS
-    }
-
-    /// Whether the objective is plainly above the level of interest, and near enough to its least.
-    fn is_roughly_least(&self, here: &Iterate, predicted: f64) -> bool {
-        let Some(level) = self.settings.options.rough_above.filter(|_| self.is_large()) else {
-            return false;
-        };
-        let margin = ROUGH_GAIN * here.objective.abs();
-        let is_near = predicted <= margin && self.radius >= 0.01;
-        if self.bound > level {
-            is_near || self.iterations >= ROUGH_ITERATIONS
-        } else {
-            is_near && here.objective > level + 10.0 * margin
-        }
-    }
-
-    /// The same point with the slack raised until every limit is met, if that works.
-    fn made_up(&self, here: &Iterate, model: &Linearisation) -> Option<Iterate> {
-        let (slack, mut unit) = (self.split.slack?, vec![0.0; self.split.inputs.len()]);
-        unit[slack] = 1.0;
-        let slopes = model.limit_changes(self.split, &unit).into_iter().zip(&here.excesses);
-        let mut x = here.x.clone();
-        x[self.split.inputs[slack]] += slopes
-            .filter(|(slope, _)| *slope < 0.0)
-            .map(|(slope, excess)| -excess / slope)
-            .fold(0.0, f64::max);
-        self.simulate(x).filter(|met| {
-            self.outcome(Stop::Stalled, met.x.clone()).violation <= 1e-6 && met.violation == 0.0
-        })
     }
 
     /// Raises the price of violation for as long as that buys a step much nearer to feasibility.

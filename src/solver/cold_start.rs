@@ -1,17 +1,39 @@
-//! The default start of 0 is often a maximum or a saddle, where no slope shows a solver the way.
+//! Second tries, for a start that knows nothing of the solution.
 
-use super::{Outcome, Request, Settings, SharedEvaluator, solve};
+use super::{Outcome, Request, Settings, SharedEvaluator, Stop, solve};
 use crate::nlp::Evaluator;
 
 const NUDGE: f64 = 0.1;
+/// A smaller problem works its way out of a corner in little time.
+const LARGE: usize = 5000;
 
-/// Solves; and if the start is flat, solves again from beside it and keeps the better outcome.
-pub fn solve_from_flat_start(
+/// Far from feasible, a weak barrier lets the iterates run into bounds, where the steps become tiny.
+/// A large problem that sticks so starts again with a strong one, which is slower otherwise.
+fn solve_unstuck(
     evaluator: &SharedEvaluator,
     request: Request,
     settings: &Settings,
 ) -> Result<Outcome, String> {
-    let first = solve(evaluator, request.clone(), settings)?;
+    let (mut wary, mut strong) = (settings.clone(), settings.clone());
+    wary.options.quits_when_stuck =
+        request.start.len() >= LARGE && settings.options.number("mu_init").is_none();
+    let first = solve(evaluator, request.clone(), &wary)?;
+    if first.stop != Stop::GaveUp || !wary.options.quits_when_stuck {
+        return Ok(first);
+    }
+    strong.options.prefer_distance_from_bounds(first.iterations);
+    let second = solve(evaluator, request, &strong)?;
+    Ok(Outcome { iterations: first.iterations + second.iterations, ..second })
+}
+
+/// The default start of 0 is often a maximum or a saddle, where no slope shows a solver the way.
+/// From such a start this solves again from beside it, and keeps the better outcome.
+pub fn solve_from_cold_start(
+    evaluator: &SharedEvaluator,
+    request: Request,
+    settings: &Settings,
+) -> Result<Outcome, String> {
+    let first = solve_unstuck(evaluator, request.clone(), settings)?;
     if first.stop.is_limit()
         || !is_flat(&mut evaluator.borrow_mut(), &request, !first.stop.is_solved())
     {
