@@ -18,6 +18,7 @@ use pounce_rs::pounce_restoration::resto_inner_solver::make_default_restoration_
 use super::kkt::FixedPivots;
 use super::options::OptionValue;
 use super::{Multipliers, Outcome, Session};
+use crate::parallel::has_idle_cores;
 
 struct Adapter {
     session: Session,
@@ -53,10 +54,14 @@ pub fn solve(session: Session) -> Result<Outcome, String> {
 
 /// Driven directly, POUNCE has no restoration phase until it is given one.
 fn install_linear_algebra(application: &mut IpoptApplication, fixed_pivots: bool) {
-    let (feral, ma57) = (
+    let (mut feral, ma57) = (
         feral_config_from_options(application.options()),
         ma57_config_from_options(application.options(), ""),
     );
+    // While it waited for threads of its own, a worker would start other solves on the same stack.
+    if !has_idle_cores() {
+        feral.parallel = Some(false);
+    }
     let backends = move || -> LinearBackendFactory {
         let mut pivoting = default_backend_factory(feral.clone(), ma57.clone());
         if fixed_pivots {
