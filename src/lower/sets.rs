@@ -31,6 +31,10 @@ fn key_of(columns: &[Data], row: usize) -> impl Iterator<Item = u64> {
     columns.iter().map(move |column| key_bits(column.at(row)))
 }
 
+pub fn just_found(_: u32, member: u32) -> u32 {
+    member
+}
+
 #[inline]
 fn find_dense(least: f64, rows: &[u32], key: f64) -> Option<u32> {
     let whole = (key - least) as u32;
@@ -84,21 +88,24 @@ impl Set {
         }
     }
 
-    /// [`Self::find`] for each row. Keys mostly repeat or run through the set in order, which needs no lookup.
+    /// [`Self::find`] for each row, or [`ABSENT`], which `merge` combines with that row's entry of `out`.
     #[inline]
-    pub fn find_all(&self, keys: &[Data], count: usize, mut found: impl FnMut(usize, Option<u32>)) {
+    pub fn find_all(&self, keys: &[Data], out: &mut [u32], merge: impl Fn(u32, u32) -> u32) {
         if let Some((rows, members)) = self.find_in_origins(keys) {
-            return rows
-                .stored()
-                .iter()
-                .enumerate()
-                .for_each(|(row, at)| found(row, members[*at as usize]));
+            let own = out.iter_mut().zip(rows.stored());
+            return own.for_each(|(out, at)| *out = merge(*out, members[*at as usize]));
         }
         if let [key] = keys
+            && key.values.len() == out.len()
             && let Lookup::Dense(least, rows) = self.lookup()
         {
-            return (0..count).for_each(|row| found(row, find_dense(*least, rows, key.at(row))));
+            let member = |key: &f64| find_dense(*least, rows, *key).unwrap_or(ABSENT);
+            return out
+                .iter_mut()
+                .zip(&key.values[..])
+                .for_each(|(out, key)| *out = merge(*out, member(key)));
         }
+        // Keys mostly repeat or run through the set in order, which needs no lookup.
         let (mut scratch, mut last) = (Vec::new(), 0);
         let pairs: Vec<(&[f64], &[f64])> = self
             .columns
@@ -106,7 +113,7 @@ impl Set {
             .zip(keys)
             .map(|(members, keys)| (&members.values[..], &keys.values[..]))
             .collect();
-        for row in 0..count {
+        for (row, out) in out.iter_mut().enumerate() {
             let is_at = |member: usize| {
                 pairs.iter().all(|(members, keys)| {
                     members.get(member) == Some(&keys[row.min(keys.len() - 1)])
@@ -120,12 +127,12 @@ impl Set {
                 self.find(keys, row, &mut scratch)
             };
             last = member.map_or(last, |member| member as usize);
-            found(row, member);
+            *out = merge(*out, member.unwrap_or(ABSENT));
         }
     }
 
     /// Where the keys all repeat shorter columns in the same way: how, and what those columns find.
-    fn find_in_origins<'k>(&self, keys: &'k [Data]) -> Option<(&'k Positions, Vec<Option<u32>>)> {
+    fn find_in_origins<'k>(&self, keys: &'k [Data]) -> Option<(&'k Positions, Vec<u32>)> {
         let (_, rows) = keys.first()?.values.origin()?;
         let shorter = |key: &Data| {
             let (source, _) =
@@ -133,10 +140,8 @@ impl Set {
             Some(Data { values: source.clone(), ..key.clone() })
         };
         let keys = keys.iter().map(shorter).collect::<Option<Vec<_>>>()?;
-        let mut members = vec![None; keys.iter().map(|key| key.values.len()).min()?];
-        let count = members.len();
-        let note: &mut dyn FnMut(usize, Option<u32>) = &mut |row, member| members[row] = member;
-        self.find_all(&keys, count, note);
+        let mut members = vec![0; keys.iter().map(|key| key.values.len()).min()?];
+        self.find_all(&keys, &mut members, just_found);
         Some((rows, members))
     }
 
@@ -353,11 +358,9 @@ impl Domain {
         for factor in &self.factors {
             let (own, len) =
                 (rest.split_off(..factor.columns.len()).unwrap_or_default(), factor.len as u32);
-            let mut add = |row: usize, found: Option<u32>| {
-                entries[row] =
-                    entries[row].saturating_mul(len).saturating_add(found.unwrap_or(ABSENT));
-            };
-            factor.find_all(own, count, &mut add);
+            factor.find_all(own, &mut entries, |outer, member| {
+                outer.saturating_mul(len).saturating_add(member)
+            });
         }
         entries
     }

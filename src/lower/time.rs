@@ -6,7 +6,7 @@ use std::rc::{Rc, Weak};
 use super::Instance;
 use super::binding::Expansion;
 use super::column::{Data, Kind};
-use super::sets::Set;
+use super::sets::{ABSENT, Set, just_found};
 use super::value::{Frame, Value};
 use crate::diag::{Diagnostic, Fallible, Span, significant};
 use crate::limits;
@@ -141,10 +141,8 @@ impl TimeGrid {
     /// The point of each of `count` instances.
     pub fn points(self: &Rc<Self>, times: &Data, count: usize) -> Vec<usize> {
         let mut points = vec![0; count];
-        self.set().find_all(std::slice::from_ref(times), count, |row, point| {
-            points[row] = point.unwrap_or(0) as usize
-        });
-        points
+        self.set().find_all(std::slice::from_ref(times), &mut points, just_found);
+        points.into_iter().map(|point| if point == ABSENT { 0 } else { point as usize }).collect()
     }
 
     pub fn is_event(&self, time: f64) -> bool {

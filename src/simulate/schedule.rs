@@ -32,18 +32,19 @@ impl Schedule {
         let (mut through_definitions, has_definitions) =
             (Vec::new(), !problem.definitions.is_empty());
         for family in problem.families.iter().filter(|family| !family.objective) {
-            for (output, columns) in family.kernel.dependencies().iter().enumerate() {
-                for instance in 0..family.count {
-                    let (row, variables) =
-                        (family.rows_of(instance)[output] as usize, family.variables_of(instance));
-                    let mut latest = row_stages[row];
-                    for variable in columns.iter().map(|at| variables[*at as usize] as usize) {
-                        latest = latest.max(variable_stages[variable]);
-                        if has_definitions && is_defined[variable] {
-                            through_definitions.push((row, variable));
-                        }
+            let (dependencies, tables) = (family.kernel.dependencies(), &family.tables);
+            let variables = tables.variables.chunks_exact(family.kernel.pattern.variables.max(1));
+            for (rows, variables) in
+                tables.rows.chunks_exact(dependencies.len().max(1)).zip(variables)
+            {
+                for (row, columns) in rows.iter().map(|row| *row as usize).zip(&dependencies) {
+                    let read = || columns.iter().map(|at| variables[*at as usize] as usize);
+                    row_stages[row] =
+                        read().fold(row_stages[row], |latest, v| latest.max(variable_stages[v]));
+                    if has_definitions {
+                        through_definitions
+                            .extend(read().filter(|v| is_defined[*v]).map(|v| (row, v)));
                     }
-                    row_stages[row] = latest;
                 }
             }
         }
