@@ -115,7 +115,8 @@ fn block_ldl_handles_a_dense_hessian_with_dense_inequalities() {
 #[test]
 fn block_ldl_does_not_solve_both_ends_of_a_line_for_its_angles() {
     let buses = 12;
-    let (angle, output, flow) = (|b| b, |b| buses + b, |line, end| 2 * buses + 2 * line + end);
+    let (angle, output, flow) =
+        (|b| b, |b| 2 * buses - 1 - b, |line, end| 2 * buses + 2 * line + end);
     let variables = 4 * buses;
     let mut lower = Vec::from_iter((0..buses).map(|b| (output(b), output(b), 2.0)));
     lower.extend((0..buses).map(|b| (angle(b), angle(b), 1.0)));

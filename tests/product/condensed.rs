@@ -82,3 +82,28 @@ fn second_derivatives_make_the_condensed_solve_agree_with_the_whole_one() {
     assert_near(&condensed["objective"], number(&whole["objective"]), 1e-6);
     assert_near(&condensed["duals"]["begins"], number(&whole["duals"]["begins"]), 1e-3);
 }
+
+#[test]
+fn an_objective_of_one_variable_is_least_whatever_part_that_plays() {
+    let decay = |rate: &str, limit: &str| {
+        format!(
+            "time T = 0..1 s step 50 ms method \"radau\"
+             var s start 0.5 var x[T]
+             constraint begins: x[0] == 2
+             constraint decays[t in T]: der(x[t]) == -{rate} * x[t]
+             constraint ends: {limit}
+             minimize least: s"
+        )
+    };
+    let left = 2.0 * (-1.0_f64).exp();
+    for (model, least) in [
+        (decay("s", "x[1] <= 0.1"), 20.0_f64.ln()),
+        (decay("1", "x[1] <= 0.001 * s"), 1000.0 * left),
+        (decay("1", "x[1] <= exp(s)"), left.ln()),
+        (decay("1", "x[1] <= 500 + s"), left - 500.0),
+    ] {
+        solve_with_each(&model)
+            .iter()
+            .for_each(|result| assert_near(&result["objective"], least, 1e-4));
+    }
+}

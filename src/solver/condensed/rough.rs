@@ -31,7 +31,7 @@ impl Condensed<'_> {
 
     /// The same point with the slack raised until every limit is met, if that works.
     pub(super) fn made_up(&self, here: &Iterate, model: &Linearisation) -> Option<Iterate> {
-        let (slack, mut unit) = (self.split.slack?, vec![0.0; self.split.inputs.len()]);
+        let (slack, mut unit) = (self.split.slack?.input, vec![0.0; self.split.inputs.len()]);
         unit[slack] = 1.0;
         let slopes = model.limit_changes(self.split, &unit).into_iter().zip(&here.excesses);
         let mut x = here.x.clone();

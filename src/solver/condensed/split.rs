@@ -28,6 +28,14 @@ impl Limit {
     }
 }
 
+/// An input that is the whole objective and only eases limits, in proportion. Raising it makes up for a miss.
+#[derive(Clone, Copy)]
+pub struct Slack {
+    pub input: usize,
+    /// The most that making up for a unit of violation costs.
+    pub price: f64,
+}
+
 pub struct Split<'a> {
     pub schedule: &'a Schedule,
     /// The static variables that the trajectory or its limits depend on, and each variable's place among them.
@@ -42,8 +50,7 @@ pub struct Split<'a> {
     /// The objective involves the trajectory, so it too is only modelled.
     pub timed_objective: bool,
     pub statics: Extract,
-    /// The input that is the whole objective, if there is one. Raising it can make up for a missed limit.
-    pub slack: Option<usize>,
+    pub slack: Option<Slack>,
 }
 
 impl<'a> Split<'a> {
@@ -56,17 +63,18 @@ impl<'a> Split<'a> {
         let (stages, is_timed) =
             (&schedule.variable_stages, |row: usize| schedule.row_stages[row] > 0);
         let is_limit = |row: usize| is_timed(row) && !bounds.is_equality(row);
-        let judge =
+        let mut judge =
             Evaluator::with_derivatives(Arc::new(judged_problem(problem, is_limit))).ok()?;
         // Whatever a limit or the objective reads is judged, and whatever a timed row reads is an input.
         let mut is_judged = vec![false; n];
         judge.jacobian.entries().for_each(|(row, variable)| is_judged[variable] |= row < m);
-        let mut is_input = is_judged.clone();
+        let mut moves_trajectory = vec![false; n];
         for stage in (1..schedule.stages).map(|stage| schedule.stage(stage)) {
             let jacobian = stage.shape.jacobian();
             let read = &jacobian.sparsity.columns[..jacobian.slots_of(stage.equations.len()).start];
-            read.iter()
-                .for_each(|column| is_input[stage.columns[*column as usize] as usize] = true);
+            read.iter().for_each(|column| {
+                moves_trajectory[stage.columns[*column as usize] as usize] = true
+            });
         }
         let in_objective = || {
             problem.families.iter().filter(|family| family.objective).flat_map(|family| {
@@ -75,16 +83,19 @@ impl<'a> Split<'a> {
         };
         let timed_objective = in_objective().any(|variable| stages[variable] > 0);
         for variable in in_objective().filter(|_| timed_objective) {
-            (is_input[variable], is_judged[variable]) = (true, true);
+            is_judged[variable] = true;
         }
         let inputs: Vec<usize> = (0..n)
             .filter(|variable| {
-                is_input[*variable] && stages[*variable] == 0 && !bounds.is_fixed(*variable)
+                (is_judged[*variable] || moves_trajectory[*variable])
+                    && stages[*variable] == 0
+                    && !bounds.is_fixed(*variable)
             })
             .collect();
-        for variable in 0..n {
-            is_judged[variable] |=
-                bounds.lower[variable].is_finite() || bounds.upper[variable].is_finite();
+        for (judged, (lower, upper)) in
+            is_judged.iter_mut().zip(bounds.lower.iter().zip(&bounds.upper))
+        {
+            *judged |= lower.is_finite() || upper.is_finite();
         }
         let (kept, width) = (Places::new(schedule, &is_judged), inputs.len());
         if width == 0 || width > MOST_INPUTS || width * kept.count > MOST_SENSITIVITIES {
@@ -114,7 +125,9 @@ impl<'a> Split<'a> {
             |family: &Arc<Family>| matches!(family.kernel.pattern.nodes[..], [Node::Var(_)]);
         let slack = match in_objective().collect::<Vec<_>>()[..] {
             [only] if problem.families.iter().filter(|family| family.objective).all(is_plain) => {
-                (input_of[only] != NONE).then_some(input_of[only] as usize)
+                let is_apart = input_of[only] != NONE && !moves_trajectory[only];
+                let price = is_apart.then(|| price_of_easing(&mut judge, &limits, only)).flatten();
+                price.map(|price| Slack { input: input_of[only] as usize, price })
             }
             _ => None,
         };
@@ -131,6 +144,24 @@ impl<'a> Split<'a> {
             statics,
         })
     }
+}
+
+/// The most by which `variable` must rise to ease a limit by 1. `None` unless it eases some, and linearly.
+fn price_of_easing(judge: &mut Evaluator, limits: &[Limit], variable: usize) -> Option<f64> {
+    if judge.hessian.entries().any(|(a, b)| a == variable || b == variable) {
+        return None;
+    }
+    let (mut values, mut slopes) =
+        (vec![0.0; judge.jacobian.len()], vec![0.0; judge.problem.rows()]);
+    judge.jacobian_values(&mut values);
+    for ((row, _), value) in
+        judge.jacobian.entries().zip(values).filter(|((_, by), _)| *by == variable)
+    {
+        slopes[row] = value;
+    }
+    let eased =
+        limits.iter().filter(|limit| limit.is_row).map(|limit| -limit.sign * slopes[limit.at]);
+    eased.filter(|slope| *slope > 0.0).map(f64::recip).reduce(f64::max)
 }
 
 fn judged_problem(problem: &Problem, is_limit: impl Fn(usize) -> bool) -> Problem {

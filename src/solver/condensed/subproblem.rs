@@ -16,6 +16,8 @@ const MOST_ADDITIONS: usize = 6;
 /// One peak for this many inputs is taken on at a time. Each makes three dense rows.
 const INPUTS_PER_PEAK: usize = 4;
 const LEAST_PEAKS: usize = 12;
+/// The tangents are exact in a slack, so it needs only enough of a bound to keep the step finite.
+const SLACK_RADIUS: f64 = 100.0;
 
 pub struct Step {
     /// The whole point, with its trajectory not yet simulated.
@@ -186,8 +188,9 @@ impl<'a> Subproblem<'a> {
             .map(|variable| split.statics.variable_of[*variable] as usize)
             .collect();
         let size = |input: usize| centre[input].abs().max(1.0);
-        let confined = || (0..width).filter(|input| split.slack != Some(*input));
-        for input in confined().map(|input| inputs[input]) {
+        let is_slack = |input: usize| split.slack.is_some_and(|slack| slack.input == input);
+        for (place, &input) in inputs.iter().enumerate() {
+            let radius = if is_slack(place) { SLACK_RADIUS.max(radius) } else { radius };
             let bounds = &mut problem.bounds;
             (bounds.lower[input], bounds.upper[input]) = (
                 bounds.lower[input].max(centre[input] - radius * size(input)),
@@ -282,7 +285,10 @@ impl<'a> Subproblem<'a> {
                 self.watched.keys().map(|at| excesses[*at]),
             )),
             excesses,
-            length: confined().map(|at| movement[at].abs() / size(inputs[at])).fold(0.0, f64::max),
+            length: (0..width)
+                .filter(|at| !is_slack(*at))
+                .map(|at| movement[at].abs() / size(inputs[at]))
+                .fold(0.0, f64::max),
             weights: weights.filter(|(_, weight)| *weight > (1e-5 * heaviest).max(1e-7)).collect(),
             multipliers: outcome.multipliers,
         })
