@@ -19,6 +19,8 @@ KERNELS = ("residual_s", "jacobian_s", "hessian_s")
 SOLVERS = ("embedded", "ipopt")
 SYMBOLS = ("MX", "SX")
 SMALL_CASE, FORMULATION_CHECK_CASE = "case14_ieee", "case118_ieee"
+# The peers start flat, and the default start would count a linear solve as compile time.
+FLAT_START = "--set=flat_start=true"
 KERNEL_TARGET, STARTUP_TARGET, OPF_TARGET = 8, 20, 4
 BINDING_CLOSING_TARGET, STABLE_CLOSING_TARGET = 20, 200
 REPLAY_MARGIN_DEG = 0.05
@@ -162,7 +164,7 @@ class Benchmark:
         )
         table("`std.opf` on", "Read", "Compile", "of which JIT", "Read and compile")
         for name in (SMALL_CASE, self.workload.large_case):
-            result = self.contenders.check("std.opf", pglib(name))
+            result = self.contenders.check("std.opf", pglib(name), FLAT_START)
             times = [duration(result.seconds(part)) for part in ("read_s", "compile_s", "jit_s")]
             row(name, *times, duration(result.seconds("read_s", "compile_s")))
 
@@ -179,7 +181,7 @@ class Benchmark:
         for position, name in enumerate(self.workload.opf_cases):
             case, own, casadi = pglib(name), {}, {}
             for solver in SOLVERS:
-                own[solver] = self.contenders.solve("std.opf", case, solver, "--set=flat_start=true")
+                own[solver] = self.contenders.solve("std.opf", case, solver, FLAT_START)
                 solve_row(name, f"tsrc, {solver}", own[solver])
             for variant in variants:
                 casadi[variant] = self.contenders.peer("casadi_opf", case, *variant)
@@ -276,7 +278,7 @@ class Benchmark:
             growth_rows(
                 {
                     f"`std.opf`, {name}": self.contenders.check(
-                        "std.opf", pglib(name), "--time-kernels"
+                        "std.opf", pglib(name), "--time-kernels", FLAT_START
                     )
                     for name in pair
                 }
