@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Request, Settings, Warmth, solve};
+use super::{Request, Settings, Solver, Warmth, solve};
 use crate::nlp::{Evaluator, Problem};
 
 const NOTICEABLE: f64 = 1e-6;
@@ -61,6 +61,13 @@ pub fn find_conflict(problem: &Problem, start: &[f64], settings: &Settings) -> O
         impatient: false,
     };
     let evaluator = Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(elastic)).ok()?));
+    // MUMPS takes minutes over the dense columns of a trajectory's static variables.
+    let settings = match settings.solver {
+        Solver::Ipopt if problem.is_dynamic() => {
+            &Settings { solver: Solver::Embedded, options: Default::default(), ..settings.clone() }
+        }
+        _ => settings,
+    };
     let mut outcome =
         solve(&evaluator, request, settings).ok().filter(|outcome| outcome.stop.is_solved())?;
 

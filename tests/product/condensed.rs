@@ -107,3 +107,14 @@ fn an_objective_of_one_variable_is_least_whatever_part_that_plays() {
             .for_each(|result| assert_near(&result["objective"], least, 1e-4));
     }
 }
+
+#[test]
+fn a_start_that_slips_a_pole_is_reined_in_without_wandering() {
+    let faults = "--set fault_bus=8,6 --set open=8,3 --set clear_after=0.3 --set max_swing=80";
+    let result = Folder::new()
+        .json(&format!("solve std.tscopf --case examples/wscc9.tsr {faults} --solver embedded"));
+    assert_eq!(result["replay"]["holds"], true);
+    assert_says(&result["binding"].to_string(), &["swing_limit"]);
+    // Following the slopes of the runaway trajectory takes about 3,000.
+    assert!(number(&result["iterations"]) < 500.0, "{}", result["iterations"]);
+}

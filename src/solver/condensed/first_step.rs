@@ -18,12 +18,7 @@ pub fn nearest_if_hopeless(
     iterations: &mut usize,
 ) -> Option<Vec<f64>> {
     let schedule = split.schedule;
-    let limits = || {
-        split.limits.iter().zip(excesses).filter(|(limit, _)| {
-            1 == if limit.is_row { &schedule.row_stages } else { &schedule.variable_stages }
-                [limit.at]
-        })
-    };
+    let limits = || split.limits.iter().zip(excesses).filter(|(limit, _)| limit.stage == 1);
     if limits().all(|(_, excess)| *excess <= CLEAR_MISS) {
         return None;
     }

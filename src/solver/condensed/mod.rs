@@ -12,6 +12,7 @@ mod hop;
 mod places;
 mod rough;
 mod rounds;
+mod runaway;
 mod sensitivity;
 mod split;
 mod subproblem;
@@ -20,7 +21,7 @@ use super::{Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, veri
 use crate::jit::Part;
 use crate::simulate::{Schedule, Simulator};
 use hop::Optimum;
-use split::Split;
+use split::{Limit, Split};
 use subproblem::Subproblem;
 
 /// A limit missed by less than this counts as met; solvers relax bounds by nearly as much.
@@ -67,12 +68,23 @@ struct Condensed<'a> {
     iterations: usize,
     /// The objective cannot go below this.
     bound: f64,
+    /// For now, limits count only up to this stage.
+    last_stage: Option<u32>,
 }
 
 enum Ending {
     Optimum(Box<Optimum>),
     Stopped(Stop, Vec<f64>),
     Stalled(Vec<f64>),
+}
+
+impl Ending {
+    fn into_point(self) -> Vec<f64> {
+        match self {
+            Self::Optimum(optimum) => optimum.at.x,
+            Self::Stopped(_, x) | Self::Stalled(x) => x,
+        }
+    }
 }
 
 /// What became of the attempt.
@@ -110,6 +122,7 @@ pub fn solve_condensed(
         largest_penalty: 0.0,
         iterations: 0,
         bound: f64::NEG_INFINITY,
+        last_stage: None,
     };
     // Every iterate satisfies the static rows, so the first must too.
     let mut start = request.start.clone();
@@ -148,6 +161,9 @@ pub fn solve_condensed(
             .filter(|other| other.merit(price) < first.merit(price))
             .unwrap_or(first);
     }
+    if split.slack.is_none() {
+        first = method.rein_in(first);
+    }
     Ok(match method.converge(first, Vec::new(), request.impatient) {
         Ending::Optimum(optimum) => {
             let best = if method.is_large() { *optimum } else { method.best_neighbour(*optimum) };
@@ -174,8 +190,11 @@ impl Condensed<'_> {
         self.simulator.run(&mut x, &|| false).ok()?;
         let mut judge = self.split.judge.borrow_mut();
         let (rows, objective) = (judge.at(&x).row_values(), judge.objective());
-        let excesses: Vec<f64> =
-            self.split.limits.iter().map(|limit| limit.excess(&x, &rows)).collect();
+        let excess = |limit: &Limit| match self.last_stage {
+            Some(last) if limit.stage > last => runaway::IGNORED,
+            _ => limit.excess(&x, &rows),
+        };
+        let excesses: Vec<f64> = self.split.limits.iter().map(excess).collect();
         (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite()))
             .then(|| Iterate { violation: violation(&excesses), x, objective, excesses })
     }

@@ -32,6 +32,9 @@ impl Condensed<'_> {
                     here.x,
                 );
             }
+            if self.is_stretch_done(&here, round) {
+                break;
+            }
             let fresh = || Linearisation::new(self.split, &here.x, &weights);
             let Some(model) = linear.take().or_else(fresh) else { break };
             let mut subproblem =

@@ -17,6 +17,7 @@ const MOST_INPUTS: usize = 1000;
 pub struct Limit {
     pub is_row: bool,
     pub at: usize,
+    pub stage: u32,
     /// 1 for an upper limit, -1 for a lower.
     pub sign: f64,
     pub bound: f64,
@@ -108,12 +109,14 @@ impl<'a> Split<'a> {
             let rows = (0..m).filter(|row| is_limit(*row)).map(|at| Limit {
                 is_row: true,
                 at,
+                stage: schedule.row_stages[at],
                 sign,
                 bound: row_bounds[at],
             });
             let variables = (0..n).filter(|variable| stages[*variable] > 0).map(|at| Limit {
                 is_row: false,
                 at,
+                stage: stages[at],
                 sign,
                 bound: variable_bounds[at],
             });
