@@ -183,6 +183,7 @@ impl<'a> Closings<'a> {
                 Ok((closing, _)) => return Closing { warnings, ..closing },
                 Err(error) => {
                     return Closing {
+                        warnings,
                         error: Some(error.clone()).filter(|error| !error.0[0].unsolved),
                         ..Closing::new(Verdict::Failed, Some(error.first().message.clone()))
                     };
