@@ -1,7 +1,6 @@
 //! A compiled loop: it owns its executable memory, and checks every buffer before it runs.
 #![allow(unsafe_code)]
 
-use std::ops::Range;
 use std::sync::LazyLock;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -53,7 +52,7 @@ impl Tables {
     }
 }
 
-/// What one run reads and writes. `slots` and `cache` start at the run's first instance.
+/// What one run reads and writes.
 pub struct Buffers<'a> {
     pub x: &'a [f64],
     pub weights: &'a [f64],
@@ -136,12 +135,12 @@ impl Function {
         })
     }
 
-    pub fn run(&self, tables: TablesRef, instances: Range<usize>, buffers: &mut Buffers) {
-        let (count, widths) = (instances.len(), self.widths);
+    pub fn run(&self, tables: TablesRef, count: usize, buffers: &mut Buffers) {
+        let widths = self.widths;
         if count == 0 {
             return;
         }
-        let part = |width: usize| instances.start * width..instances.end * width;
+        let part = |width: usize| ..count * width;
         assert!(tables.variables.bound <= buffers.x.len());
         assert!(!self.reads_weights || tables.rows.bound <= buffers.weights.len());
         assert!(!self.writes_rows || tables.rows.bound <= buffers.out.len());

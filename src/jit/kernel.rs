@@ -1,6 +1,5 @@
 //! Everything compiled for one pattern, shared by every family and model that has that pattern.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
@@ -136,15 +135,6 @@ impl Kernel {
         }
     }
 
-    /// For each output, the variables that it depends on.
-    pub fn dependencies(&self) -> Vec<Vec<u32>> {
-        let mut all = vec![Vec::new(); self.outputs.len()];
-        for ((output, variable), _) in self.constant_jacobian.iter().chain(&self.jacobian) {
-            all[*output as usize].push(*variable);
-        }
-        all
-    }
-
     /// Cache columns: the angles, their sines, their cosines, then the other calls.
     pub fn cache_width(&self) -> usize {
         3 * self.angles.len() + self.calls.len()
@@ -197,28 +187,22 @@ impl Kernel {
     }
 
     /// Runs a part that [`compile_all`] has compiled. All but the constant Jacobian need [`Self::prepare`] first.
-    pub fn run(
-        &self,
-        part: Part,
-        tables: TablesRef,
-        instances: Range<usize>,
-        buffers: &mut Buffers,
-    ) {
+    pub fn run(&self, part: Part, tables: TablesRef, count: usize, buffers: &mut Buffers) {
         if let Ok(Some(function)) = self.function(part) {
-            function.run(tables, instances, buffers);
+            function.run(tables, count, buffers);
         }
     }
 
     /// Fills the cache with the work that values and derivatives share at one point.
-    pub fn prepare(&self, tables: TablesRef, instances: Range<usize>, buffers: &mut Buffers) {
+    pub fn prepare(&self, tables: TablesRef, count: usize, buffers: &mut Buffers) {
         if !self.angles.is_empty() {
-            self.run(Part::Angles, tables, instances.clone(), buffers);
-            let length = self.angles.len() * instances.len();
+            self.run(Part::Angles, tables, count, buffers);
+            let length = self.angles.len() * count;
             let (angles, rest) = buffers.cache.split_at_mut(length);
             let (sines, rest) = rest.split_at_mut(length);
             sin_cos(angles, sines, &mut rest[..length]);
         }
-        self.run(Part::Calls, tables, instances, buffers);
+        self.run(Part::Calls, tables, count, buffers);
     }
 }
 

@@ -222,8 +222,8 @@ impl Compiled {
         );
         let buffers =
             &mut Buffers { x, weights: &[weight], slots: &slots, cache: &mut cache, out: &mut out };
-        kernel.prepare(self.tables.borrowed(), 0..1, buffers);
-        kernel.run(part, self.tables.borrowed(), 0..1, buffers);
+        kernel.prepare(self.tables.borrowed(), 1, buffers);
+        kernel.run(part, self.tables.borrowed(), 1, buffers);
         let interpreted = dag::evaluate(kernel.dag.nodes(), |leaf| match leaf {
             Node::Var(k) => x[self.tables.variables[k as usize] as usize],
             Node::Data(k) => self.tables.data[k as usize],

@@ -71,7 +71,7 @@ impl Evaluator {
         {
             let columns = |part| {
                 let mut columns = Vec::new();
-                family.each_entry(part, 0..family.count, |_, column| columns.push(column));
+                family.each_entry(part, |_, column| columns.push(column));
                 Indices::from(columns)
             };
             workspace.jacobian = columns(Part::Jacobian);
@@ -184,9 +184,9 @@ impl Evaluator {
             let buffers =
                 &mut Buffers { x: &self.x, weights, slots, cache: &mut workspace.cache, out };
             if !std::mem::replace(&mut workspace.fresh, true) {
-                family.kernel.prepare(family.tables.borrowed(), 0..family.count, buffers);
+                family.kernel.prepare(family.tables.borrowed(), family.count, buffers);
             }
-            family.kernel.run(part, family.tables.borrowed(), 0..family.count, buffers);
+            family.kernel.run(part, family.tables.borrowed(), family.count, buffers);
         }
         self.elapsed += began.elapsed();
     }
@@ -216,7 +216,7 @@ fn add_constants(family: &Family, x: &[f64], slots: &Indices, cache: &mut [f64],
     family.kernel.run(
         Part::ConstantJacobian,
         family.tables.borrowed(),
-        0..family.count,
+        family.count,
         &mut Buffers { x, weights: &[], slots, cache, out },
     );
 }

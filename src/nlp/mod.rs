@@ -168,9 +168,7 @@ impl Problem {
     pub fn each_dependency(&self, mut visit: impl FnMut(usize, usize)) {
         for family in self.families.iter().filter(|family| !family.objective) {
             for part in [Part::ConstantJacobian, Part::Jacobian] {
-                family.each_entry(part, 0..family.count, |row, variable| {
-                    visit(row as usize, variable as usize)
-                });
+                family.each_entry(part, |row, variable| visit(row as usize, variable as usize));
             }
         }
     }
@@ -194,14 +192,9 @@ impl Family {
 
     /// The matrix position of each derivative that `part` adds, in slot-table order. A Hessian's are in the lower triangle.
     #[inline]
-    pub fn each_entry(
-        &self,
-        part: Part,
-        instances: std::ops::Range<usize>,
-        mut visit: impl FnMut(u32, u32),
-    ) {
+    pub fn each_entry(&self, part: Part, mut visit: impl FnMut(u32, u32)) {
         let entries = self.kernel.entries(part);
-        for instance in instances.filter(|_| !entries.is_empty()) {
+        for instance in (0..self.count).filter(|_| !entries.is_empty()) {
             let (variables, rows) = (self.variables_of(instance), self.rows_of(instance));
             for ((first, second), _) in entries {
                 let column = variables[*second as usize];

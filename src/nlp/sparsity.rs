@@ -22,7 +22,7 @@ impl Sparsity {
         let total = sources.iter().map(length).sum();
         let (mut rows, mut slots) = (Vec::with_capacity(total), Vec::with_capacity(total));
         for (family, part) in sources {
-            family.each_entry(*part, 0..family.count, |row, column| {
+            family.each_entry(*part, |row, column| {
                 rows.push(row);
                 slots.push(column);
             });

@@ -104,13 +104,9 @@ impl<'m> Compiled<'m> {
         let problem = self.problem.clone();
         let mut start = self.start(job.start_values.as_deref());
         let mut warmth = if job.start_values.is_some() { Warmth::Near } else { Warmth::Cold };
-        let (mut simulator, settings) = (None, &job.settings);
-        let satisfied = timed(&mut timings.simulation, || {
-            self.solve_square(&mut start, settings) || {
-                simulator = self.simulator();
-                simulator.as_ref().is_some_and(|one| simulate_start(one, &mut start, settings))
-            }
-        });
+        let settings = &job.settings;
+        let (satisfied, simulator) =
+            timed(&mut timings.simulation, || self.satisfy_equations(&mut start, settings));
         if satisfied {
             warmth = Warmth::Near;
             if (problem.is_dynamic() || job.values_only)
@@ -180,10 +176,21 @@ impl<'m> Compiled<'m> {
         result.map_err(Diagnostic::plain)
     }
 
-    /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that worked.
-    pub fn satisfy_equations(&self, x: &mut [f64], settings: &Settings) -> bool {
-        self.solve_square(x, settings)
-            || self.simulator().is_some_and(|simulator| simulate_start(&simulator, x, settings))
+    /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that
+    /// worked, and the simulator if one was made, since that is costly.
+    pub fn satisfy_equations(
+        &self,
+        x: &mut [f64],
+        settings: &Settings,
+    ) -> (bool, Option<Simulator<'_>>) {
+        if self.solve_square(x, settings) {
+            return (true, None);
+        }
+        let simulator = self.simulator();
+        (
+            simulator.as_ref().is_some_and(|simulator| simulate_start(simulator, x, settings)),
+            simulator,
+        )
     }
 
     /// `None` for a model without time.

@@ -50,7 +50,7 @@ fn loose_variables(compiled: &Compiled) -> Vec<Diagnostic> {
     problem.each_dependency(|_, variable| constrained[variable] = true);
     for family in problem.families.iter().filter(|family| family.objective) {
         [Part::ConstantJacobian, Part::Jacobian].into_iter().for_each(|part| {
-            family.each_entry(part, 0..family.count, |_, variable| costed[variable as usize] = true)
+            family.each_entry(part, |_, variable| costed[variable as usize] = true)
         });
     }
     // In a model without constraints, a variable that is only in the objective is no surprise.

@@ -29,25 +29,13 @@ impl Schedule {
         // A definition belongs to the latest stage that it reads, which may move others in turn.
         let mut is_defined = vec![false; problem.variables()];
         problem.definitions.iter().for_each(|(variable, _)| is_defined[*variable] = true);
-        let (mut through_definitions, has_definitions) =
-            (Vec::new(), !problem.definitions.is_empty());
-        for family in problem.families.iter().filter(|family| !family.objective) {
-            let (dependencies, tables) = (family.kernel.dependencies(), &family.tables);
-            let variables = tables.variables.chunks_exact(family.kernel.pattern.variables.max(1));
-            for (rows, variables) in
-                tables.rows.chunks_exact(dependencies.len().max(1)).zip(variables)
-            {
-                for (row, columns) in rows.iter().map(|row| *row as usize).zip(&dependencies) {
-                    let read = || columns.iter().map(|at| variables[*at as usize] as usize);
-                    row_stages[row] =
-                        read().fold(row_stages[row], |latest, v| latest.max(variable_stages[v]));
-                    if has_definitions {
-                        through_definitions
-                            .extend(read().filter(|v| is_defined[*v]).map(|v| (row, v)));
-                    }
-                }
+        let mut through_definitions = Vec::new();
+        problem.each_dependency(|row, variable| {
+            row_stages[row] = row_stages[row].max(variable_stages[variable]);
+            if is_defined[variable] {
+                through_definitions.push((row, variable));
             }
-        }
+        });
         loop {
             let mut moved = false;
             for &(variable, row) in &problem.definitions {

@@ -121,14 +121,14 @@ impl Workspace {
     /// Must follow every change of `x`, before anything is evaluated.
     pub fn prepare(&mut self, stage: Stage) {
         self.each_family(stage, (&[], &mut []), |_, family, tables, mut buffers| {
-            family.kernel.prepare(tables, 0..family.count, &mut buffers)
+            family.kernel.prepare(tables, family.count, &mut buffers)
         });
     }
 
     /// `rows` has a place for the absorbing row too.
     pub fn add_values(&mut self, stage: Stage, rows: &mut [f64]) {
         self.each_family(stage, (&[], rows), |_, family, tables, mut buffers| {
-            family.kernel.run(Part::Values, tables, 0..family.count, &mut buffers)
+            family.kernel.run(Part::Values, tables, family.count, &mut buffers)
         });
     }
 
@@ -153,7 +153,7 @@ impl Workspace {
             let Buffers { x, weights, cache, out, .. } = buffers;
             for (part, slots) in parts.iter().zip(&derivatives.slots[place * parts.len()..]) {
                 let buffers = &mut Buffers { x, weights, slots, cache, out };
-                family.kernel.run(*part, tables, 0..family.count, buffers);
+                family.kernel.run(*part, tables, family.count, buffers);
             }
         });
         values

@@ -24,7 +24,7 @@ use hop::Optimum;
 use split::{Limit, Split};
 use subproblem::Subproblem;
 
-/// A limit missed by less than this counts as met; solvers relax bounds by nearly as much.
+/// A limit missed by less than this counts as met; solvers meet their rows hardly more closely.
 const MET: f64 = 5e-8;
 const FIRST_RADIUS: f64 = 0.25;
 /// Prices of a unit of violation, as multiples of the objective's size.
@@ -135,7 +135,7 @@ pub fn solve_condensed(
             ..method.outcome(Stop::Infeasible, x)
         }));
     }
-    let Some(first) = stop.is_solved().then(|| method.simulate(x)).flatten() else {
+    let Some(mut first) = stop.is_solved().then(|| method.simulate(x)).flatten() else {
         return Ok(Attempt::Undecided(None));
     };
     let (whole, start) = ((&*problem, &split), (&first.x[..], &first.excesses[..]));
@@ -149,7 +149,6 @@ pub fn solve_condensed(
     let scale = (0.01 * first.objective.abs()).max(1.0);
     let price = split.slack.map_or(FIRST_PENALTY * scale, |slack| SLACK_PENALTY * slack.price);
     (method.penalty, method.largest_penalty) = (price, (LARGEST_PENALTY * scale).max(price));
-    let mut first = first;
     if method.is_large()
         && first.violation > 0.0
         && let Some((x, bound)) =

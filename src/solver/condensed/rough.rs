@@ -40,7 +40,7 @@ impl Condensed<'_> {
             .map(|(slope, excess)| -excess / slope)
             .fold(0.0, f64::max);
         self.simulate(x).filter(|met| {
-            self.outcome(Stop::Stalled, met.x.clone()).violation <= 1e-6 && met.violation == 0.0
+            met.violation == 0.0 && self.outcome(Stop::Stalled, met.x.clone()).violation <= 1e-6
         })
     }
 }

@@ -66,7 +66,7 @@ impl<'a> Split<'a> {
         let is_limit = |row: usize| is_timed(row) && !bounds.is_equality(row);
         let mut judge =
             Evaluator::with_derivatives(Arc::new(judged_problem(problem, is_limit))).ok()?;
-        // Whatever a limit or the objective reads is judged, and whatever a timed row reads is an input.
+        // The inputs are the static variables that a limit, a timed objective or an equation of motion reads.
         let mut is_judged = vec![false; n];
         judge.jacobian.entries().for_each(|(row, variable)| is_judged[variable] |= row < m);
         let mut moves_trajectory = vec![false; n];
