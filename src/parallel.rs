@@ -1,11 +1,76 @@
-//! Uses a second core within one solve, where the cores are not busy with other solves.
+//! Shares work out among the cores.
+//!
+//! Jobs run on plain threads. A worker of a work-stealing pool takes on another job whenever it
+//! waits, as it does inside a factorisation, and so stacks up solves without bound.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 /// For less than this many variables and rows, waking another thread costs more than it saves.
 const WORTHWHILE: usize = 20_000;
+/// As much as a main thread has, so that a job that runs there runs anywhere.
+pub const STACK_BYTES: usize = 8 << 20;
 
-/// Inside a parallel job, waiting for another thread would take on another whole job.
+/// Threads at work on jobs.
+static BUSY: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static IN_JOB: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn cores() -> usize {
+    rayon::current_num_threads()
+}
+
+/// Inside a parallel job, the other cores have jobs of their own.
 pub fn has_idle_cores() -> bool {
-    rayon::current_thread_index().is_none()
+    !IN_JOB.get()
+}
+
+/// Counts the current thread as busy, unless it is so already.
+struct Shift {
+    is_outermost: bool,
+}
+
+impl Shift {
+    fn begin() -> Self {
+        let is_outermost = !IN_JOB.replace(true);
+        BUSY.fetch_add(usize::from(is_outermost), Ordering::Relaxed);
+        Self { is_outermost }
+    }
+}
+
+impl Drop for Shift {
+    fn drop(&mut self) {
+        BUSY.fetch_sub(usize::from(self.is_outermost), Ordering::Relaxed);
+        IN_JOB.set(!self.is_outermost);
+    }
+}
+
+/// Does each job, begun in their order, on this thread and on the cores that are free.
+pub fn each<T>(jobs: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    let _shift = Shift::begin();
+    let free = cores().saturating_sub(BUSY.load(Ordering::Relaxed));
+    each_on(1 + free, jobs, work);
+}
+
+/// The same on up to this many threads, whatever else runs.
+pub fn each_on<T>(threads: usize, jobs: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    let threads = threads.min(jobs.size_hint().1.unwrap_or(usize::MAX));
+    let jobs = Mutex::new(jobs);
+    let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work_off = || {
+        let _shift = Shift::begin();
+        std::iter::from_fn(next).for_each(&work);
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..threads {
+            // Where no thread can be had, the others do its share.
+            _ = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work_off);
+        }
+        work_off();
+    });
 }
 
 pub fn side_by_side<A, B: Send>(
@@ -20,4 +85,25 @@ pub fn side_by_side<A, B: Send>(
         let other = scope.spawn(b);
         (a(), other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_job_that_waits_for_a_pool_starts_no_other_job() {
+        thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let (deepest, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
+        each_on(3, 0..200, |_| {
+            deepest.fetch_max(DEPTH.replace(DEPTH.get() + 1) + 1, Ordering::Relaxed);
+            assert!(!has_idle_cores() && rayon::current_thread_index().is_none());
+            pool.install(std::thread::yield_now);
+            each(0..3, |_| _ = done.fetch_add(1, Ordering::Relaxed));
+            DEPTH.set(DEPTH.get() - 1);
+        });
+        assert_eq!((deepest.into_inner(), done.into_inner()), (1, 600));
+        assert!(has_idle_cores());
+    }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::{check, editing, explain, export, restore, solve, sweep};
+use super::{check, editing, explain, export, report, restore, solve, sweep};
 use crate::diag::{Error, Fallible};
 use crate::model;
 use crate::run::{Sources, Study};
@@ -38,6 +38,8 @@ pub enum Command {
     Restore(restore::Arguments),
     /// Run a model or a restoration over cases, scenarios and values, on all cores
     Sweep(Box<sweep::Arguments>),
+    /// Make the tables and the page again from a stored result or sweep
+    Report(report::Arguments),
     /// Write a model as an AMPL .nl file, for other solvers
     Export(export::Arguments),
     /// List the library, or print one of its files
@@ -66,7 +68,7 @@ fn seconds(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "expected a number of seconds".into())
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ModelArguments {
     /// A .tsr file, or a library name such as std.opf
     pub model: PathBuf,

@@ -85,7 +85,8 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
                 format!("minimise {}{name}", if compiled.instance.maximizes() { "-" } else { "" })
             }
         };
-        let _ = write!(text, "\n{heading}\n{}", describe(&own, layout, &x));
+        let constant = if row.is_none() { problem.objective_constant } else { 0.0 };
+        let _ = write!(text, "\n{heading}\n{}", describe(&own, constant, layout, &x));
     }
     if shown.len() < rows.len() {
         let _ = writeln!(text, "\nand {} more; --most prints them", rows.len() - shown.len());
@@ -106,8 +107,11 @@ fn index_parts(text: &str) -> Vec<String> {
 }
 
 /// The terms of one row, then its derivatives.
-fn describe(terms: &[&Term], layout: &Layout, x: &[f64]) -> String {
-    let (mut text, mut total) = (String::new(), 0.0);
+fn describe(terms: &[&Term], constant: f64, layout: &Layout, x: &[f64]) -> String {
+    let (mut text, mut total) = (String::new(), constant);
+    if constant != 0.0 {
+        let _ = writeln!(text, "  = {}", significant(constant, 6));
+    }
     let mut derivatives: BTreeMap<(usize, Vec<u32>), (Vec<String>, f64)> = BTreeMap::new();
     for (place, term) in terms.iter().enumerate() {
         let kernel = &term.family.kernel;
@@ -124,7 +128,8 @@ fn describe(terms: &[&Term], layout: &Layout, x: &[f64]) -> String {
         let root = kernel.outputs[term.output].index();
         total += values[root];
         if place < MOST_TERMS {
-            let _ = writeln!(text, "  {} {}", if place == 0 { "=" } else { "+" }, written[root].0);
+            let sign = if text.is_empty() { "=" } else { "+" };
+            let _ = writeln!(text, "  {sign} {}", written[root].0);
         }
         let variables = term.family.variables_of(term.instance);
         for part in [Part::ConstantJacobian, Part::Jacobian, Part::Hessian] {

@@ -5,8 +5,11 @@ mod check;
 mod editing;
 mod explain;
 mod export;
+mod report;
 mod restore;
 mod solve;
+#[cfg(unix)]
+mod solver_log;
 mod summary;
 mod sweep;
 mod terminal;
@@ -61,6 +64,7 @@ fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
         Command::Explain(arguments) => explain::run(&arguments, terminal),
         Command::Restore(arguments) => restore::run(&arguments, terminal),
         Command::Sweep(arguments) => sweep::run(&arguments, terminal),
+        Command::Report(arguments) => report::run(&arguments, terminal),
         Command::Export(arguments) => export::run(&arguments, terminal),
         Command::Std(arguments) => editing::library(&arguments, terminal),
         Command::Fmt(arguments) => editing::format(&arguments, terminal),

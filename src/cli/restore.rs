@@ -70,7 +70,7 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     // Ipopt runs one solve at a time, and the embedded solver one on each core.
     let mut settings = arguments.solver.settings(Solver::Embedded)?;
     let restoration = arguments.routine.restoration()?;
-    terminal.divert_solver_output();
+    terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     settings.progress = terminal.spinner();
     let plan = restoration.plan(&arguments.case, &arguments.data.sources(None), &settings)?;
@@ -86,10 +86,11 @@ fn number(value: &Json) -> f64 {
 fn summarise(plan: &Json) -> String {
     let steps: Vec<&Json> = items(&plan["steps"]).collect();
     let mut text = format!(
-        "{}: {}, in the {} order\n",
+        "{}: {}, in the {} order{}\n",
         shown(&plan["case"], 0),
         count(steps.len(), "repair"),
-        shown(&plan["order_method"], 0)
+        shown(&plan["order_method"], 0),
+        if plan["order_method"] == "exact" { "" } else { "; a better one may exist" }
     );
     let mut line = |line: String| _ = writeln!(text, "{}", line.trim_end());
     let indent = " ".repeat(52);
@@ -99,7 +100,7 @@ fn summarise(plan: &Json) -> String {
     ));
     line(format!("{:>4}  {:<20} {:>10.1}", 0, "", number(&plan["initial"]["served_mw"])));
     items(&plan["initial"]["notes"]).for_each(|note| line(format!("{indent}{}", shown(note, 0))));
-    let mut unsafe_closings = 0;
+    let mut closings: Vec<&Json> = Vec::new();
     for step in &steps {
         for (place, action) in [*step].into_iter().chain(items(&step["also_closed"])).enumerate() {
             let branch = format!("{} ({}-{})", action["line"], action["from"], action["to"]);
@@ -113,10 +114,7 @@ fn summarise(plan: &Json) -> String {
                 shown(&action["kind"], 0),
                 verdict(&action["closing"])
             ));
-            unsafe_closings += usize::from(matches!(
-                action["closing"]["verdict"].as_str(),
-                Some("infeasible" | "failed")
-            ));
+            closings.extend(action.get("closing"));
             for change in items(&action["closing"]["redispatch"]).filter(|change| {
                 number(&change["mw"]).abs().max(number(&change["mvar"]).abs()) >= 0.05
             }) {
@@ -148,12 +146,7 @@ fn summarise(plan: &Json) -> String {
         number(&plan["load_mw"]),
         number(&plan["served_total"])
     ));
-    line(match unsafe_closings {
-        0 => "every closing of a loop holds in its replay".into(),
-        unsafe_closings => {
-            format!("NOT STABLE: {} could not be made stable", count(unsafe_closings, "closing"))
-        }
-    });
+    conclusions(&closings, plan["checked"].as_str()).into_iter().for_each(&mut line);
     plan["message"].as_str().into_iter().for_each(|message| line(message.to_owned()));
     line(format!(
         "{}, {} s",
@@ -163,15 +156,39 @@ fn summarise(plan: &Json) -> String {
     text
 }
 
+fn conclusions(closings: &[&Json], checked: Option<&str>) -> Vec<String> {
+    let counted = |is_meant: &dyn Fn(&Json) -> bool| {
+        let found = closings.iter().filter(|closing| is_meant(closing)).count();
+        (found > 0).then(|| count(found, "closing"))
+    };
+    let unstable = counted(&|own| own["verdict"] == "infeasible" || own["verdict"] == "failed");
+    let mut lines =
+        Vec::from_iter(unstable.map(|own| format!("NOT STABLE: {own} could not be made stable")));
+    lines.extend(
+        counted(&|own| own["verdict"] == "unchecked").map(|own| format!("not checked: {own}")),
+    );
+    if lines.is_empty() {
+        lines.push("every closing of a loop holds in its replay".into());
+    }
+    lines[0].extend(checked.map(|checked| format!("; {checked}")));
+    lines.extend(counted(&|own| own["later"].is_string()).map(|own| {
+        format!("past the horizon a limit is exceeded in {own}; a longer `--set horizon=...` enforces it there")
+    }));
+    lines
+}
+
 fn verdict(closing: &Json) -> String {
     let swing = number(&closing["swing_deg"]);
-    match closing["verdict"].as_str() {
-        None => String::new(),
-        Some("stable") => format!("stable, swings {swing:.1} deg"),
-        Some("redispatched") => format!(
-            "swings {swing:.1} deg after this redispatch, which moves the load by {:+.1} MW:",
-            number(&closing["load_change_mw"])
+    let later = closing["watch_swing_deg"].as_f64().filter(|_| closing["later"].is_string());
+    let later = later.map_or(String::new(), |later| format!(" (later {later:.1})"));
+    match (closing["verdict"].as_str(), number(&closing["load_change_mw"])) {
+        (None, _) => String::new(),
+        (Some("stable"), _) => format!("stable, swings {swing:.1} deg{later}"),
+        (Some("redispatched"), change) if change.abs() >= 0.05 => format!(
+            "swings {swing:.1} deg{later} after this redispatch, which moves the load by {change:+.1} MW:"
         ),
-        Some(other) => format!("{}: {}", other.to_uppercase(), shown(&closing["message"], 0)),
+        (Some("redispatched"), _) => format!("swings {swing:.1} deg{later} after this redispatch:"),
+        (Some("unchecked"), _) => format!("not checked: {}", shown(&closing["message"], 0)),
+        (Some(other), _) => format!("{}: {}", other.to_uppercase(), shown(&closing["message"], 0)),
     }
 }

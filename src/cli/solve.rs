@@ -1,8 +1,9 @@
 //! `tsrc solve` and `tsrc simulate`.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Instant;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value as Json};
 
@@ -10,11 +11,15 @@ use super::arguments::{ModelArguments, OutputArguments, SolverArguments};
 use super::terminal::{Terminal, write_file};
 use super::{Ending, stop_cleanly_on_interrupt, summary};
 use crate::diag::{Diagnostic, Error, Fallible};
-use crate::input::{self, DataFile};
-use crate::run::{Extras, FORMAT, Job};
-use crate::solver::Solver;
+use crate::parallel;
+use crate::report::stored::{self, Stored};
+use crate::run::{Extras, Job, Report};
+use crate::solver::{GRACE, Solver};
 
-#[derive(clap::Args)]
+/// For work that has stopped by itself to make its report, beside a twentieth of the limit.
+const WINDING_UP: Duration = Duration::from_millis(400);
+
+#[derive(clap::Args, Clone)]
 pub struct Arguments {
     #[command(flatten)]
     model: ModelArguments,
@@ -39,22 +44,21 @@ pub enum Mode {
 pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<Ending, Error> {
     let began = Instant::now();
     let mut job = Job { settings: arguments.solver.settings(Solver::default())?, ..Job::default() };
-    job.start_values = arguments.start.as_deref().map(stored_values).transpose()?.map(Arc::new);
-    let study = arguments.model.study()?;
-    let read_time = began.elapsed().as_secs_f64();
-    terminal.divert_solver_output();
+    terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     // A solver's log shows its progress already.
     if arguments.solver.options.iter().all(|(name, _)| name != "print_level") {
         job.settings.progress = terminal.spinner();
     }
-    let extras =
-        Extras { plots: arguments.output.out.is_some(), network: arguments.write_case.is_some() };
-    let finished = match mode {
-        Mode::Solve => study.solve(&job, extras),
-        Mode::Simulate => study.simulate(&job, extras),
-    };
-    let mut report = finished.inspect_err(|_| terminal.diagnostics(&study.warnings))?;
+    let work = Work { arguments: arguments.clone(), mode, job };
+    let (mut report, read_time) = match arguments.solver.time_limit {
+        None => work.run(),
+        Some(limit) => work.run_within(limit),
+    }
+    .map_err(|(warnings, error)| {
+        terminal.diagnostics(&warnings);
+        error
+    })?;
     report.document["timings"]["read_s"] = read_time.into();
     report.document["timings"]["total_s"] = began.elapsed().as_secs_f64().into();
     // Without a place in the source, a failure is all said by the summary.
@@ -74,6 +78,60 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     // The process is about to end, and freeing a long trajectory value by value is slow.
     std::mem::forget(report.document);
     Ok(Ending::from_success(report.status.is_success()))
+}
+
+struct Work {
+    arguments: Arguments,
+    mode: Mode,
+    job: Job,
+}
+
+/// The report, and the seconds that reading took. Or an error, and the warnings that came before it.
+type Finished = Result<(Report, f64), (Vec<Diagnostic>, Error)>;
+
+impl Work {
+    fn run(mut self) -> Finished {
+        let (began, Arguments { model, start, output, write_case, .. }) =
+            (Instant::now(), &self.arguments);
+        let start = start.as_deref().map(stored_values).transpose();
+        self.job.start_values = start.map_err(|error| (Vec::new(), error.into()))?.map(Arc::new);
+        let study = model.study().map_err(|error| (Vec::new(), error))?;
+        let read_time = began.elapsed().as_secs_f64();
+        let extras = Extras { plots: output.out.is_some(), network: write_case.is_some() };
+        let finished = match self.mode {
+            Mode::Solve => study.solve(&self.job, extras),
+            Mode::Simulate => study.simulate(&self.job, extras),
+        };
+        Ok((finished.map_err(|error| (study.warnings, error))?, read_time))
+    }
+
+    /// The work stops by itself at the limit. One long step, such as a factorisation, cannot, and is abandoned.
+    fn run_within(mut self, limit: Duration) -> Finished {
+        let (model, answer) =
+            (self.arguments.model.model.display().to_string(), Arc::new(OnceLock::new()));
+        let solver = match self.mode {
+            Mode::Solve => self.job.settings.solver.description(),
+            Mode::Simulate => "newton".into(),
+        };
+        let kept = answer.clone();
+        self.job.on_answer = Some(Arc::new(move |document| _ = kept.set(document.clone())));
+        let (sender, receiver) = mpsc::channel();
+        let worker = std::thread::Builder::new()
+            .stack_size(parallel::STACK_BYTES)
+            .spawn(move || _ = sender.send(self.run()))
+            .map_err(|error| {
+                (Vec::new(), Diagnostic::plain(format!("cannot start a thread: {error}")).into())
+            })?;
+        match receiver.recv_timeout(limit.saturating_add(limit / 20 + GRACE + WINDING_UP)) {
+            Ok(finished) => finished,
+            Err(RecvTimeoutError::Timeout) => {
+                Ok((Report::cut_off(&model, &solver, answer.get().cloned()), 0.0))
+            }
+            Err(RecvTimeoutError::Disconnected) => {
+                std::panic::resume_unwind(worker.join().err().unwrap_or_else(|| Box::new(())))
+            }
+        }
+    }
 }
 
 impl OutputArguments {
@@ -96,16 +154,11 @@ impl OutputArguments {
 }
 
 fn stored_values(path: &Path) -> Fallible<Map<String, Json>> {
-    let file = if path.is_dir() { path.join("result.json") } else { path.to_owned() };
-    let fault = |what: String| Diagnostic::plain(format!("{}: {what}", file.display()));
-    let DataFile::Json(mut stored) = input::read_data(&file)? else {
-        return Err(fault("a stored result is a JSON file".into()));
-    };
-    match (stored["format"].as_u64(), stored.get_mut("values").map(Json::take)) {
-        (Some(FORMAT), Some(Json::Object(values))) => Ok(values),
-        (Some(format), _) if format > FORMAT => {
-            Err(fault(format!("this result has format {format}, which needs a newer tsrc")))
-        }
-        _ => Err(fault("this is not the result of a solve or a simulation".into())),
+    if let Stored::Document(mut document) = stored::read(path)?
+        && let Some(Json::Object(values)) = document.get_mut("values").map(Json::take)
+    {
+        return Ok(values);
     }
+    let what = "this is not the result of a solve or a simulation";
+    Err(Diagnostic::plain(format!("{}: {what}", path.display())))
 }

@@ -14,19 +14,7 @@ pub fn of_solve(result: &Json) -> String {
     let mut text = headline(result);
     let mut line = |line: String| _ = writeln!(text, "{line}");
     if let Some(replay) = result.get("replay") {
-        let outputs: Vec<String> = entries(replay)
-            .filter(|(_, value)| value.is_number())
-            .map(|(name, value)| format!("{name} = {}", shown(value, 6)))
-            .collect();
-        let outputs =
-            if outputs.is_empty() { String::new() } else { format!(" ({})", outputs.join(", ")) };
-        line(match replay["holds"].as_bool() {
-            Some(true) => format!("replay: the answer holds{outputs}"),
-            _ => format!(
-                "replay: the answer DOES NOT HOLD{outputs}, so it is not stable: {}",
-                items(&replay["reasons"]).filter_map(Json::as_str).collect::<Vec<_>>().join("; ")
-            ),
-        });
+        line(format!("replay: {}", verdict_line(replay)));
     }
     if let Some(search) = result.get("search") {
         let gap = search["gap"]
@@ -75,6 +63,30 @@ pub fn of_solve(result: &Json) -> String {
         seconds("total_s"),
         seconds("compile_s")
     ));
+    text
+}
+
+fn verdict_line(replay: &Json) -> String {
+    let outputs: Vec<String> = entries(replay)
+        .filter(|(_, value)| value.is_number())
+        .map(|(name, value)| format!("{name} = {}", shown(value, 6)))
+        .collect();
+    let outputs =
+        if outputs.is_empty() { String::new() } else { format!(" ({})", outputs.join(", ")) };
+    let reasons =
+        Vec::from_iter(items(&replay["reasons"]).map(|reason| shown(reason, 0))).join("; ");
+    let mut text = match replay["verdict"].as_str() {
+        Some("holds") => format!("the answer holds{outputs}"),
+        Some("not checked") => format!("the answer is not checked{outputs}: {reasons}"),
+        _ => format!("the answer DOES NOT HOLD{outputs}, so it is not stable: {reasons}"),
+    };
+    let is_whole = replay["verdict"] != "not checked";
+    let checked = replay["checked"].as_str().map(|checked| {
+        if is_whole { checked.to_owned() } else { format!("the rest was {checked}") }
+    });
+    for part in checked.into_iter().chain(replay["later"].as_str().map(String::from)) {
+        text += &format!("; {}", shown(&part.into(), 0));
+    }
     text
 }
 

@@ -12,7 +12,7 @@ use super::{Ending, stop_cleanly_on_interrupt};
 use crate::diag::{Diagnostic, Error, count};
 use crate::solver::{Settings, Solver};
 use crate::sweep::{self, Shard, Sweep, Work};
-use crate::{model, report};
+use crate::{model, parallel, report};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -97,10 +97,10 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     if let Some(shards) = arguments.slurm {
         return write_script(&arguments.out, shards.get(), sweep.jobs.len(), terminal);
     }
-    terminal.divert_solver_output();
+    terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     let shard = arguments.shard.unwrap_or(Shard { index: 1, count: 1 });
-    let threads = arguments.jobs.map_or_else(rayon::current_num_threads, NonZeroUsize::get);
+    let threads = arguments.jobs.map_or_else(parallel::cores, NonZeroUsize::get);
     let results = if arguments.merge {
         sweep.stored(&store)?
     } else {

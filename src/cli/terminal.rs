@@ -14,20 +14,32 @@ pub struct Terminal {
     results: RefCell<Box<dyn Write>>,
     /// Drawn only where standard error is a terminal.
     progress: ProgressBar,
+    #[cfg(unix)]
+    log: RefCell<Option<super::solver_log::SolverLog>>,
 }
 
 impl Terminal {
     pub fn new() -> Self {
-        Self { results: RefCell::new(Box::new(io::stdout())), progress: ProgressBar::new_spinner() }
+        Self {
+            results: RefCell::new(Box::new(io::stdout())),
+            progress: ProgressBar::new_spinner(),
+            #[cfg(unix)]
+            log: RefCell::default(),
+        }
     }
 
     /// Solvers print their logs on standard output. This sends those to standard error, and keeps the real one for results.
-    pub fn divert_solver_output(&self) {
+    /// A solver is silent unless it is given `options`.
+    pub fn divert_solver_output(&self, options: &[(String, String)]) {
         #[cfg(unix)]
         if let Ok(original) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()
             && rustix::stdio::dup2_stdout(io::stderr()).is_ok()
         {
             *self.results.borrow_mut() = Box::new(std::fs::File::from(original));
+            // A terminal does not go away as a pipe's reader does, and the progress line needs it.
+            if !options.is_empty() && !io::stderr().is_terminal() {
+                *self.log.borrow_mut() = super::solver_log::SolverLog::begin().ok();
+            }
         }
     }
 
@@ -60,6 +72,8 @@ impl Terminal {
     /// A reader that has gone away wanted no more; any other failure to write is an error.
     pub fn result(&self, text: &str) -> Fallible<()> {
         self.progress.finish_and_clear();
+        #[cfg(unix)]
+        self.log.take();
         let mut results = self.results.borrow_mut();
         match results.write_all(text.as_bytes()).and_then(|()| results.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {

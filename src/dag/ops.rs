@@ -75,7 +75,7 @@ impl Unary {
         }
     }
 
-    pub(super) fn is_singular(self) -> bool {
+    pub fn is_singular(self) -> bool {
         matches!(self, Self::Sqrt | Self::Asin | Self::Acos | Self::Log | Self::Log10)
     }
 }

@@ -86,6 +86,7 @@ pub fn write_nl(problem: &Problem, start: &[f64], maximize: bool) -> NlFile {
     terms_of_rows(problem, |_| true)
         .into_iter()
         .for_each(|term| functions[term.row().unwrap_or(m)].add(term, &origin, &mut is_nonlinear));
+    functions[m].constant += problem.objective_constant;
     // The format's order: nonlinear, nonlinear and binary, linear, linear and binary.
     let class = |variable: usize| {
         2 * u32::from(!is_nonlinear[variable])

@@ -8,7 +8,7 @@ use crate::syntax::ast::{Check, Expr, ExprKind, MessagePart};
 
 impl<'m> Instance<'m> {
     /// The checks that fail. Those on variables wait for [`Self::run_solved_checks`].
-    pub(super) fn run_checks(&mut self) -> Vec<Diagnostic> {
+    pub fn run_checks(&mut self) -> Vec<Diagnostic> {
         let (mut checks, mut failures) = (self.model.checks.iter().collect::<Vec<_>>(), Vec::new());
         // An `expect` may assume every `check`, whichever file it is in.
         checks.sort_by_key(|check| !check.syntax.fatal);
@@ -35,14 +35,24 @@ impl<'m> Instance<'m> {
         failures
     }
 
-    /// Warns of each check on variables that the solution fails.
-    pub fn run_solved_checks(&mut self) {
+    /// Each `expect` on variables that the solution fails, or the error in evaluating it.
+    pub fn unmet_expectations(&mut self) -> Vec<Fallible<Diagnostic>> {
+        let mut unmet = Vec::new();
         for check in &self.model.checks {
             if self.waits_for_solution(&check.syntax, check.scope) {
-                let failure = self.failure_of(&check.syntax, check.scope).unwrap_or_else(Some);
-                self.warnings.extend(failure.map(Diagnostic::into_warning));
+                unmet.extend(self.failure_of(&check.syntax, check.scope).transpose());
             }
         }
+        unmet
+    }
+
+    /// Warns of those, and returns their messages.
+    pub fn run_solved_checks(&mut self) -> Vec<String> {
+        let unmet = self.unmet_expectations().into_iter();
+        let warnings =
+            Vec::from_iter(unmet.map(|unmet| unmet.unwrap_or_else(|error| error).into_warning()));
+        self.warnings.extend(warnings.iter().cloned());
+        warnings.iter().map(|warning| warning.message.clone()).collect()
     }
 
     fn waits_for_solution(&self, check: &Check, scope: ScopeId) -> bool {

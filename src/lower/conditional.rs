@@ -62,6 +62,9 @@ impl<'m> Instance<'m> {
                 let graph = &mut self.graph;
                 let select = |a: &Real, b: &Real, graph: &mut super::Graph| {
                     let (a, b) = (graph.node(a), graph.node(b));
+                    let untaken = graph.dag.sub(Dag::ONE, condition);
+                    let a = graph.made_safe(a, condition, frame.len);
+                    let b = graph.made_safe(b, untaken, frame.len);
                     let chosen = graph.dag.select(condition, a, b);
                     graph.real(chosen)
                 };

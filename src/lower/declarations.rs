@@ -45,6 +45,9 @@ impl<'m> Instance<'m> {
         {
             return Ok(value.clone());
         }
+        if let Some(value) = self.played_back(id)? {
+            return Ok(value);
+        }
         let (domain, frame) = match &decl.syntax.definition {
             Definition::Time(time) => return self.time_grid(time, &root),
             Definition::Run(invocation) if let Some(model) = &decl.model => {
@@ -90,7 +93,7 @@ impl<'m> Instance<'m> {
     pub(super) fn inputs_for(
         &mut self,
         model: &Model,
-        settings: &'m [Setting],
+        settings: impl IntoIterator<Item = &'m Setting>,
         frame: &Frame<'m>,
     ) -> Fallible<Inputs> {
         let mut inputs =
@@ -322,7 +325,11 @@ impl<'m> Instance<'m> {
         Some(Data::new(point.x[block.first..][..block.domain.len()].to_vec(), Kind::Number).into())
     }
 
-    fn declare_variables(&mut self, id: DeclId, domain: &Rc<Domain>) -> Fallible<(usize, Value)> {
+    pub(super) fn declare_variables(
+        &mut self,
+        id: DeclId,
+        domain: &Rc<Domain>,
+    ) -> Fallible<(usize, Value)> {
         let decl = &self.model.decls[id];
         let first = self.add_variables(Role::Declared(id), domain.len(), &decl.name().span)?;
         if let Some(block) = self.layout.variables.last_mut() {
@@ -332,7 +339,7 @@ impl<'m> Instance<'m> {
         Ok((first, Value::Real(Real::Node(self.graph.variables(positions)))))
     }
 
-    fn variables(
+    pub(super) fn variables(
         &mut self,
         id: DeclId,
         variable: &'m Variable,

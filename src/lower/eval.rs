@@ -18,7 +18,7 @@ impl<'m> Instance<'m> {
             );
             return Err(error.hint("a `fn` is expanded at every call; a `let` is worked out once"));
         }
-        Ok(())
+        self.keep_time()
     }
 
     pub(super) fn eval(&mut self, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<Value> {

@@ -35,7 +35,11 @@ pub struct Output {
 impl Instance<'_> {
     pub(super) fn flatten_pending(&mut self) -> Fallible<Vec<Output>> {
         let mut finished = Vec::new();
-        while let Some(output) = self.pending.pop_front() {
+        while let Some(mut output) = self.pending.pop_front() {
+            self.keep_time()?;
+            if output.objective {
+                output.node = self.set_constant_aside(&output);
+            }
             let terms = self.peel(&output)?;
             let total = terms.iter().fold(Dag::ZERO, |total, term| {
                 if terms.len() > 4 * WIDEST { total } else { self.graph.dag.add(total, *term) }

@@ -55,6 +55,8 @@ pub struct Layout {
     pub(super) constraints: Vec<(String, Rc<Domain>)>,
     /// When each stage ends, from stage 1.
     pub stage_times: Vec<f64>,
+    /// The shortest step of any grid that has variables; 0 if there is none.
+    pub step: f64,
     texts: Rc<Texts>,
 }
 
@@ -65,6 +67,7 @@ impl Layout {
             rows: Vec::new(),
             constraints: Vec::new(),
             stage_times: Vec::new(),
+            step: 0.0,
             texts,
         }
     }
@@ -100,7 +103,7 @@ impl Layout {
 
     /// Whether the model itself declares this variable.
     pub fn is_declared(&self, variable: usize) -> bool {
-        matches!(self.variable_block(variable).role, Role::Declared(_))
+        self.declaration_of(variable).is_some()
     }
 
     /// `flow[branch 12]`. Rows of one instance share its name.
@@ -128,6 +131,26 @@ impl Layout {
 
     pub fn row_span(&self, row: usize) -> &Span {
         &self.row_block(row).span
+    }
+
+    pub fn declaration_of(&self, variable: usize) -> Option<DeclId> {
+        if let Role::Declared(id) = self.variable_block(variable).role { Some(id) } else { None }
+    }
+
+    /// How many rows were made along with this one.
+    pub fn rows_alike(&self, row: usize) -> usize {
+        self.row_block(row).count
+    }
+
+    pub fn has_rows(&self, constraint: usize) -> bool {
+        self.rows.iter().any(|block| self.constraint_of(block.first) == Some(constraint))
+    }
+
+    /// The domain of a row's constraint, and the row's entry there.
+    pub(super) fn row_entry(&self, row: usize) -> Option<(&Domain, usize)> {
+        let block = self.row_block(row);
+        let RowRole::Constraint { constraint, entry, .. } = &block.role else { return None };
+        Some((&self.constraints[*constraint].1, entry.at(row - block.first)))
     }
 
     /// The model's constraint that a row comes from; `None` for the compiler's own rows.

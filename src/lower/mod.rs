@@ -10,6 +10,7 @@ mod calls;
 mod checks;
 mod column;
 mod conditional;
+mod constant;
 mod constraints;
 mod data_files;
 mod declarations;
@@ -32,6 +33,7 @@ mod results;
 mod sets;
 mod supply;
 mod time;
+mod untaken;
 mod value;
 
 use std::rc::Rc;
@@ -53,12 +55,15 @@ pub use arithmetic::written;
 pub use data_files::supply_data_file;
 pub use grid_fields::field_names;
 pub use layout::Layout;
+pub use replay::{Grid, Limits, Line, Subject};
 pub use results::Point;
 pub use supply::Supplied;
 
 /// Solves the model that a `run` names. It is passed in because solving is a later stage.
 pub trait Runner {
     fn run<'m>(&self, model: &'m Model, inputs: Inputs) -> Fallible<Instance<'m>>;
+    /// Whether the time limit leaves none for lowering.
+    fn is_overdue(&self) -> bool;
 }
 
 /// Everything that a model is given.
@@ -102,6 +107,8 @@ pub struct Instance<'m> {
     recursions: FxHashMap<DeclId, recursion::Recursion<'m>>,
     rates: rates::Rates,
     runs: Vec<Instance<'m>>,
+    /// Set while limits are lowered over the trajectories of a replay.
+    playback: Option<Box<replay::Playback<'m>>>,
     /// Once set, variables are data.
     point: Option<Point>,
     steps: usize,
@@ -110,10 +117,11 @@ pub struct Instance<'m> {
 }
 
 impl<'m> Instance<'m> {
-    pub fn new(model: &'m Model, inputs: Inputs) -> Fallible<Self> {
-        let mut instance = Self {
+    fn bare(model: &'m Model, inputs: Inputs) -> Self {
+        Self {
             model,
-            grid: inputs.network.clone().map(GridTables::new),
+            grid: None,
+            playback: None,
             layout: Layout::new(inputs.texts.clone()),
             inputs,
             warnings: Vec::new(),
@@ -128,7 +136,12 @@ impl<'m> Instance<'m> {
             point: None,
             steps: 0,
             speculating: false,
-        };
+        }
+    }
+
+    pub fn new(model: &'m Model, inputs: Inputs) -> Fallible<Self> {
+        let grid = inputs.network.clone().map(GridTables::new);
+        let mut instance = Self { grid, ..Self::bare(model, inputs) };
         if let (None, Some(inline)) = (&instance.grid, &model.network) {
             let network = Arc::new(instance.inline_network(inline)?);
             // Params that the network used were read before its base was known.
@@ -208,6 +221,19 @@ impl<'m> Instance<'m> {
     pub fn release_expressions(&mut self) {
         self.values.iter_mut().for_each(|value| drop(value.take_if(|value| !value.is_data())));
         (self.graph, self.defined) = Default::default();
+    }
+
+    /// Lowering ends at the time limit. Reading the values at a point never does.
+    fn keep_time(&self) -> Fallible<()> {
+        if self.point.is_some() || !self.inputs.runner.is_overdue() {
+            return Ok(());
+        }
+        let mut error = Diagnostic::plain(format!(
+            "the time limit was reached while {} was being compiled",
+            self.model.name
+        ));
+        error.unsolved = true;
+        Err(error)
     }
 
     pub fn base_mva(&self) -> f64 {

@@ -7,16 +7,16 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::Instance;
 use super::column::{Data, Kind};
 use super::flatten::Output;
 use super::layout::{Role, RowRole};
 use super::sets::Domain;
 use super::time::TimeGrid;
 use super::value::{Frame, Real, Value};
+use super::{Instance, Line};
 use crate::dag::{Binary, Dag, Differentiator, Node, NodeId};
 use crate::diag::{Diagnostic, Fallible, Span};
-use crate::nlp::{Buckets, NO_VARIABLE};
+use crate::nlp::{Buckets, NO_VARIABLE, Problem};
 use crate::syntax::ast::Expr;
 
 /// The variables of one declaration over a time grid.
@@ -79,6 +79,32 @@ impl<'m> Instance<'m> {
             }
         }
         self.rates.timed.push(Trajectories { first, grid, points });
+    }
+
+    /// Every quantity over time in the `problem` that this instance was lowered to.
+    pub fn lines(&self, problem: &Problem) -> Vec<Line> {
+        let mut lines: Vec<Line> = Vec::new();
+        for Trajectories { first, grid, points } in &self.rates.timed {
+            let keys = Vec::from_iter(points.iter().map(|point| *point as u32));
+            let mut line_of = vec![0; points.len()];
+            for entry in
+                Buckets::new(&keys, grid.times.len()).order.into_iter().map(|at| at as usize)
+            {
+                line_of[entry] = match problem.previous[first + entry] {
+                    NO_VARIABLE => {
+                        lines.push(Line::default());
+                        lines.len() - 1
+                    }
+                    before => line_of[before as usize - first],
+                };
+                lines[line_of[entry]].variables.push((first + entry) as u32);
+                lines[line_of[entry]].times.push(grid.times[points[entry]]);
+            }
+        }
+        for line in &mut lines {
+            line.rates = line.variables.iter().map(|at| self.rates.rate(*at as usize)).collect();
+        }
+        lines
     }
 
     pub(super) fn rate(&mut self, state: &'m Expr, frame: &Frame<'m>) -> Fallible<Value> {
@@ -346,5 +372,7 @@ impl<'m> Instance<'m> {
         self.problem.states.sort_unstable();
         self.problem.states.dedup();
         self.layout.stage_times = ends;
+        self.layout.step =
+            self.rates.timed.iter().map(|timed| timed.grid.step).reduce(f64::min).unwrap_or(0.0);
     }
 }

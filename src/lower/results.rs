@@ -226,7 +226,7 @@ impl<'m> Instance<'m> {
         (entries, keys.into())
     }
 
-    fn json_of(&mut self, value: &Value, row: usize) -> Json {
+    pub(super) fn json_of(&mut self, value: &Value, row: usize) -> Json {
         match value {
             Value::Real(Real::Data(data)) => self.entry_json(data, row, false),
             Value::Phasor(phasor) => {

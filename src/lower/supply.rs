@@ -22,6 +22,8 @@ pub enum Supplied {
     Json(Json, String),
     Entries(Rc<Vec<Entry>>),
     Value(Value),
+    /// A value on the grid of another instance, to be read at this one's points.
+    Sampled(Value),
 }
 
 /// One entry of an indexed param, from a data file.
@@ -43,6 +45,7 @@ impl<'m> Instance<'m> {
         let decl = &self.model.decls[id];
         match supplied {
             Supplied::Value(value) => Ok(value.clone()),
+            Supplied::Sampled(value) => Ok(value.resampled(domain)),
             Supplied::Typed(text) => self.typed_value(id, text),
             Supplied::Json(json, place) => self.json_value(id, json, place),
             Supplied::Entries(entries) => {

@@ -3,11 +3,11 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use super::Instance;
 use super::binding::Expansion;
 use super::column::{Data, Kind};
 use super::sets::{ABSENT, Set, just_found};
 use super::value::{Frame, Value};
+use super::{Grid, Instance};
 use crate::diag::{Diagnostic, Fallible, Span, significant};
 use crate::limits;
 use crate::syntax::ast::{Expr, Time};
@@ -74,6 +74,7 @@ pub struct Link {
 }
 
 pub struct TimeGrid {
+    pub step: f64,
     pub times: Vec<f64>,
     /// One for each point; the first point's is empty.
     pub links: Vec<Link>,
@@ -123,7 +124,7 @@ impl TimeGrid {
                 times.push(time);
             }
         }
-        Self { times, links, set: RefCell::default() }
+        Self { step, times, links, set: RefCell::default() }
     }
 
     pub fn set(self: &Rc<Self>) -> Rc<Set> {
@@ -168,6 +169,12 @@ impl<'m> Instance<'m> {
             }
         };
         let (from, to, step) = (finite(&time.from)?, finite(&time.to)?, finite(&time.step)?);
+        let other = self.playback.as_ref().and_then(|playback| playback.grid);
+        let (to, step) = match other {
+            Some(Grid { step: finer, end: None }) if finer > 0.0 => (to, step.min(finer)),
+            Some(Grid { step, end: Some(end) }) => (end, step),
+            _ => (to, step),
+        };
         let points = (to - from) / step;
         let fault = if to < from {
             Some((&time.to, format!("time ends at {to} s, before it starts at {from} s")))
@@ -204,6 +211,7 @@ impl<'m> Instance<'m> {
         let method = time
             .method
             .as_ref()
+            .filter(|_| other.is_none())
             .map_or(Ok(Method::Trapezoidal), |method| self.method(method, frame))?;
         Ok(Value::Set(Rc::new(TimeGrid::new(from, to, step, &events, method)).set().into()))
     }

@@ -74,7 +74,10 @@ impl<'a> Merger<'a> {
                     pending.extend(&self.imports[scope]);
                 }
             }
-            replay::extend(&mut self.model, &base, &self.dropped);
+            let errors = replay::extend(&mut self.model, base, &self.dropped);
+            if !errors.is_empty() {
+                return Err(Error(errors));
+            }
         }
         Ok(self.model)
     }
@@ -156,7 +159,6 @@ impl<'a> Merger<'a> {
                     label: syntax.name.text.clone(),
                     syntax,
                     scope,
-                    watched: false,
                 });
             }
             Statement::Objective(syntax) => self.objectives.push(Scoped { syntax, scope }),
@@ -165,13 +167,7 @@ impl<'a> Merger<'a> {
             Statement::Otherwise(syntax) => self.model.fallbacks.push(Scoped { syntax, scope }),
             Statement::Replay(syntax) => {
                 let model = self.loader.nested(&syntax.model)?;
-                self.model.replay = Some(Replay {
-                    syntax,
-                    scope,
-                    model,
-                    unchecked: Vec::new(),
-                    inherited: Vec::new(),
-                });
+                self.model.replay = Some(Replay::new(syntax, scope, model));
             }
             Statement::Network(syntax) => {
                 if let Some(earlier) =

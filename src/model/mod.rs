@@ -17,6 +17,7 @@ use crate::diag::{Diagnostic, Source, Span};
 use crate::syntax::ast::{self, Definition, Expr};
 
 pub use load::{load, load_source};
+pub use replay::{Equalities, Reach, Replay, Timed};
 pub use resolve::check_expression;
 
 pub type DeclId = usize;
@@ -62,19 +63,6 @@ pub struct Constraint {
     pub syntax: Arc<ast::Constraint>,
     pub scope: ScopeId,
     pub label: String,
-    /// In a replay: checked against the trajectory, but no part of its equations.
-    pub watched: bool,
-}
-
-#[derive(Clone)]
-pub struct Replay {
-    pub syntax: Arc<ast::Replay>,
-    pub scope: ScopeId,
-    pub model: Arc<Model>,
-    /// The user's constraints over time that the replayed model has no names for.
-    pub unchecked: Vec<Diagnostic>,
-    /// The replayed model's declarations that take their values from the solution.
-    pub inherited: Vec<DeclId>,
 }
 
 #[derive(Clone, Default)]
@@ -173,6 +161,13 @@ impl Model {
             scope = Some(*importer);
         }
         diagnostic
+    }
+
+    /// Whether the objective itself names a declaration.
+    pub fn is_in_objective(&self, id: DeclId) -> bool {
+        self.objective.as_ref().is_some_and(|objective| {
+            objective.syntax.body.mentions(|name| self.lookup(objective.scope, name) == Some(id))
+        })
     }
 
     /// This model and every one that it runs or replays.

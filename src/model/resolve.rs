@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Decl, DeclId, Model, ScopeId, builtins};
+use super::{Decl, DeclId, Model, Replay, ScopeId, builtins};
 use crate::diag::{Diagnostic, count};
 use crate::syntax::ast::{
     self, Binder, Definition, Expr, ExprKind, Items, MessagePart, Name, Otherwise,
@@ -218,16 +218,25 @@ impl<'a> Walker<'a> {
             }
         }
         if let Some(replay) = &model.replay {
-            let settings = &replay.syntax.model.settings;
-            self.settings(&replay.model, settings);
-            self.locals.push("replay");
-            self.walk(
-                replay.scope,
-                &replay.syntax.domain,
-                settings.iter().map(|setting| &setting.value).chain([&replay.syntax.holds]),
-            );
-            self.locals.clear();
+            self.replay(replay);
         }
+    }
+
+    fn replay(&mut self, replay: &'a Replay) {
+        let ast::Replay { domain, model, holds, watches, report, .. } = &*replay.syntax;
+        let values = |settings: &'a [ast::Setting]| settings.iter().map(|setting| &setting.value);
+        self.settings(&replay.model, &model.settings);
+        self.locals.push("replay");
+        self.walk(replay.scope, domain, values(&model.settings).chain([holds]));
+        for watch in watches {
+            self.settings(&replay.model, &watch.settings);
+            self.walk(replay.scope, domain, values(&watch.settings).chain(&watch.condition));
+            self.locals.push("later");
+        }
+        if !report.is_empty() {
+            self.walk(replay.scope, domain, values(report));
+        }
+        self.locals.clear();
     }
 
     fn settings(&mut self, target: &Model, settings: &[ast::Setting]) {

@@ -170,6 +170,11 @@ impl Evaluator {
         self.add(Part::Hessian, false, multipliers, out);
     }
 
+    pub fn objective_hessian(&mut self, out: &mut [f64]) {
+        out.fill(0.0);
+        self.add(Part::Hessian, true, &[1.0], out);
+    }
+
     fn add(&mut self, part: Part, objective: bool, weights: &[f64], out: &mut [f64]) {
         let began = Instant::now();
         for (family, workspace) in self

@@ -44,6 +44,8 @@ pub struct Problem {
     pub start: Vec<f64>,
     pub binaries: Vec<usize>,
     pub families: Vec<Arc<Family>>,
+    /// What the objective adds to its families. Solvers never see it, so it cannot sway them.
+    pub objective_constant: f64,
     /// Variables that the compiler added for a subexpression, with the row `expression - variable = 0`.
     pub definitions: Vec<(usize, usize)>,
     /// For each variable, the step of time that it belongs to, from 1; 0 where it has no time.

@@ -6,6 +6,7 @@ mod chart;
 mod folder;
 mod json;
 mod page;
+pub mod stored;
 mod tables;
 #[cfg(test)]
 mod testing;

@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::topology::{Grid, Island};
@@ -10,9 +9,9 @@ use super::{Warnings, bound};
 use crate::diag::{Diagnostic, Error};
 use crate::grid::Network;
 use crate::lower::Instance;
-use crate::parallel::has_idle_cores;
+use crate::parallel;
 use crate::run::{self, Job, SteadyState, Study, column};
-use crate::solver::Settings;
+use crate::solver::{Settings, Stop};
 
 /// Settles the dispatch without costing load; see `tie_break` in `std.load_delivery`.
 const TIE_BREAK: &str = "0.001";
@@ -80,17 +79,19 @@ impl<'a> Delivery<'a> {
                 .then(|| ("damaged".to_owned(), String::new())),
         );
         let whole = Study { network: Some(Arc::new(grid.network.clone())), ..study.clone() };
-        let worth = column(
-            &Instance::new(&whole.model, whole.inputs(settings)?.0)?.value_named("worth")?,
-            grid.network.loads.iter().map(|load| load.id),
-        );
+        let mut whole = Instance::new(&whole.model, whole.inputs(settings)?.0)?;
+        let worth =
+            column(&whole.value_named("worth")?, grid.network.loads.iter().map(|load| load.id));
+        // A warning about the whole grid is fuller than any island's. What fails here may pass on each.
+        whole.run_checks();
+        warnings.extend(whole.warnings);
         let mut settings = settings.clone();
         settings.options.most_nodes = settings.options.most_nodes.min(MOST_NODES);
         let ceiling_is_sure = study.model.scopes[0].source.library && bound::is_sure(grid);
         Ok(Self {
             grid,
             study,
-            job: Job { settings, ..Job::default() },
+            job: Job { settings, skip_verdict: true, ..Job::default() },
             warnings,
             worth,
             ceiling_is_sure,
@@ -158,9 +159,7 @@ impl<'a> Delivery<'a> {
                 missing.push(island);
             }
         }
-        if has_idle_cores() {
-            missing.par_iter().with_max_len(1).for_each(|island| drop(self.state(island)));
-        }
+        parallel::each(missing.iter(), |island| drop(self.state(island)));
     }
 
     /// The lines to open so that an island with no steady state has one.
@@ -230,7 +229,10 @@ impl<'a> Delivery<'a> {
             let mut solved =
                 run::solve(&study.model, study.inputs(&self.job.settings)?.0, &self.job)?;
             self.warnings.extend(solved.compiled.instance.warnings.drain(..));
+            // A steady state that serves a little less than it might is better than a dark island.
+            let is_feasible = solved.outcome.stop == Stop::Stalled && solved.outcome.is_feasible();
             let found = solved.outcome.stop.is_solved()
+                || is_feasible
                 || solved.search.is_some_and(|search| search.gap.is_some());
             Ok::<_, Error>(
                 found.then(|| read(&mut solved.compiled.instance, &network)).transpose()?,

@@ -2,10 +2,10 @@
 
 use serde_json::{Value as Json, json};
 
-use super::closing::Closing;
 use super::delivery::Delivery;
 use super::plan::{Action, Kind, Plan, served_mw};
 use super::progression::Progress;
+use super::stabilise::Closing;
 use crate::diag::list_some;
 use crate::run::{FORMAT, Status};
 
@@ -50,6 +50,26 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
         "moved": moved.collect::<Vec<_>>(),
         "grid": { "base_mva": network.base_mva, "buses": grid.buses_in_service().map(bus).collect::<Vec<_>>(), "lines": (0..network.lines.len()).filter(is_drawn).map(line).collect::<Vec<_>>() },
     });
+    let closings = || {
+        let actions = (1..)
+            .zip(&plan.steps)
+            .flat_map(|(number, step)| step.actions.iter().map(move |action| (number, action)));
+        actions
+            .filter_map(|(number, action)| Some((number, action.line, action.closing.as_deref()?)))
+    };
+    let cautions = closings().flat_map(|(step, line, closing)| {
+        let branch = network.lines[line].id;
+        closing
+            .cautions
+            .iter()
+            .map(move |caution| format!("at step {step}, for branch {branch}, {caution}"))
+    });
+    document["cautions"] = cautions.collect();
+    // Some closings may have been checked for longer, so the shortest speaks for all.
+    let checked =
+        closings().filter_map(|(.., closing)| closing.horizon.zip(closing.checked.as_ref()));
+    document["checked"] =
+        checked.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, words)| words.as_str()).into();
     if cut_short {
         document["message"] = "the time limit ended the search for an order; the plan is complete, but a better order may exist".into();
     }
@@ -87,6 +107,7 @@ fn describe_closing(closing: &Closing) -> Json {
     json!({
         "verdict": closing.verdict.word(), "objective": closing.objective, "swing_deg": closing.swing_deg, "limit_deg": closing.limit_deg,
         "reachable_deg": closing.reachable_deg, "load_change_mw": closing.load_change_mw, "redispatch": redispatch.collect::<Vec<_>>(), "message": closing.message,
+        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later,
     })
 }
 

@@ -11,6 +11,7 @@ mod document;
 mod order;
 mod plan;
 mod progression;
+mod stabilise;
 mod topology;
 
 use std::path::{Path, PathBuf};
@@ -19,7 +20,7 @@ use std::time::Instant;
 
 use serde_json::Value as Json;
 
-use crate::diag::{Diagnostic, Error, list_some};
+use crate::diag::{Diagnostic, Error};
 use crate::model::{self, Model};
 use crate::run::{Sources, Study, read_network};
 use crate::solver::{Settings, interrupted};
@@ -130,7 +131,7 @@ impl Restoration {
         let (network, found) = read_network(case, sources.dynamics.as_deref())?;
         let warnings = Warnings::default();
         warnings.extend(
-            found.into_iter().chain(other_damage(&network)).chain(
+            found.into_iter().chain(
                 self.load_model.warnings.iter().chain(&self.closing_model.warnings).cloned(),
             ),
         );
@@ -164,29 +165,13 @@ impl Restoration {
         let mut document = document::describe(&delivery, &plan, method.name(), cut_short);
         let mut warnings = warnings.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         warnings.sort_by(|a, b| a.message.cmp(&b.message));
+        let cautions =
+            document["cautions"].as_array().into_iter().flatten().filter_map(Json::as_str);
+        warnings.extend(cautions.map(|caution| Diagnostic::plain(caution).into_warning()));
         document["warnings"] = warnings.iter().map(|warning| warning.message.clone()).collect();
         document["solver"] = settings.solver.description().into();
         document["work"] = serde_json::json!({ "island_solves": solves });
         document["timings"] = serde_json::json!({ "order_s": ordering_time, "total_s": began.elapsed().as_secs_f64() });
         Ok(Plan { document, warnings })
     }
-}
-
-fn other_damage(network: &crate::grid::Network) -> Vec<Diagnostic> {
-    let generators: Vec<u64> = network
-        .generators
-        .iter()
-        .filter(|generator| generator.damaged)
-        .map(|generator| generator.id)
-        .collect();
-    let buses: Vec<u64> =
-        network.buses.iter().filter(|bus| bus.damaged).map(|bus| bus.id).collect();
-    let warning = |(kind, ids): (&str, Vec<u64>)| {
-        Diagnostic::plain(format!("{kind} {} is marked as damaged, but only branches are repaired; it is taken as working", list_some(ids, 20))).into_warning()
-    };
-    [("generator", generators), ("bus", buses)]
-        .into_iter()
-        .filter(|(_, ids)| !ids.is_empty())
-        .map(warning)
-        .collect()
 }

@@ -1,14 +1,15 @@
 //! Walks an order step by step, checks each closing, and moves lines that cannot yet be closed stably.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::closing::{Closing, Closings, Task, Verdict};
+use super::closing::{Closings, Task};
 use super::delivery::Delivery;
 use super::progression::{Progress, island_with};
+use super::stabilise::{Closing, Verdict};
+use crate::parallel;
 use crate::solver::{Settings, interrupted};
 
 /// The later steps that are tried for a line, times the grid's buses, stay below this.
@@ -201,7 +202,7 @@ impl Plan {
         let moves = AtomicBool::new(false);
         let coming = (first..self.steps.len())
             .take_while(|_| !moves.load(Ordering::Relaxed) && !interrupted());
-        coming.par_bridge().for_each(|at| {
+        parallel::each(coming, |at| {
             report(at);
             for (place, action) in self.steps[at].actions.iter().enumerate() {
                 let Some(task) = &action.task else { continue };
@@ -246,9 +247,12 @@ fn works(closings: &Closings, before: &Progress, line: usize) -> bool {
 
 /// The place of the first of these lines that works.
 fn first_that_works(closings: &Closings, before: &Progress, lines: &[usize]) -> Option<usize> {
-    lines.chunks(2).enumerate().find_map(|(pair, lines)| {
-        let verdicts: Vec<bool> =
-            lines.par_iter().map(|line| works(closings, before, *line)).collect();
-        verdicts.iter().position(|works| *works).map(|place| 2 * pair + place)
-    })
+    let first = AtomicUsize::new(usize::MAX);
+    let untried = (0..lines.len()).take_while(|place| *place < first.load(Ordering::Relaxed));
+    parallel::each(untried, |place| {
+        if works(closings, before, lines[place]) {
+            first.fetch_min(place, Ordering::Relaxed);
+        }
+    });
+    Some(first.into_inner()).filter(|place| *place < lines.len())
 }

@@ -103,17 +103,14 @@ impl Grid {
     }
 
     /// An island as a network of its own, with everything in it numbered as in the whole and in the order of `*_in`.
+    /// Its lines are closed, so they count as repaired.
     pub fn network_of(&self, island: &Island) -> Network {
         let whole = &self.network;
         Network {
             name: whole.name.clone(),
             base_mva: whole.base_mva,
             frequency_hz: whole.frequency_hz,
-            buses: island
-                .buses
-                .iter()
-                .map(|bus| grid::Bus { damaged: false, ..whole.buses[*bus].clone() })
-                .collect(),
+            buses: island.buses.iter().map(|bus| whole.buses[*bus].clone()).collect(),
             lines: island
                 .lines
                 .iter()
@@ -121,10 +118,7 @@ impl Grid {
                 .collect(),
             generators: self
                 .generators_in(island)
-                .map(|generator| grid::Generator {
-                    damaged: false,
-                    ..whole.generators[generator].clone()
-                })
+                .map(|generator| whole.generators[generator].clone())
                 .collect(),
             loads: self.loads_in(island).map(|load| whole.loads[load].clone()).collect(),
         }

@@ -2,30 +2,37 @@
 
 use serde_json::{Value as Json, json};
 
-use super::attempt::Compiled;
-use super::document::Status;
-use super::driver::Solved;
+use super::compiled::Compiled;
+use super::strategy::{Reachable, Solved};
 use crate::diag::{Diagnostic, Span, list_some, significant};
 use crate::lower::written;
 use crate::nlp;
-use crate::solver::{self, Conflict, Settings, Stop};
+use crate::solver::{FEASIBLE, Stop};
 
 /// How many of each kind of culprit are named.
 const MOST_NAMED: usize = 8;
-/// A feasible point this far out, where the solver stopped, means that the objective has no bottom.
-const RUNAWAY: f64 = 1e12;
+/// A row or bound takes part in a conflict if its multiplier is at least this fraction of a missed row's.
+const INVOLVED: f64 = 1e-4;
 
 pub struct Diagnosis {
-    pub status: Status,
     pub diagnostic: Diagnostic,
     /// The constraints and bounds that conflict, for the result document.
     pub conflict: Vec<Json>,
 }
 
-/// `None` for a solved model. With `elastic`, an infeasible one is solved again to find the conflict.
-pub fn diagnose(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Diagnosis> {
-    let mut diagnosis = explain(solved, settings, elastic)?;
-    if matches!(solved.outcome.stop, Stop::Failed(_) | Stop::IterationLimit) {
+impl From<Diagnostic> for Diagnosis {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self { diagnostic, conflict: Vec::new() }
+    }
+}
+
+/// `None` for a solved model.
+pub fn diagnose(solved: &mut Solved) -> Option<Diagnosis> {
+    let mut diagnosis = explain(solved)?;
+    if matches!(
+        solved.outcome.stop,
+        Stop::Failed(_) | Stop::IterationLimit | Stop::Stalled | Stop::SeemsInfeasible
+    ) {
         let kinks =
             super::lint::kinks(&solved.compiled).into_iter().filter(Diagnostic::reaches_user);
         solved.compiled.instance.warnings.extend(kinks.take(MOST_NAMED));
@@ -34,169 +41,142 @@ pub fn diagnose(solved: &mut Solved, settings: &Settings, elastic: bool) -> Opti
     Some(diagnosis)
 }
 
-fn explain(solved: &mut Solved, settings: &Settings, elastic: bool) -> Option<Diagnosis> {
-    let simple = |status, diagnostic| Some(Diagnosis { status, diagnostic, conflict: Vec::new() });
-    if let Some(reachable) = &solved.reachable {
-        let unit = reachable.unit.map_or(String::new(), |unit| format!(" {}", unit.symbol));
-        let (asked, least) = (significant(reachable.asked, 6), significant(reachable.value, 5));
-        return simple(
-            Status::Infeasible,
-            Diagnostic::plain(format!(
-                "{} = {asked}{unit} cannot be met; the smallest found reachable is {least}{unit}",
-                reachable.param
-            )),
-        );
-    }
+fn explain(solved: &Solved) -> Option<Diagnosis> {
     let (compiled, outcome) = (&solved.compiled, &solved.outcome);
-    let (layout, bounds) = (&compiled.instance.layout, &compiled.problem.bounds);
-    let farthest = outcome.x.iter().fold(0.0_f64, |most, value| most.max(value.abs()));
-    let runs_away = farthest > RUNAWAY
-        && outcome.objective < -RUNAWAY.sqrt()
-        && outcome.violation <= 1e-6 * farthest;
-    let best = if solved.search.is_some_and(|search| search.gap.is_none()) {
-        "no choice of the binary variables has been found yet"
-    } else if outcome.violation <= 1e-6 {
-        "the values are the best feasible point found, not an optimum"
-    } else {
-        "the values are the last point reached, which is not feasible"
-    };
-    let why = match &outcome.stop {
-        stop if stop.is_solved() => return None,
-        Stop::TimeLimit => {
-            return simple(
-                Status::Limit,
-                Diagnostic::plain(format!("the time limit was reached; {best}")),
-            );
-        }
+    let limit =
+        |what: &str| Diagnostic::plain(format!("{what}; {}", what_was_reached(solved))).into();
+    Some(match &outcome.stop {
+        Stop::Converged | Stop::OptimalStart | Stop::Acceptable => return None,
+        Stop::TimeLimit => limit("the time limit was reached"),
+        Stop::Interrupted => limit("interrupted"),
+        Stop::IterationLimit => limit("the limit on iterations or nodes was reached"),
         Stop::Stalled => {
-            let error = Diagnostic::plain(format!("the solve made no more progress; {best}"));
-            return simple(
-                Status::Limit,
-                error.hint("`--option condense=no` is much slower, but may get further"),
-            );
+            limit("the solve made no more progress, at a point that is not stationary")
         }
-        Stop::Interrupted => {
-            return simple(Status::Limit, Diagnostic::plain(format!("interrupted; {best}")));
+        Stop::Infeasible if let Some(reachable) = &solved.reachable => {
+            out_of_reach(reachable).into()
         }
-        stop if *stop == Stop::Diverging || runs_away => {
-            let mut running: Vec<usize> = (0..outcome.x.len())
-                .filter(|variable| outcome.x[*variable].abs() >= farthest.sqrt().min(farthest))
-                .collect();
-            running.sort_by_key(|variable| !layout.is_declared(*variable));
-            let towards = |variable: &usize| {
-                format!(
-                    "{} towards {}inf",
-                    layout.variable_name(*variable),
-                    if outcome.x[*variable] < 0.0 { "-" } else { "+" }
-                )
-            };
-            let mut error = Diagnostic::plain(format!(
-                "the objective improves without end, with {}",
-                list_some(running.iter().map(towards), MOST_NAMED)
-            ));
-            error.span = running.first().map(|variable| layout.variable_span(*variable).clone());
-            return simple(
-                Status::Unbounded,
-                error.hint("add a bound, or the constraint that is missing"),
-            );
-        }
-        Stop::IterationLimit => {
-            return simple(
-                Status::Limit,
-                Diagnostic::plain(format!("the limit on iterations or nodes was reached; {best}")),
-            );
-        }
-        Stop::CrossedBounds { row, at } => {
-            let (name, span, lower, upper) = match row {
-                true => (
-                    layout.row_name(*at),
-                    layout.row_span(*at),
-                    bounds.row_lower[*at],
-                    bounds.row_upper[*at],
-                ),
-                false => (
-                    layout.variable_name(*at),
-                    layout.variable_span(*at),
-                    bounds.lower[*at],
-                    bounds.upper[*at],
-                ),
-            };
-            let message = format!(
-                "{name} must be at least {} and at most {}",
-                significant(lower, 6),
-                significant(upper, 6)
-            );
-            return Some(Diagnosis {
-                status: Status::Infeasible,
-                diagnostic: Diagnostic::error(span, message),
-                conflict: vec![culprit(&name, span, "bounds", Some(lower - upper))],
-            });
-        }
-        Stop::FalseRows(rows) => {
-            let values = compiled.evaluator.borrow_mut().at(&outcome.x).row_values();
-            let message = format!(
-                "{} is false, and no variable can change that",
-                list_some(rows.iter().map(|row| layout.row_name(*row)), MOST_NAMED)
-            );
-            let conflict = rows.iter().take(MOST_NAMED).map(|row| {
-                culprit(
-                    &layout.row_name(*row),
-                    layout.row_span(*row),
-                    "constraint",
-                    Some(bounds.row_miss(*row, values[*row]).0),
-                )
-            });
-            return Some(Diagnosis {
-                status: Status::Infeasible,
-                diagnostic: Diagnostic::error(layout.row_span(rows[0]), message),
-                conflict: conflict.collect(),
-            });
-        }
-        Stop::Unverified { row, miss } => format!(
-            "it claimed a solution, but {} misses by {}",
-            layout.row_name(*row),
-            significant(*miss, 3)
-        ),
-        Stop::Failed(why) => why.clone(),
-        Stop::InvalidNumber => "it met a NaN or an infinity".into(),
-        _ => "it found no feasible point".into(),
-    };
-    let infeasible = outcome.stop == Stop::Infeasible;
-    let start = compiled.problem.start.clone();
-    let suspects = outcome
-        .invalid_at
-        .iter()
-        .chain([&outcome.x, &start].into_iter().filter(|_| outcome.stop == Stop::InvalidNumber));
-    let invalid = suspects.filter_map(|x| invalid_number(compiled, x, |_| true)).next();
-    if let (Some(invalid), Stop::InvalidNumber) = (&invalid, &outcome.stop) {
-        return simple(Status::Failed, invalid.clone());
-    }
-    let only_whole_values_fail = || {
-        simple(
-            Status::Infeasible,
-            Diagnostic::plain(
-                "the constraints can be met with fractions, but by no choice of the binary variables",
-            ),
+        Stop::Infeasible => conflict(solved),
+        Stop::NoWholeChoice => Diagnostic::plain(
+            "the constraints can be met with fractions, but by no choice of the binary variables",
         )
+        .into(),
+        Stop::Diverging => runaways(solved).into(),
+        Stop::CrossedBounds { row, at } => crossed_bounds(compiled, *row, *at),
+        Stop::FalseRows(rows) => false_rows(solved, rows),
+        Stop::Unverified { row, miss } => {
+            let (name, miss) = (compiled.instance.layout.row_name(*row), significant(*miss, 3));
+            failure(solved, &format!("it claimed a solution, but {name} misses by {miss}"))
+        }
+        Stop::Failed(why) => failure(solved, why),
+        Stop::InvalidNumber => failure(solved, "it met a NaN or an infinity"),
+        Stop::SeemsInfeasible | Stop::GaveUp | Stop::Stuck => {
+            failure(solved, "it found no feasible point")
+        }
+    })
+}
+
+fn with_unit(value: f64, digits: usize, reachable: &Reachable) -> String {
+    let unit = reachable.unit.map_or(String::new(), |unit| format!(" {}", unit.symbol));
+    significant(value, digits) + &unit
+}
+
+fn out_of_reach(reachable: &Reachable) -> Diagnostic {
+    let (asked, value) =
+        (with_unit(reachable.asked, 6, reachable), with_unit(reachable.value, 5, reachable));
+    let instead = match reachable.is_least {
+        true => format!("the smallest found reachable is {value}"),
+        false => format!("{value} can, but the search for the smallest did not finish"),
     };
-    let has_binaries = solved.search.is_some();
-    if has_binaries && infeasible && outcome.violation <= 1e-6 {
-        return only_whole_values_fail();
+    Diagnostic::plain(format!("{} = {asked} cannot be met; {instead}", reachable.param))
+}
+
+fn what_was_reached(solved: &Solved) -> String {
+    if let Some(reachable) = &solved.reachable {
+        let value = with_unit(reachable.value, 5, reachable);
+        format!(
+            "the values meet {} = {value}, and whether less can be met is open",
+            reachable.param
+        )
+    } else if solved.search.is_some_and(|search| search.gap.is_none()) {
+        "no choice of the binary variables has been found yet".into()
+    } else if solved.outcome.is_feasible() {
+        "the values are the best feasible point found, not an optimum".into()
+    } else {
+        "the values are the last point reached, which is not feasible".into()
     }
-    let conflict = elastic.then(|| {
-        settings.report(|| "looking for the constraints that conflict".into());
-        let start = solved.compiled.start(None);
-        [&solved.outcome.x, &start]
-            .into_iter()
-            .find_map(|x| solver::find_conflict(&solved.compiled.problem, x, settings))
+}
+
+fn failure(solved: &Solved, why: &str) -> Diagnosis {
+    let (compiled, outcome) = (&solved.compiled, &solved.outcome);
+    let others = [&outcome.x, &compiled.problem.start];
+    let mut suspects = (outcome.invalid_at.iter())
+        .chain(others.into_iter().filter(|_| outcome.stop == Stop::InvalidNumber));
+    let error = Diagnostic::plain(format!("the solver failed: {why}"));
+    match suspects.find_map(|x| invalid_number(compiled, x, |_| true)) {
+        Some(invalid) => invalid,
+        None if outcome.is_feasible() => error.hint(
+            "the constraints can be met, so try other `start` values, better scaling or the other solver",
+        ),
+        None => error,
+    }
+    .into()
+}
+
+fn runaways(solved: &Solved) -> Diagnostic {
+    let (layout, x) = (&solved.compiled.instance.layout, &solved.outcome.x);
+    let farthest = x.iter().fold(0.0_f64, |most, value| most.max(value.abs()));
+    let mut running: Vec<usize> = (0..x.len())
+        .filter(|variable| x[*variable].abs() >= farthest.sqrt().min(farthest))
+        .collect();
+    running.sort_by_key(|variable| !layout.is_declared(*variable));
+    let towards = |variable: &usize| {
+        let sign = if x[*variable] < 0.0 { "-" } else { "+" };
+        format!("{} towards {sign}inf", layout.variable_name(*variable))
+    };
+    let mut error = Diagnostic::plain(format!(
+        "the objective improves without end, with {}",
+        list_some(running.iter().map(towards), MOST_NAMED)
+    ));
+    error.span = running.first().map(|variable| layout.variable_span(*variable).clone());
+    error.hint("add a bound, or the constraint that is missing")
+}
+
+fn crossed_bounds(compiled: &Compiled, is_row: bool, at: usize) -> Diagnosis {
+    let (layout, bounds) = (&compiled.instance.layout, &compiled.problem.bounds);
+    let (name, span, lower, upper) = match is_row {
+        true => {
+            (layout.row_name(at), layout.row_span(at), bounds.row_lower[at], bounds.row_upper[at])
+        }
+        false => {
+            (layout.variable_name(at), layout.variable_span(at), bounds.lower[at], bounds.upper[at])
+        }
+    };
+    let message = format!(
+        "{name} must be at least {} and at most {}",
+        significant(lower, 6),
+        significant(upper, 6)
+    );
+    Diagnosis {
+        diagnostic: Diagnostic::error(span, message),
+        conflict: vec![culprit(&name, span, "bounds", Some(lower - upper))],
+    }
+}
+
+fn false_rows(solved: &Solved, rows: &[usize]) -> Diagnosis {
+    let (compiled, layout) = (&solved.compiled, &solved.compiled.instance.layout);
+    let values = compiled.evaluator.borrow_mut().at(&solved.outcome.x).row_values();
+    let message = format!(
+        "{} is false, and no variable can change that",
+        list_some(rows.iter().map(|row| layout.row_name(*row)), MOST_NAMED)
+    );
+    let conflict = rows.iter().take(MOST_NAMED).map(|row| {
+        let miss = compiled.problem.bounds.row_miss(*row, values[*row]).0;
+        culprit(&layout.row_name(*row), layout.row_span(*row), "constraint", Some(miss))
     });
-    match (conflict.flatten(), invalid) {
-        (Some(conflict), _) if !conflict.missed.is_empty() => Some(describe_conflict(solved, conflict)),
-        (Some(_), _) if has_binaries && infeasible => only_whole_values_fail(),
-        (Some(_), None) => simple(Status::Failed, Diagnostic::plain(format!("the solver failed: {why}")).hint("the constraints can be met, so try other `start` values, better scaling or the other solver")),
-        (_, Some(invalid)) if !infeasible => simple(Status::Failed, invalid),
-        (None, _) if infeasible => simple(Status::Infeasible, Diagnostic::plain("the solver found no feasible point")),
-        _ => simple(Status::Failed, Diagnostic::plain(format!("the solver failed: {why}"))),
+    Diagnosis {
+        diagnostic: Diagnostic::error(layout.row_span(rows[0]), message),
+        conflict: conflict.collect(),
     }
 }
 
@@ -204,80 +184,104 @@ fn culprit(name: &str, span: &Span, kind: &str, miss: Option<f64>) -> Json {
     json!({ "name": name, "kind": kind, "file": span.source.name, "line": span.line(), "miss": miss })
 }
 
-fn describe_conflict(solved: &mut Solved, found: Conflict) -> Diagnosis {
+/// A row, or one bound of a variable, at a point of least violation.
+struct Part {
+    at: usize,
+    /// `None` for a row.
+    is_upper: Option<bool>,
+    multiplier: f64,
+    miss: f64,
+}
+
+/// Those with a multiplier: the ones that miss, the worst first, and the ones that hold those back.
+fn parts_in_conflict(solved: &Solved) -> [Vec<Part>; 2] {
     let (layout, bounds) = (&solved.compiled.instance.layout, &solved.compiled.problem.bounds);
-    let mut parts: Vec<(String, &Span, Json)> = Vec::new();
-    for &(row, miss) in found.missed.iter().take(MOST_NAMED) {
-        let (name, span) = (layout.row_name(row), layout.row_span(row));
-        parts.push((
-            format!("{name} misses by {}", significant(miss, 4)),
-            span,
-            culprit(&name, span, "constraint", Some(miss)),
-        ));
-    }
-    let missed = list_some(
-        parts
-            .iter()
-            .map(|(text, ..)| text.clone())
-            .chain(found.missed.iter().skip(MOST_NAMED).map(|_| String::new())),
-        MOST_NAMED,
-    );
+    let (x, multipliers) = (&solved.outcome.x, &solved.outcome.multipliers);
+    let values = solved.compiled.evaluator.borrow_mut().at(x).row_values();
+    let rows = (0..values.len()).map(|at| {
+        let (multiplier, miss) = (multipliers.rows[at].abs(), bounds.row_miss(at, values[at]).0);
+        Part { at, is_upper: None, multiplier, miss }
+    });
+    let sides = (0..x.len()).flat_map(|at| {
+        let side =
+            |is_upper, multiplier, miss| Part { at, is_upper: Some(is_upper), multiplier, miss };
+        [
+            side(false, multipliers.lower[at], bounds.lower[at] - x[at]),
+            side(true, multipliers.upper[at], x[at] - bounds.upper[at]),
+        ]
+    });
+    let (mut missed, mut holding): (Vec<Part>, Vec<Part>) = rows
+        .chain(sides)
+        .filter(|part| part.multiplier > 0.0)
+        .partition(|part| part.miss > FEASIBLE);
+    let least = INVOLVED * missed.iter().fold(0.0, |most, part| part.multiplier.max(most));
+    holding.retain(|part| {
+        part.multiplier > least
+            && (part.is_upper.is_some() || layout.constraint_of(part.at).is_some())
+    });
+    // Rounded, so that ties keep the model's order whatever the solver's last digits.
+    let rank = |size: f64| -(size.ln() * 1e3).round() as i64;
+    missed.sort_by_key(|part| rank(part.miss));
     // Equalities only pass a conflict on, so the limits that cause it come first.
-    let mut opposing: Vec<usize> = found
-        .opposing_rows
-        .iter()
-        .copied()
-        .filter(|row| layout.constraint_of(*row).is_some())
-        .collect();
-    opposing.sort_by_key(|row| (layout.row_span(*row).in_library(), bounds.is_equality(*row)));
-    for &row in opposing.iter().take(MOST_NAMED) {
-        let (name, span) = (layout.row_name(row), layout.row_span(row));
-        parts.push((name.clone(), span, culprit(&name, span, "constraint", None)));
-    }
-    for &(variable, upper) in found.opposing_bounds.iter().take(MOST_NAMED) {
-        let (name, span) = (layout.variable_name(variable), layout.variable_span(variable));
-        let (relation, bound, kind) = if upper {
-            ("<=", bounds.upper[variable], "upper bound")
-        } else {
-            (">=", bounds.lower[variable], "lower bound")
+    holding.sort_by_key(|part| match part.is_upper {
+        None => (
+            false,
+            layout.row_span(part.at).in_library(),
+            bounds.is_equality(part.at),
+            rank(part.multiplier),
+        ),
+        Some(_) => (true, false, false, rank(part.multiplier)),
+    });
+    [missed, holding]
+}
+
+fn conflict(solved: &Solved) -> Diagnosis {
+    let (layout, bounds) = (&solved.compiled.instance.layout, &solved.compiled.problem.bounds);
+    let describe = |&Part { at, is_upper, miss, .. }: &Part| {
+        let bound = |relation: &str, bound: f64, kind| {
+            let name = layout.variable_name(at);
+            (
+                format!("{name} {relation} {}", significant(bound, 6)),
+                name,
+                layout.variable_span(at),
+                kind,
+            )
         };
-        parts.push((
-            format!("{name} {relation} {}", significant(bound, 6)),
-            span,
-            culprit(&name, span, kind, None),
-        ));
-    }
-    let others: Vec<&str> = parts[found.missed.len().min(MOST_NAMED)..]
-        .iter()
-        .map(|(text, ..)| text.as_str())
-        .collect();
+        let (mut text, name, span, kind) = match is_upper {
+            None => (layout.row_name(at), layout.row_name(at), layout.row_span(at), "constraint"),
+            Some(true) => bound("<=", bounds.upper[at], "upper bound"),
+            Some(false) => bound(">=", bounds.lower[at], "lower bound"),
+        };
+        let miss = (miss > FEASIBLE).then_some(miss);
+        text.extend(miss.map(|miss| format!(" misses by {}", significant(miss, 4))));
+        (text, span, culprit(&name, span, kind, miss))
+    };
+    let [missed, holding] = parts_in_conflict(solved);
+    let (rows, sides): (Vec<&Part>, Vec<&Part>) =
+        holding.iter().partition(|part| part.is_upper.is_none());
+    let named = [missed.iter().collect(), rows, sides]
+        .map(|parts: Vec<&Part>| Vec::from_iter(parts.into_iter().take(MOST_NAMED).map(describe)));
+    let Some((_, first, _)) = named[0].first() else {
+        return Diagnostic::plain("the constraints conflict").into();
+    };
+    let unnamed = missed.iter().skip(MOST_NAMED).map(|_| "");
+    let misses =
+        list_some(named[0].iter().map(|(text, ..)| text.as_str()).chain(unnamed), MOST_NAMED);
+    let others = Vec::from_iter(named[1..].iter().flatten().map(|(text, ..)| text.as_str()));
     let against = if others.is_empty() {
         String::new()
     } else {
         format!(", held back by {}", others.join(", "))
     };
-    let mut diagnostic = Diagnostic::error(
-        parts[0].1,
-        format!("the constraints conflict: at best {missed}{against}"),
-    );
-    for (text, span, _) in &parts[1..] {
+    let mut diagnostic =
+        Diagnostic::error(first, format!("the constraints conflict: at best {misses}{against}"));
+    for (text, span, _) in named.iter().flatten().skip(1) {
         diagnostic = diagnostic.via(span, text);
     }
-    let conflict = parts.into_iter().map(|(.., json)| json).collect();
-    solved.outcome = solver::Outcome {
-        iterations: solved.outcome.iterations,
-        ..solver::Outcome::at(
-            Stop::Infeasible,
-            found.x,
-            &mut solved.compiled.evaluator.borrow_mut(),
-        )
-    };
-    solved.compiled.adopt(&solved.outcome);
     Diagnosis {
-        status: Status::Infeasible,
         diagnostic: diagnostic
             .hint("on a non-convex model this is the nearest point found, not a proof"),
-        conflict,
+        conflict: named.into_iter().flatten().map(|(.., json)| json).collect(),
     }
 }
 

@@ -4,10 +4,9 @@ use std::time::Instant;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::attempt::Job;
-use super::driver::{self, Solved};
 use super::state::SteadyState;
-use super::{Study, Timings, Verdict, diagnose, replay, simulation, timed};
+use super::strategy::{self, Job, Solved};
+use super::{Study, Timings, diagnose, replay, simulation, timed};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::grid::Network;
 use crate::lower::Instance;
@@ -24,11 +23,11 @@ const MOST_BINDING: usize = 200;
 pub enum Status {
     /// A local optimum that satisfies the model's constraints.
     Optimal,
-    /// No feasible point was found.
+    /// A search for the least violation of the constraints converged, on a point that misses them.
     Infeasible,
     /// The objective improves without end.
     Unbounded,
-    /// A limit on time or iterations came first.
+    /// A limit on time or iterations came first, or the solve stalled.
     Limit,
     /// The solver could not go on.
     Failed,
@@ -68,24 +67,30 @@ impl Study {
     pub fn solve(&self, job: &Job, extras: Extras) -> Result<Report, Error> {
         let began = Instant::now();
         let (inputs, warnings) = self.inputs(&job.settings)?;
-        let mut solved = match driver::solve(&self.model, inputs, job) {
+        let mut solved = match strategy::solve(&self.model, inputs, job) {
             Ok(solved) => solved,
             Err(error) => return self.unsolved_run(error, job, warnings),
         };
-        let diagnosis = diagnose::diagnose(&mut solved, &job.settings, true);
-        let status = diagnosis.as_ref().map_or(Status::Optimal, |diagnosis| diagnosis.status);
-        let mut document = self.heading(status, &job.settings.solver.description());
+        let diagnosis = diagnose::diagnose(&mut solved);
+        let status = strategy::status(&solved.outcome.stop);
+        let mut document = heading(&self.model.name, status, &job.settings.solver.description());
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
         describe_values(instance, extras.plots, &mut document);
         if status == Status::Optimal {
             document["duals"] = instance.duals().into();
-            instance.run_solved_checks();
+            describe_cautions(instance, &mut document);
+            if let (Some(keep), Some(_)) = (&job.on_answer, &self.model.replay) {
+                keep(&document);
+            }
             let verdicts = timed(&mut replay_time, || {
-                replay(instance, &job.settings, |run| run.named_values(false))
+                replay::replay(&mut solved.compiled, &job.settings, |run| run.named_values(false))
             })?;
-            describe_replay(verdicts, &mut document);
+            if let Some(verdict) = replay::describe(verdicts) {
+                document["replay"] = verdict;
+            }
         }
+        let instance = &mut solved.compiled.instance;
         if let Some(conflict) = diagnosis
             .as_ref()
             .map(|diagnosis| &diagnosis.conflict)
@@ -120,10 +125,10 @@ impl Study {
             .failure
             .take()
             .map_or((Status::Completed, None), |(status, failure)| (status, Some(failure)));
-        let mut document = self.heading(status, "newton");
+        let mut document = heading(&self.model.name, status, "newton");
         if status == Status::Completed {
-            warnings.extend(simulated.excesses().into_iter().map(|excess| excess.warning));
-            simulated.compiled.instance.run_solved_checks();
+            warnings.extend(simulated.excesses());
+            describe_cautions(&mut simulated.compiled.instance, &mut document);
         }
         let instance = &mut simulated.compiled.instance;
         describe_values(instance, extras.plots && status == Status::Completed, &mut document);
@@ -153,17 +158,10 @@ impl Study {
         let status = if job.settings.out_of_time() { Status::Limit } else { Status::Failed };
         Ok(self.report(
             status,
-            self.heading(status, &job.settings.solver.description()),
+            heading(&self.model.name, status, &job.settings.solver.description()),
             warnings.into_iter(),
             Some(error.first()),
         ))
-    }
-
-    fn heading(&self, status: Status, solver: &str) -> Json {
-        json!({
-            "format": FORMAT, "status": status.word(), "objective": null, "solver": solver, "model": self.model.name,
-            "values": {}, "duals": {}, "timings": timings(Timings::default(), 0.0, Instant::now()),
-        })
     }
 
     fn report(
@@ -188,6 +186,35 @@ impl Study {
     }
 }
 
+/// What the model expects of its solution and does not get. These are warnings too.
+fn describe_cautions(instance: &mut Instance, document: &mut Json) {
+    document["cautions"] = instance.run_solved_checks().into();
+}
+
+fn heading(model: &str, status: Status, solver: &str) -> Json {
+    json!({
+        "format": FORMAT, "status": status.word(), "objective": null, "solver": solver, "model": model,
+        "values": {}, "duals": {}, "timings": timings(Timings::default(), 0.0, Instant::now()),
+    })
+}
+
+impl Report {
+    /// For a run that was abandoned at its time limit. `answer` is its document, if only the replay was left.
+    pub fn cut_off(model: &str, solver: &str, answer: Option<Json>) -> Self {
+        let why = "the time limit was reached in a step that cannot be cut short";
+        let (status, mut document) = match answer {
+            Some(answer) => (Status::Optimal, answer),
+            None => (Status::Limit, heading(model, Status::Limit, solver)),
+        };
+        match status {
+            Status::Optimal => document["replay"] = replay::not_run(why),
+            _ => document["message"] = format!("{why}, so there are no values").into(),
+        }
+        document["warnings"] = document.get("cautions").cloned().unwrap_or(json!([]));
+        Self { status, document, diagnostics: Vec::new(), outcome: None, network: None }
+    }
+}
+
 fn solved_network(instance: &mut Instance) -> Fallible<Network> {
     let network = instance
         .inputs
@@ -206,11 +233,10 @@ fn timings(timings: Timings, replay: f64, began: Instant) -> Json {
 
 fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
     let (outcome, compiled) = (&solved.outcome, &solved.compiled);
-    let sense = if compiled.instance.maximizes() { -1.0 } else { 1.0 };
     let has_point = matches!(status, Status::Optimal | Status::Limit)
         && compiled.instance.inputs.minimized.is_none();
     if has_point && solved.search.is_none_or(|search| search.gap.is_some()) {
-        document["objective"] = (sense * outcome.objective + 0.0).into();
+        document["objective"] = solved.objective().into();
     }
     if status == Status::Optimal {
         let stop = match outcome.stop {
@@ -229,7 +255,7 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
         document["search"] =
             json!({ "nodes": search.nodes, "unresolved": search.unresolved, "gap": search.gap });
     }
-    if let Some(reachable) = &solved.reachable {
+    if let Some(reachable) = solved.reachable.as_ref().filter(|reachable| reachable.is_least) {
         document["reachable"] = json!({ "param": reachable.param, "value": reachable.value, "unit": reachable.unit.map(|unit| unit.symbol) });
     }
 }
@@ -311,31 +337,5 @@ fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Jso
     }
     if with_plots {
         document["plots"] = instance.plots().into();
-    }
-}
-
-/// The outputs of the run that failed, or else of the first; with several runs, all are under `runs`.
-fn describe_replay(verdicts: Vec<Verdict<Map<String, Json>>>, document: &mut Json) {
-    let as_json = |verdict: Verdict<Map<String, Json>>| {
-        let mut run = Map::from_iter([
-            ("holds".to_owned(), verdict.holds.into()),
-            ("reasons".to_owned(), verdict.reasons.into()),
-        ]);
-        run.extend(
-            verdict
-                .outputs
-                .into_iter()
-                .flatten()
-                .filter(|(name, _)| !["holds", "reasons", "runs"].contains(&name.as_str())),
-        );
-        Json::from(run)
-    };
-    let mut runs: Vec<Json> = verdicts.into_iter().map(as_json).collect();
-    let shown = runs.iter().position(|run| run["holds"] == false).unwrap_or(0);
-    if runs.len() == 1 {
-        document["replay"] = runs.remove(0);
-    } else if let Some(run) = runs.get(shown) {
-        document["replay"] = run.clone();
-        document["replay"]["runs"] = runs.into();
     }
 }

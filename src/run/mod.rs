@@ -1,26 +1,27 @@
 //! A model and its inputs in, a result document out: lowering, solving, falling back, replaying, explaining.
 
-mod attempt;
+mod compiled;
 mod diagnose;
 mod document;
-mod driver;
 mod lint;
+mod nested;
 mod replay;
 mod simulation;
 mod state;
+mod strategy;
 mod study;
 #[cfg(test)]
 mod tests;
 
 use std::time::Instant;
 
-pub use attempt::{Compiled, Job};
+pub use compiled::Compiled;
 pub use diagnose::diagnose;
 pub use document::{Extras, FORMAT, Report, Status};
-pub use driver::solve;
 pub use lint::lint;
 pub use replay::{Verdict, replay};
 pub use state::{SteadyState, column};
+pub use strategy::{Job, Solved, solve, status};
 pub use study::{Sources, Study, read_network};
 
 /// Where the time went, in seconds.

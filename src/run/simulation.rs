@@ -1,37 +1,55 @@
 //! Simulates a model, and says in the model's own names what went wrong or was exceeded.
 
-use super::attempt::{Compiled, Job};
+use std::sync::Arc;
+
+use super::compiled::Compiled;
 use super::document::Status;
+use super::strategy::Job;
 use super::{Timings, diagnose, timed};
 use crate::diag::{Diagnostic, Error, count, list_some, significant};
 use crate::lower::{Inputs, Layout, Point};
 use crate::model::Model;
-use crate::nlp;
+use crate::nlp::{self, Problem};
 use crate::simulate::{Failure, Imbalance, Simulator};
+use crate::solver::FEASIBLE;
 
 pub struct Simulated<'m> {
     pub compiled: Compiled<'m>,
-    x: Vec<f64>,
+    pub x: Vec<f64>,
     pub failure: Option<(Status, Diagnostic)>,
     pub timings: Timings,
-}
-
-/// The worst miss of an inequality or a bound, which a simulation does not enforce.
-pub struct Excess {
-    pub miss: f64,
-    /// The size of the bound that is missed.
-    pub size: f64,
-    pub warning: Diagnostic,
 }
 
 /// A model that is not square is an error; one that Newton's method cannot follow is a failure.
 pub fn simulate<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Simulated<'m>, Error> {
     let mut timings = Timings::default();
-    let mut compiled = Compiled::new(model, inputs, &mut timings)?;
-    let mut x = compiled.start(job.start_values.as_deref());
+    let compiled = Compiled::new(model, inputs, &mut timings)?;
+    simulate_compiled(compiled, job, timings, |compiled| compiled.problem.clone())
+}
+
+/// If the problem is not square, `mend` may give one that is.
+pub fn simulate_compiled<'m>(
+    mut compiled: Compiled<'m>,
+    job: &Job,
+    mut timings: Timings,
+    mend: impl FnOnce(&Compiled<'m>) -> Arc<Problem>,
+) -> Result<Simulated<'m>, Error> {
+    let (model, mut x) = (compiled.instance.model, compiled.start(job.start_values.as_deref()));
     job.settings.report(|| format!("simulating {}", model.name));
-    let outcome = timed(&mut timings.simulation, || {
-        Simulator::exact(&compiled.problem)?.run(&mut x, &|| job.settings.out_of_time())
+    let run = |problem: &Problem, x: &mut [f64]| {
+        Simulator::exact(problem)?.run(x, &|| job.settings.out_of_time())
+    };
+    let outcome = timed(&mut timings.simulation, || match run(&compiled.problem, &mut x) {
+        Err(Failure::NotSquare(imbalance)) => {
+            let mended = mend(&compiled);
+            if Arc::ptr_eq(&mended, &compiled.problem) {
+                return Err(Failure::NotSquare(imbalance));
+            }
+            x.clone_from(&mended.start);
+            compiled.evaluator.borrow_mut().satisfy_definitions(&mut x);
+            run(&mended, &mut x)
+        }
+        outcome => outcome,
     });
     let layout = &compiled.instance.layout;
     let failure = match outcome {
@@ -113,21 +131,15 @@ fn not_square(layout: &Layout, imbalance: &Imbalance) -> Diagnostic {
 }
 
 impl Simulated<'_> {
-    /// One for each constraint or variable that the trajectory exceeds.
-    pub fn excesses(&self) -> Vec<Excess> {
+    /// A warning for the worst miss of each inequality or bound, which a simulation does not enforce.
+    pub fn excesses(&self) -> Vec<Diagnostic> {
         let (problem, layout) = (&self.compiled.problem, &self.compiled.instance.layout);
-        let mut worst: Vec<Excess> = Vec::new();
+        let mut worst: Vec<(f64, Diagnostic)> = Vec::new();
         let mut note = |(miss, size): (f64, f64), span, name: &dyn Fn() -> String| {
-            let known = worst.iter().position(|excess| excess.warning.span.as_ref() == Some(span));
-            if miss > 1e-6 * size.max(1.0) && known.is_none_or(|known| worst[known].miss < miss) {
-                let excess = Excess {
-                    miss,
-                    size,
-                    warning: Diagnostic::warning(
-                        span,
-                        format!("{} is exceeded by {}", name(), significant(miss, 4)),
-                    ),
-                };
+            let known = worst.iter().position(|(_, warning)| warning.span.as_ref() == Some(span));
+            if miss > FEASIBLE * size.max(1.0) && known.is_none_or(|known| worst[known].0 < miss) {
+                let message = format!("{} is exceeded by {}", name(), significant(miss, 4));
+                let excess = (miss, Diagnostic::warning(span, message));
                 match known {
                     Some(known) => worst[known] = excess,
                     None => worst.push(excess),
@@ -143,19 +155,19 @@ impl Simulated<'_> {
         };
         for (row, value) in rows.into_iter().enumerate() {
             let miss = problem.bounds.row_miss(row, value);
-            if miss.0 > 1e-6 {
+            if miss.0 > FEASIBLE {
                 note(miss, layout.row_span(row), &|| layout.row_name(row));
             }
         }
         for (variable, value) in self.x.iter().enumerate() {
             let miss =
                 nlp::miss(*value, problem.bounds.lower[variable], problem.bounds.upper[variable]);
-            if miss.0 > 1e-6 {
+            if miss.0 > FEASIBLE {
                 note(miss, layout.variable_span(variable), &|| {
                     format!("the bound of {}", layout.variable_name(variable))
                 });
             }
         }
-        worst
+        worst.into_iter().map(|(_, warning)| warning).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::driver::NestedRunner;
+use super::nested::NestedRunner;
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::grid::{self, Network};
 use crate::input::{self, InputError};

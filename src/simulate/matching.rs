@@ -23,9 +23,8 @@ struct Matching {
 }
 
 impl Matching {
-    fn new(problem: &Problem, schedule: &Schedule, stage: u32) -> Self {
-        let (unknowns, equations) = (schedule.unknowns(stage), schedule.equations(stage));
-        let (n, m) = (unknowns.len(), equations.len());
+    fn unpaired(schedule: &Schedule, stage: u32) -> Self {
+        let (n, m) = (schedule.unknowns(stage).len(), schedule.equations(stage).len());
         let mut matching = Self {
             rows_of: vec![vec![]; n],
             variables_of: vec![vec![]; m],
@@ -36,6 +35,31 @@ impl Matching {
             matching.rows_of[variable].push(row);
             matching.variables_of[row].push(variable);
         }
+        matching
+    }
+
+    fn transposed(self) -> Self {
+        Self {
+            rows_of: self.variables_of,
+            variables_of: self.rows_of,
+            row_partner: self.variable_partner,
+            variable_partner: self.row_partner,
+        }
+    }
+
+    /// Pairs the variables, which are `all`, by rising rank, and returns those that find no row.
+    fn left_over<R: Ord>(mut self, all: &[u32], rank: impl Fn(usize) -> R) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..all.len());
+        order.sort_by_cached_key(|place| rank(all[*place] as usize));
+        let mut reached_from = vec![None; self.row_partner.len()];
+        order.iter().for_each(|place| self.augment(*place, &mut reached_from));
+        order.retain(|place| self.variable_partner[*place].is_none());
+        order.into_iter().map(|place| all[place] as usize).collect()
+    }
+
+    fn new(problem: &Problem, schedule: &Schedule, stage: u32) -> Self {
+        let (mut matching, unknowns) = (Self::unpaired(schedule, stage), schedule.unknowns(stage));
+        let (n, m) = (unknowns.len(), schedule.equations(stage).len());
         // Whatever is paired first stays paired. So after the first point states come first, and
         // controls are left over; at the first point what is left over is a state without a start.
         let mut order: Vec<usize> = (0..n).collect();
@@ -132,4 +156,28 @@ pub fn square_part(problem: &Problem, schedule: &Schedule, stage: u32) -> [Vec<u
     [matching.variable_partner, matching.row_partner].map(|partners| {
         (0..).zip(partners).filter_map(|(place, partner)| partner.map(|_| place)).collect()
     })
+}
+
+/// The unknowns that a stage with too few equations leaves free, of as high a rank as can be.
+pub fn left_over_unknowns<R: Ord>(
+    schedule: &Schedule,
+    stage: u32,
+    rank: impl Fn(usize) -> R,
+) -> Vec<usize> {
+    if schedule.unknowns(stage).len() <= schedule.equations(stage).len() {
+        return Vec::new();
+    }
+    Matching::unpaired(schedule, stage).left_over(schedule.unknowns(stage), rank)
+}
+
+/// Likewise the equations of a stage with too many.
+pub fn left_over_equations<R: Ord>(
+    schedule: &Schedule,
+    stage: u32,
+    rank: impl Fn(usize) -> R,
+) -> Vec<usize> {
+    if schedule.equations(stage).len() <= schedule.unknowns(stage).len() {
+        return Vec::new();
+    }
+    Matching::unpaired(schedule, stage).transposed().left_over(schedule.equations(stage), rank)
 }

@@ -8,6 +8,8 @@ mod newton;
 mod predict;
 mod schedule;
 mod stage;
+#[cfg(test)]
+mod tests;
 
 use crate::jit::Part;
 use crate::nlp::Problem;
@@ -15,7 +17,7 @@ use newton::{Newton, Square};
 use predict::{Predictor, predict};
 
 pub use factors::Factors;
-pub use matching::Imbalance;
+pub use matching::{Imbalance, left_over_equations, left_over_unknowns};
 pub use schedule::Schedule;
 pub use stage::Workspace;
 
@@ -40,7 +42,7 @@ pub enum Failure {
 
 /// A problem sorted into stages, to be simulated any number of times.
 pub struct Simulator<'a> {
-    problem: &'a Problem,
+    pub problem: &'a Problem,
     pub schedule: Schedule,
 }
 
@@ -65,6 +67,12 @@ impl<'a> Simulator<'a> {
         let schedule = Schedule::new(problem, purpose);
         problem.compile(&Part::FIRST_ORDER).map_err(Failure::Compile)?;
         Ok(Self { problem, schedule })
+    }
+
+    /// How many second derivatives the equations of all stages have.
+    pub fn hessian_entries(&self) -> usize {
+        let entries = |stage| self.schedule.stage(stage).shape.hessian().sparsity.len();
+        (1..self.schedule.stages).map(entries).sum()
     }
 
     /// Fills `x`, which holds the start values on entry. After a failure, later stages hold the last values reached.

@@ -17,6 +17,11 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// As a simulation has it, in which every variable that is not fixed is an unknown.
+    pub fn exact(problem: &Problem) -> Self {
+        Self::new(problem, Purpose::Exact)
+    }
+
     pub(super) fn new(problem: &Problem, purpose: Purpose) -> Self {
         let bounds = &problem.bounds;
         let earliest = u32::from(purpose == Purpose::Exact);

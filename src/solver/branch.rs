@@ -6,12 +6,19 @@
 use std::rc::Rc;
 
 use super::propagate::propagate;
-use super::{
-    Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, solve, verify,
-};
+use super::stationarity::{objective_changes, plain_sizes};
+use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, solve, verify};
 use crate::diag::significant;
 
+/// A binary this near to 0 or 1 is worth rounding. The rounded problem is solved again.
 const WHOLE: f64 = 1e-5;
+/// Objectives that differ by less than this are equal to a solver, if they are of ordinary size.
+const SOLVERS_NOISE: f64 = 1e-7;
+
+/// A node's solver has converged on a point of least violation, or propagation has found a false row.
+fn is_refuted(stop: &Stop) -> bool {
+    stop.is_infeasible() || *stop == Stop::SeemsInfeasible
+}
 
 /// How far the search got.
 #[derive(Debug, Clone, Copy)]
@@ -35,6 +42,8 @@ struct Tree<'a> {
     settings: Settings,
     binaries: Vec<usize>,
     incumbent: Option<Outcome>,
+    /// The size of the objective's changes, or 1 if that is less.
+    scale: f64,
     iterations: usize,
 }
 
@@ -50,6 +59,7 @@ pub fn branch_and_bound(
         settings: Settings { progress: None, ..settings.clone() },
         binaries,
         incumbent: None,
+        scale: 1.0,
         iterations: 0,
     };
     tree.settings.options.prefer_for_nodes();
@@ -71,18 +81,26 @@ pub fn branch_and_bound(
         search.nodes += 1;
         settings.report(|| {
             let best = tree.incumbent.as_ref().map_or("no solution yet".into(), |best| {
-                format!("gap {}%", significant(100.0 * gap(best, open.iter().chain([&node])), 2))
+                format!(
+                    "gap {}%",
+                    significant(100.0 * tree.gap(best, open.iter().chain([&node])), 2)
+                )
             });
             format!("node {}, {} open, {best}", search.nodes, open.len())
         });
         let outcome = tree.relax(&node.fixed, node.parent.as_deref())?;
-        root_outcome.get_or_insert_with(|| outcome.clone());
+        if root_outcome.is_none() {
+            let (x, evaluator) = (&outcome.x, &mut evaluator.borrow_mut());
+            let changes: f64 = objective_changes(evaluator, x, &plain_sizes(x)).iter().sum();
+            tree.scale = if changes > 0.0 { changes.min(1.0) } else { 1.0 };
+            root_outcome = Some(outcome.clone());
+        }
         let solved = outcome.stop.is_solved();
         if settings.out_of_time() && !solved {
             open.push(node);
             break;
         }
-        if outcome.stop.is_infeasible() || (solved && tree.cannot_improve(outcome.objective)) {
+        if is_refuted(&outcome.stop) || (solved && tree.cannot_improve(outcome.objective)) {
             continue;
         }
         if outcome.stop == Stop::Diverging {
@@ -129,20 +147,17 @@ pub fn branch_and_bound(
         next = Some(child(nearest));
     }
     open.retain(|node| !tree.cannot_improve(node.bound));
-    search.gap = tree.incumbent.as_ref().map(|best| gap(best, open.iter()));
+    search.gap = tree.incumbent.as_ref().map(|best| tree.gap(best, open.iter()));
     let found = tree.incumbent.is_some();
     let mut outcome = tree.incumbent.or(root_outcome).ok_or("the search solved no node")?;
     outcome.iterations = tree.iterations;
     if !open.is_empty() {
-        outcome.stop = match (interrupted(), settings.out_of_time()) {
-            (true, _) => Stop::Interrupted,
-            (_, true) => Stop::TimeLimit,
-            _ => Stop::IterationLimit,
-        };
+        outcome.stop = settings.stop().unwrap_or(Stop::IterationLimit);
     } else if !found && search.unresolved > 0 {
         outcome.stop = Stop::Failed("it solved no choice of the binary variables".into());
-    } else if !found && !outcome.stop.is_infeasible() {
-        outcome.stop = Stop::Infeasible;
+    } else if !found && !matches!(outcome.stop, Stop::FalseRows(_) | Stop::CrossedBounds { .. }) {
+        outcome.stop =
+            if is_refuted(&outcome.stop) { Stop::SeemsInfeasible } else { Stop::NoWholeChoice };
     }
     Ok((outcome, search))
 }
@@ -152,14 +167,17 @@ fn pop_best(open: &mut Vec<Node>) -> Option<Node> {
     Some(open.remove(best))
 }
 
-fn gap<'a>(best: &Outcome, open: impl Iterator<Item = &'a Node>) -> f64 {
-    (best.objective - open.map(|node| node.bound).fold(best.objective, f64::min))
-        / best.objective.abs().max(1e-3)
-}
-
 impl Tree<'_> {
+    /// Relative to the incumbent, or where that is near 0 to a thousandth of the objective's changes.
+    fn gap<'a>(&self, best: &Outcome, open: impl Iterator<Item = &'a Node>) -> f64 {
+        (best.objective - open.map(|node| node.bound).fold(best.objective, f64::min))
+            / best.objective.abs().max(1e-3 * self.scale)
+    }
+
     fn cannot_improve(&self, bound: f64) -> bool {
-        let margin = |best: &Outcome| (self.settings.options.gap * best.objective.abs()).max(1e-7);
+        let margin = |best: &Outcome| {
+            (self.settings.options.gap * best.objective.abs()).max(SOLVERS_NOISE * self.scale)
+        };
         self.incumbent.as_ref().is_some_and(|best| bound >= best.objective - margin(best))
     }
 
@@ -185,13 +203,11 @@ impl Tree<'_> {
                 start: parent.x.clone(),
                 warmth: Warmth::Cold,
                 impatient: true,
-                bounds: request.bounds.clone(),
+                ..request.clone()
             })
         });
         match warm.transpose()? {
-            Some(outcome) if outcome.stop.is_solved() || outcome.stop.is_infeasible() => {
-                Ok(outcome)
-            }
+            Some(outcome) if outcome.stop.is_solved() || is_refuted(&outcome.stop) => Ok(outcome),
             _ => self.attempt(request),
         }
     }

@@ -17,6 +17,7 @@ use pounce_rs::pounce_restoration::resto_inner_solver::make_default_restoration_
 
 use super::kkt::FixedPivots;
 use super::options::OptionValue;
+use super::session::Iteration;
 use super::{Multipliers, Outcome, Session};
 use crate::parallel::has_idle_cores;
 
@@ -58,7 +59,6 @@ fn install_linear_algebra(application: &mut IpoptApplication, fixed_pivots: bool
         feral_config_from_options(application.options()),
         ma57_config_from_options(application.options(), ""),
     );
-    // While it waited for threads of its own, a worker would start other solves on the same stack.
     if !has_idle_cores() {
         feral.parallel = Some(false);
     }
@@ -139,11 +139,12 @@ impl TNLP for Adapter {
     }
 
     fn intermediate_callback(&mut self, stats: IterStats, _: &IpoptData, _: &IpoptCq) -> bool {
-        self.session.iterate(
-            stats.iter as usize,
-            stats.inf_pr,
-            stats.mode == AlgorithmMode::RestorationPhaseMode,
-        )
+        self.session.iterate(Iteration {
+            number: stats.iter as usize,
+            infeasibility: stats.inf_pr,
+            restoring: stats.mode == AlgorithmMode::RestorationPhaseMode,
+            regularised: stats.regularization_size > 0.0,
+        })
     }
 
     fn finalize_solution(&mut self, solution: Solution<'_>, _: &IpoptData, _: &IpoptCq) {

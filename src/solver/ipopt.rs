@@ -12,6 +12,7 @@ use std::sync::{Mutex, PoisonError};
 use ipopt_sys as sys;
 
 use super::options::OptionValue;
+use super::session::Iteration;
 use super::{Multipliers, Outcome, Session};
 
 type Data = sys::CNLP_UserDataPtr;
@@ -284,14 +285,17 @@ unsafe extern "C" fn iterate(
     _: f64,
     _: f64,
     _: f64,
-    _: f64,
+    regularisation: f64,
     _: f64,
     _: f64,
     _: i32,
     data: Data,
 ) -> i32 {
-    let restoring = mode == sys::CNLP_AlgorithmMode_CNLP_RESTORATION_PHASE_MODE;
-    unsafe {
-        guarded(data, |session| session.iterate(iteration as usize, infeasibility, restoring))
-    }
+    let iteration = Iteration {
+        number: iteration as usize,
+        infeasibility,
+        restoring: mode == sys::CNLP_AlgorithmMode_CNLP_RESTORATION_PHASE_MODE,
+        regularised: regularisation > 0.0,
+    };
+    unsafe { guarded(data, |session| session.iterate(iteration)) }
 }

@@ -1,7 +1,6 @@
 //! A problem in, a checked point out. Ipopt and the embedded solver stand behind one interface.
 
 mod branch;
-mod cold_start;
 mod condensed;
 mod elastic;
 mod embedded;
@@ -10,25 +9,37 @@ mod ipopt;
 mod kkt;
 mod options;
 mod propagate;
+pub mod saddle;
+mod scaling;
 mod session;
 mod shortcuts;
+mod stationarity;
+#[cfg(test)]
+mod tests;
 mod verify;
+mod whole;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crate::nlp::{Bounds, Evaluator};
+use crate::nlp::{Bounds, Evaluator, Problem};
+use scaling::Scaling;
 use session::Session;
 
 pub use branch::{Search, branch_and_bound};
-pub use cold_start::solve_from_cold_start;
-pub use condensed::{Attempt, solve_condensed};
-pub use elastic::{Conflict, find_conflict};
+pub use condensed::solve_condensed;
+pub use elastic::least_violation;
 pub use options::Options;
 pub use shortcuts::{accept_start, keep_static_start};
+pub use whole::{solve, solve_from_cold_start, solve_from_feasible};
+
+/// A row that misses by no more than this holds. It is the solvers' own tolerance, as we set it.
+pub const FEASIBLE: f64 = 1e-6;
+/// What must follow a search that has used up its time, such as the replay, gets this much more.
+pub const GRACE: Duration = Duration::from_secs(1);
 
 /// The nonlinear solver to use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -79,6 +90,17 @@ impl Settings {
         interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
+    /// Why to stop, if the time is up.
+    pub fn stop(&self) -> Option<Stop> {
+        self.out_of_time().then(|| if interrupted() { Stop::Interrupted } else { Stop::TimeLimit })
+    }
+
+    /// For the work without which a search's result is of no use.
+    pub fn with_grace(&self) -> Self {
+        let deadline = self.deadline.and_then(|deadline| deadline.checked_add(GRACE));
+        Self { deadline, ..self.clone() }
+    }
+
     pub fn report(&self, message: impl FnOnce() -> String) {
         if let Some(sink) = &self.progress {
             sink(&message());
@@ -94,6 +116,13 @@ pub struct Multipliers {
     pub upper: Vec<f64>,
 }
 
+impl Multipliers {
+    pub fn zeros(problem: &Problem) -> Self {
+        let bounds = vec![0.0; problem.variables()];
+        Self { rows: vec![0.0; problem.rows()], lower: bounds.clone(), upper: bounds }
+    }
+}
+
 /// One call of a solver.
 #[derive(Clone)]
 pub struct Request {
@@ -102,6 +131,16 @@ pub struct Request {
     pub warmth: Warmth,
     /// The caller has another plan, so stop early where the problem looks infeasible.
     pub impatient: bool,
+    /// Stop early where the iterates stay far from feasible.
+    pub quits_when_stuck: bool,
+    pub scaling: Scaling,
+}
+
+impl Request {
+    pub fn new(problem: &Problem, start: Vec<f64>, warmth: Warmth) -> Self {
+        let (bounds, scaling) = (problem.bounds.clone(), Scaling::default());
+        Self { bounds, start, warmth, impatient: false, quits_when_stuck: false, scaling }
+    }
 }
 
 /// How much the start can be trusted.
@@ -121,7 +160,12 @@ pub enum Stop {
     OptimalStart,
     /// The solver's looser tolerances were met, but not its strict ones.
     Acceptable,
+    /// A search for the least violation converged, on a point that misses.
     Infeasible,
+    /// The solver says so, which nothing has tested.
+    SeemsInfeasible,
+    /// Branch and bound has refuted every choice of the binary variables, but not their fractions.
+    NoWholeChoice,
     /// These rows are false, and no free variable can change them.
     FalseRows(Vec<usize>),
     /// This variable's or row's lower bound is above its upper.
@@ -131,12 +175,14 @@ pub enum Stop {
     },
     Diverging,
     IterationLimit,
-    /// The point is feasible, but could be neither improved nor shown to be an optimum.
+    /// The point could be neither improved nor shown to be stationary.
     Stalled,
     TimeLimit,
     Interrupted,
     /// An impatient request was cut short.
     GaveUp,
+    /// The iterates stayed far from feasible, and the request was to quit then.
+    Stuck,
     InvalidNumber,
     /// The solver claimed success, but this row does not hold.
     Unverified {
@@ -152,7 +198,13 @@ impl Stop {
     }
 
     pub fn is_infeasible(&self) -> bool {
-        matches!(self, Self::Infeasible | Self::FalseRows(_) | Self::CrossedBounds { .. })
+        matches!(
+            self,
+            Self::Infeasible
+                | Self::NoWholeChoice
+                | Self::FalseRows(_)
+                | Self::CrossedBounds { .. }
+        )
     }
 
     pub fn is_limit(&self) -> bool {
@@ -164,15 +216,18 @@ impl Stop {
 pub struct Outcome {
     pub stop: Stop,
     pub x: Vec<f64>,
+    /// Without the problem's constant.
     pub objective: f64,
     pub multipliers: Multipliers,
     pub iterations: usize,
-    /// The most by which a row misses its bounds.
+    /// The most by which a row or a variable misses its bounds.
     pub violation: f64,
     /// The last point at which the solver met a NaN or an infinity.
     pub invalid_at: Option<Vec<f64>>,
     /// Solved or not, the point satisfies the equations of motion.
     pub on_trajectory: bool,
+    /// The point is stationary, but nothing shows that the objective curves upwards from it.
+    pub may_be_saddle: bool,
 }
 
 pub type SharedEvaluator = Rc<RefCell<Evaluator>>;
@@ -181,12 +236,10 @@ impl Outcome {
     /// A verdict on `x` that needed no solver.
     pub fn at(stop: Stop, x: Vec<f64>, evaluator: &mut Evaluator) -> Self {
         let problem = evaluator.problem.clone();
-        let multipliers = Multipliers {
-            rows: vec![0.0; problem.rows()],
-            lower: vec![0.0; x.len()],
-            upper: vec![0.0; x.len()],
-        };
-        let violation = violation(&problem.bounds, &evaluator.at(&x).row_values());
+        let multipliers = Multipliers::zeros(&problem);
+        let (bounds, rows) = (&problem.bounds, evaluator.at(&x).row_values());
+        let outside = |at: usize| crate::nlp::miss(x[at], bounds.lower[at], bounds.upper[at]).0;
+        let violation = (0..x.len()).map(outside).fold(violation(bounds, &rows), f64::max);
         Self {
             stop,
             objective: evaluator.objective(),
@@ -196,7 +249,12 @@ impl Outcome {
             violation,
             invalid_at: None,
             on_trajectory: false,
+            may_be_saddle: false,
         }
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.violation <= FEASIBLE
     }
 }
 
@@ -204,8 +262,12 @@ pub fn violation(bounds: &Bounds, rows: &[f64]) -> f64 {
     rows.iter().enumerate().map(|(row, value)| bounds.row_miss(row, *value).0).fold(0.0, f64::max)
 }
 
-/// Solves the continuous problem. An error means that the solver refused its options.
-pub fn solve(
+fn shared(problem: Problem) -> Result<SharedEvaluator, String> {
+    Ok(Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(problem))?)))
+}
+
+/// One run of the solver. A claim of success is checked against the rows, but not for stationarity.
+fn call(
     evaluator: &SharedEvaluator,
     mut request: Request,
     settings: &Settings,

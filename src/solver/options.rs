@@ -3,13 +3,17 @@
 use pounce_rs::IpoptApplication;
 use pounce_rs::pounce_common::reg_options::OptionType;
 
-use super::{Request, Solver, Warmth};
+use super::{Request, Solver, Stop, Warmth};
 use crate::diag::{Diagnostic, Fallible};
 
 pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
 
 /// How far a solver may step outside a bound, relative to its size.
 pub const BOUND_RELAXATION: f64 = 1e-10;
+
+/// The solvers' defaults for `tol` and `acceptable_tol`.
+const TOLERANCE: f64 = 1e-8;
+const ACCEPTABLE_TOLERANCE: f64 = 1e-6;
 
 /// Options that tsrc reads itself.
 const GAP: &str = "mip_gap";
@@ -34,10 +38,6 @@ pub struct Options {
     pub fixed_pivots: bool,
     /// A dynamic problem may be solved over its static variables alone.
     pub condense: bool,
-    /// Well above this, the objective of a large dynamic problem is wanted only to a fraction of a percent.
-    pub rough_above: Option<f64>,
-    /// A solve that stays far from feasible gives up.
-    pub quits_when_stuck: bool,
 }
 
 impl Default for Options {
@@ -48,8 +48,6 @@ impl Default for Options {
             most_nodes: usize::MAX,
             fixed_pivots: true,
             condense: true,
-            rough_above: None,
-            quits_when_stuck: false,
         }
     }
 }
@@ -179,6 +177,13 @@ impl Options {
         self.given
             .extend(acceptable.map(|(name, value)| (name.to_owned(), OptionValue::Number(value))));
         self.given.push(("acceptable_iter".into(), OptionValue::Integer(1)));
+    }
+
+    /// How many times looser than by default the solver's test of this stop was.
+    pub fn looseness(&self, stop: &Stop) -> f64 {
+        let strict = self.number("tol").unwrap_or(TOLERANCE);
+        let loose = self.number("acceptable_tol").unwrap_or(ACCEPTABLE_TOLERANCE).max(strict);
+        (if *stop == Stop::Acceptable { loose } else { strict } / TOLERANCE).max(1.0)
     }
 
     pub fn limits_iterations(&self) -> bool {

@@ -1,7 +1,7 @@
 //! What both solvers call back into during one solve.
 
 use super::{
-    Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, interrupted, violation,
+    FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, violation,
 };
 use crate::diag::significant;
 
@@ -14,7 +14,15 @@ const RESTORATION_PATIENCE: usize = 5;
 const STUCK_ITERATIONS: usize = 15;
 const STUCK_FRACTION: f64 = 0.8;
 const FAR_OFF: f64 = 0.1;
-const FEASIBLE: f64 = 1e-6;
+
+/// What a solver says of an iteration.
+pub struct Iteration {
+    pub number: usize,
+    pub infeasibility: f64,
+    pub restoring: bool,
+    /// The Hessian had to be shifted to give a step that descends.
+    pub regularised: bool,
+}
 
 pub struct Session {
     pub evaluator: SharedEvaluator,
@@ -25,6 +33,8 @@ pub struct Session {
     /// At each accepted point until one is near to feasible, if the solve may quit when stuck.
     violations: Vec<f64>,
     stopped: Option<Stop>,
+    /// The last step met no downward curvature. Before any step, nothing is known of that.
+    curves_upwards: bool,
     rows: Vec<f64>,
     /// The best feasible iterate, for when a limit cuts the solve short.
     best: Vec<f64>,
@@ -38,7 +48,7 @@ fn stop_for(code: i32) -> Stop {
     match code {
         0 | 6 => Stop::Converged,
         1 => Stop::Acceptable,
-        2 => Stop::Infeasible,
+        2 => Stop::SeemsInfeasible,
         3 => failed("its steps became too small to make progress"),
         4 => Stop::Diverging,
         -1 => Stop::IterationLimit,
@@ -70,6 +80,7 @@ impl Session {
             restoration_iterations: 0,
             violations: Vec::new(),
             stopped: None,
+            curves_upwards: false,
             rows,
             best,
             best_objective: f64::INFINITY,
@@ -92,33 +103,29 @@ impl Session {
     /// In the order: lower, upper, row lower, row upper.
     pub fn bounds(&self, out: [&mut [f64]; 4]) {
         let bounds = &self.request.bounds;
-        for (out, given) in out.into_iter().zip([
-            &bounds.lower,
-            &bounds.upper,
-            &bounds.row_lower,
-            &bounds.row_upper,
-        ]) {
-            out.iter_mut()
-                .zip(given)
-                .for_each(|(out, bound)| *out = bound.clamp(-UNBOUNDED, UNBOUNDED));
+        let given = [&bounds.lower, &bounds.upper, &bounds.row_lower, &bounds.row_upper];
+        for (place, (out, given)) in out.into_iter().zip(given).enumerate() {
+            out.iter_mut().zip(given).for_each(|(out, bound)| *out = *bound);
+            if place < 2 {
+                self.request.scaling.point_to_solver(out);
+            }
+            out.iter_mut().for_each(|bound| *bound = bound.clamp(-UNBOUNDED, UNBOUNDED));
         }
     }
 
     /// In the order: point, row multipliers, lower and upper bound multipliers. An empty slice is not wanted.
-    pub fn start(&self, out: [&mut [f64]; 4]) {
-        let none = Multipliers::default();
-        let warm = if let Warmth::Solved(multipliers) = &self.request.warmth {
-            multipliers
-        } else {
-            &none
+    pub fn start(&self, mut out: [&mut [f64]; 4]) {
+        let Request { start, warmth, scaling, .. } = &self.request;
+        let warm = match warmth {
+            Warmth::Solved(multipliers) => scaling.multipliers_to_solver(multipliers.clone()),
+            _ => Multipliers::default(),
         };
-        for (out, given) in
-            out.into_iter().zip([&self.request.start, &warm.rows, &warm.lower, &warm.upper])
-        {
+        for (out, given) in out.iter_mut().zip([start, &warm.rows, &warm.lower, &warm.upper]) {
             out.iter_mut()
                 .zip(given.iter().chain(std::iter::repeat(&0.0)))
                 .for_each(|(out, value)| *out = *value);
         }
+        scaling.point_to_solver(out[0]);
     }
 
     pub fn structure(&self, hessian: bool, rows: &mut [i32], columns: &mut [i32]) {
@@ -131,11 +138,13 @@ impl Session {
     }
 
     pub fn objective(&mut self, x: &[f64]) -> Option<f64> {
+        let x = &*self.request.scaling.point_from_solver(x);
         let value = self.evaluator.borrow_mut().at(x).objective();
-        self.note(x, value.is_finite()).then_some(value)
+        self.note(x, value.is_finite()).then_some(self.request.scaling.objective * value)
     }
 
     pub fn rows(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        let x = &*self.request.scaling.point_from_solver(x);
         self.evaluator.borrow_mut().at(x).rows(out);
         self.note(x, all_finite(out))
     }
@@ -150,10 +159,13 @@ impl Session {
 
     /// Solvers ask for the gradient once at each point that they accept.
     pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        let x = &*self.request.scaling.point_from_solver(x);
         let mut evaluator = self.evaluator.borrow_mut();
         evaluator.at(x).gradient(out);
+        out.iter_mut().for_each(|slope| *slope *= self.request.scaling.objective);
+        self.request.scaling.slopes_to_solver(out, 0..);
         let objective = evaluator.objective();
-        let is_watched = self.settings.options.quits_when_stuck
+        let is_watched = self.request.quits_when_stuck
             && self.violations.last().is_none_or(|last| *last > FAR_OFF);
         if objective < self.best_objective || is_watched {
             evaluator.rows(&mut self.rows);
@@ -169,7 +181,11 @@ impl Session {
     }
 
     pub fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> bool {
+        let x = &*self.request.scaling.point_from_solver(x);
         self.evaluator.borrow_mut().at(x).jacobian_values(out);
+        self.request
+            .scaling
+            .slopes_to_solver(out, self.evaluator.borrow().jacobian.columns.iter().copied());
         self.note(
             x,
             self.vet(out, |slot| [self.evaluator.borrow().jacobian.columns[slot] as usize; 2]),
@@ -183,7 +199,13 @@ impl Session {
         multipliers: &[f64],
         out: &mut [f64],
     ) -> bool {
-        self.evaluator.borrow_mut().at(x).hessian_values(objective_weight, multipliers, out);
+        let x = &*self.request.scaling.point_from_solver(x);
+        let (scaling, mut evaluator) = (&self.request.scaling, self.evaluator.borrow_mut());
+        evaluator.at(x).hessian_values(scaling.objective * objective_weight, multipliers, out);
+        for side in [&evaluator.hessian.rows, &evaluator.hessian.columns] {
+            scaling.slopes_to_solver(out, side.iter().copied());
+        }
+        drop(evaluator);
         let variables = |slot: usize| {
             let hessian = &self.evaluator.borrow().hessian;
             [hessian.rows[slot] as usize, hessian.columns[slot] as usize]
@@ -209,20 +231,22 @@ impl Session {
     }
 
     /// Called after each iteration; returns whether to go on.
-    pub fn iterate(&mut self, iteration: usize, infeasibility: f64, restoring: bool) -> bool {
-        self.iterations = self.iterations.max(iteration);
+    pub fn iterate(
+        &mut self,
+        Iteration { number, infeasibility, restoring, regularised }: Iteration,
+    ) -> bool {
+        self.iterations = self.iterations.max(number);
         self.restoration_iterations += usize::from(restoring);
+        self.curves_upwards = number > 0 && !regularised;
         self.settings.report(|| {
-            format!("iteration {iteration}, infeasibility {}", significant(infeasibility, 2))
+            format!("iteration {number}, infeasibility {}", significant(infeasibility, 2))
         });
-        if self.settings.out_of_time() {
-            self.stopped = Some(if interrupted() { Stop::Interrupted } else { Stop::TimeLimit });
-        } else if self.is_stuck()
-            || (self.request.impatient
-                && (iteration > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE))
-        {
-            self.stopped = Some(Stop::GaveUp);
-        }
+        let is_overdue = number > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE;
+        self.stopped = (self.settings.stop()).or(self.is_stuck().then_some(Stop::Stuck)).or((self
+            .request
+            .impatient
+            && is_overdue)
+            .then_some(Stop::GaveUp));
         self.stopped.is_none()
     }
 
@@ -243,7 +267,11 @@ impl Session {
         let point = point.filter(|(x, _)| x.len() == self.best.len());
         let (x, multipliers) = match point {
             Some((x, multipliers)) if !(stop.is_limit() && self.best_objective.is_finite()) => {
-                (x, Some(multipliers))
+                let scaling = &self.request.scaling;
+                (
+                    scaling.point_from_solver(&x).into(),
+                    Some(scaling.multipliers_from_solver(multipliers)),
+                )
             }
             _ => (self.best.clone(), None),
         };
@@ -252,6 +280,7 @@ impl Session {
             iterations: self.iterations,
             multipliers: multipliers.unwrap_or(outcome.multipliers),
             invalid_at: self.invalid_at.take(),
+            may_be_saddle: !self.curves_upwards && self.evaluator.borrow().hessian.len() > 0,
             ..outcome
         })
     }

@@ -1,23 +1,34 @@
 //! Where the objective is a sum of squares, any feasible point at which it is 0 is a global optimum.
 
-use super::{Outcome, Request, Settings, SharedEvaluator, Stop, solve};
+use super::{Outcome, Request, Settings, SharedEvaluator, Stop, call};
 use crate::nlp::{self, Evaluator};
 
-const FEASIBLE: f64 = 1e-6;
-const NEGLIGIBLE_OBJECTIVE: f64 = 1e-12;
+/// A start may lie this far outside a bound, as a stored solution does.
+const OUTSIDE: f64 = 1e-9;
+/// The objective is as good as 0 if it at least doubles when the variables change in this digit.
+const LAST_DIGIT: f64 = 1e-7;
+
+fn is_zero(evaluator: &mut Evaluator, x: &[f64]) -> bool {
+    let objective = evaluator.at(x).objective();
+    let beside = |sign: f64| Vec::from_iter(x.iter().map(|x| x * (1.0 + sign * LAST_DIGIT)));
+    objective == 0.0
+        || [1.0, -1.0]
+            .iter()
+            .all(|sign| 2.0 * objective <= evaluator.at(&beside(*sign)).objective())
+}
 
 /// `x` as the answer, if it is such a point.
 pub fn accept_start(evaluator: &mut Evaluator, x: &[f64]) -> Option<Outcome> {
     let problem = evaluator.problem.clone();
     let in_bounds = (0..x.len()).all(|variable| {
         nlp::miss(x[variable], problem.bounds.lower[variable], problem.bounds.upper[variable]).0
-            <= 1e-9
+            <= OUTSIDE
     });
     if !(in_bounds && problem.binaries.is_empty() && problem.objective_is_nonnegative()) {
         return None;
     }
     let outcome = Outcome::at(Stop::OptimalStart, x.to_vec(), evaluator);
-    (outcome.violation <= FEASIBLE && outcome.objective <= NEGLIGIBLE_OBJECTIVE).then_some(outcome)
+    (outcome.is_feasible() && is_zero(evaluator, x)).then_some(outcome)
 }
 
 /// Looks for such a point with the static variables held at their start. That problem is banded in
@@ -35,11 +46,10 @@ pub fn keep_static_start(
         .iter()
         .filter(|family| family.objective)
         .all(|family| family.tables.variables.iter().all(|variable| held[*variable as usize]));
-    let is_zero = || evaluator.borrow_mut().at(&request.start).objective() <= NEGLIGIBLE_OBJECTIVE;
     if !(problem.has_objective()
         && objective_is_held
         && problem.objective_is_nonnegative()
-        && is_zero())
+        && is_zero(&mut evaluator.borrow_mut(), &request.start))
     {
         return Ok(None);
     }
@@ -56,7 +66,7 @@ pub fn keep_static_start(
     }
     let mut settings = settings.clone();
     settings.options.prefer_feasibility();
-    let found = solve(evaluator, search, &settings)?;
+    let found = call(evaluator, search, &settings)?;
     Ok(accept_start(&mut evaluator.borrow_mut(), &found.x).map(|outcome| Outcome {
         stop: Stop::Converged,
         iterations: found.iterations,

@@ -1,12 +1,13 @@
 //! What is decided without a solver: trivial cases before it runs, and its claim afterwards.
 
 use super::options::BOUND_RELAXATION;
-use super::{Options, Outcome, Request, Solver, Stop};
+use super::{FEASIBLE, Options, Outcome, Request, Solver, Stop};
 use crate::nlp::{Bounds, Evaluator};
 
-const TOLERANCE: f64 = 1e-6;
 /// Ipopt's own default, and the most relaxation of bounds that excuses a miss.
 const USUAL_RELAXATION: f64 = 1e-8;
+/// A row that no variable can change is true if it misses by no more than rounding.
+const ROUNDING: f64 = 1e-9;
 /// Where solvers take a variable to have diverged.
 const FAR: f64 = 1e20;
 
@@ -35,7 +36,7 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
             return Some(Stop::InvalidNumber);
         }
         let (miss, size) = bounds.row_miss(row, values[row]);
-        if miss > 1e-9 * size.max(1.0) {
+        if miss > ROUNDING * size.max(1.0) {
             false_rows.push(row);
         }
         // Left as it is, a true equality without variables would make the Jacobian singular.
@@ -65,7 +66,7 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
         )
     };
     for row in equalities.into_iter().take(widened) {
-        let width = 1e-9 * bounds.row_lower[row].abs().max(1.0);
+        let width = ROUNDING * bounds.row_lower[row].abs().max(1.0);
         bounds.row_lower[row] -= width;
         bounds.row_upper[row] += width;
     }
@@ -100,7 +101,7 @@ pub fn confirm(
     outcome: &mut Outcome,
 ) {
     if matches!(outcome.stop, Stop::Failed(_))
-        && outcome.violation <= TOLERANCE
+        && outcome.violation <= FEASIBLE
         && let Some((variable, far)) = endless_descent(evaluator, bounds, &outcome.x)
     {
         (outcome.x[variable], outcome.stop) = (far, Stop::Diverging);
@@ -110,7 +111,7 @@ pub fn confirm(
     }
     bounds.clamp(&mut outcome.x);
     let values = evaluator.at(&outcome.x).row_values();
-    let is_close = |(row, value): (usize, &f64)| bounds.row_miss(row, *value).0 <= TOLERANCE;
+    let is_close = |(row, value): (usize, &f64)| bounds.row_miss(row, *value).0 <= FEASIBLE;
     if values.iter().enumerate().all(is_close) && outcome.objective.is_finite() {
         return;
     }
@@ -131,7 +132,7 @@ pub fn confirm(
     let tolerance = ["constr_viol_tol", "acceptable_constr_viol_tol"]
         .iter()
         .filter_map(|name| options.number(name))
-        .fold(TOLERANCE, f64::max);
+        .fold(FEASIBLE, f64::max);
     // Moving back inside the relaxed bounds shifts each row by its slopes.
     let slack = 2.0
         * options.number("bound_relax_factor").unwrap_or(BOUND_RELAXATION).min(USUAL_RELAXATION);

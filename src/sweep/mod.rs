@@ -5,23 +5,26 @@ mod row;
 mod scenarios;
 mod slurm;
 mod store;
+mod table;
 
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value as Json, json};
+use serde_json::{Map, Value as Json};
 
 use crate::diag::{Diagnostic, Error, Fallible, count, list_some};
 use crate::model::Model;
+use crate::parallel;
 use crate::restore::Restoration;
-use crate::run::{self, FORMAT, Study};
+use crate::run::{self, Study};
 use crate::solver::{Settings, interrupted};
 use store::{Record, Store};
 
 pub use jobs::{Job, expand};
 pub use slurm::job_array_script;
+pub use table::of_stored_jobs;
 
 /// What each job does.
 pub enum Work {
@@ -86,26 +89,20 @@ impl Sweep {
         let Results(stored) = self.stored(store)?;
         let own: Vec<usize> = (shard.index - 1..self.jobs.len()).step_by(shard.count).collect();
         let todo: Vec<usize> = own.iter().copied().filter(|job| stored[*job].is_none()).collect();
-        let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(own.len() - todo.len()));
+        let done = AtomicUsize::new(own.len() - todo.len());
         let fresh: Vec<OnceLock<Result<Record, Error>>> =
             stored.iter().map(|_| OnceLock::new()).collect();
         progress(done.load(Ordering::Relaxed), own.len());
-        let work = || {
-            while let Some(&job) = todo.get(next.fetch_add(1, Ordering::Relaxed)) {
-                let document = self.run_job(&self.jobs[job]);
-                // A job that Ctrl-C cut short is not a result.
-                if interrupted() {
-                    return;
-                }
-                let _ = fresh[job].set(
-                    document
-                        .and_then(|document| Ok(store.write(job, &self.jobs[job], document)?)),
-                );
-                progress(done.fetch_add(1, Ordering::Relaxed) + 1, own.len());
+        parallel::each_on(threads, todo.into_iter().take_while(|_| !interrupted()), |job| {
+            let document = self.run_job(&self.jobs[job]);
+            // A job that Ctrl-C cut short is not a result.
+            if interrupted() {
+                return;
             }
-        };
-        std::thread::scope(|scope| {
-            (0..threads.min(todo.len())).for_each(|_| _ = scope.spawn(work))
+            let _ = fresh[job].set(
+                document.and_then(|document| Ok(store.write(job, &self.jobs[job], document)?)),
+            );
+            progress(done.fetch_add(1, Ordering::Relaxed) + 1, own.len());
         });
         Ok(Results(
             stored
@@ -148,47 +145,23 @@ impl Sweep {
 
     /// The whole table. Jobs that have no result are rows too, so that nothing goes missing unseen.
     pub fn document(&self, Results(results): &Results) -> Json {
-        let (mut metrics, mut warnings): (Vec<String>, Vec<&str>) = (Vec::new(), Vec::new());
-        let mut rows = Vec::new();
-        for (job, result) in self.jobs.iter().zip(results) {
-            let mut row: Map<String, Json> = job.labels.iter().cloned().collect();
-            let columns = match result {
-                Some(Ok(record)) => record.row.clone(),
-                Some(Err(error)) => Map::from_iter([
-                    ("status".to_owned(), "error".into()),
-                    ("message".to_owned(), error.0[0].message.clone().into()),
-                ]),
-                None => Map::from_iter([("status".to_owned(), "missing".into())]),
+        let row = |(job, result): (&Job, &Option<Result<Record, Error>>)| {
+            let (columns, warnings) = match result {
+                Some(Ok(record)) => (record.row.clone(), record.warnings.clone()),
+                Some(Err(error)) => {
+                    let message = ("message".to_owned(), error.0[0].message.clone().into());
+                    (Map::from_iter([("status".to_owned(), "error".into()), message]), Vec::new())
+                }
+                None => (Map::from_iter([("status".to_owned(), "missing".into())]), Vec::new()),
             };
-            for (name, value) in columns {
-                let name = if job.labels.iter().any(|(axis, _)| *axis == name) {
-                    format!("{name}_result")
-                } else {
-                    name
-                };
-                metrics
-                    .extend((value.is_number() && !metrics.contains(&name)).then(|| name.clone()));
-                row.insert(name, value);
-            }
-            for warning in result.iter().flatten().flat_map(|record| &record.warnings) {
-                warnings
-                    .extend((!warnings.contains(&warning.as_str())).then_some(warning.as_str()));
-            }
-            rows.push(row);
-        }
-        metrics.sort_by_key(|name| name != "objective");
+            table::Row { labels: job.labels.iter().cloned().collect(), columns, warnings }
+        };
         let study = match &self.work {
             Work::Solve(model) | Work::Simulate(model) => &model.name,
             Work::Restore(_) => "restore",
         };
-        let axes: Vec<&String> =
-            self.jobs.iter().take(1).flat_map(|job| &job.labels).map(|(axis, _)| axis).collect();
-        let status = if results.iter().all(|result| matches!(result, Some(Ok(_)))) {
-            "completed"
-        } else {
-            "incomplete"
-        };
-        json!({ "format": FORMAT, "kind": "sweep", "status": status, "study": study, "axes": axes, "metrics": metrics, "rows": rows, "warnings": warnings })
+        let is_complete = results.iter().all(|result| matches!(result, Some(Ok(_))));
+        table::document(study, is_complete, self.jobs.iter().zip(results).map(row))
     }
 }
 

@@ -23,6 +23,11 @@ pub fn of(result: &Json) -> Map<String, Json> {
             );
         }
         add("swing_deg", numbers("swing_deg").reduce(f64::max).into());
+        add(
+            "unchecked",
+            closings.iter().filter(|own| own["verdict"] == "unchecked").count().into(),
+        );
+        add("watch_swing_deg", numbers("watch_swing_deg").reduce(f64::max).into());
         return row;
     }
     add("objective", result["objective"].clone());
@@ -37,5 +42,8 @@ pub fn of(result: &Json) -> Map<String, Json> {
         solved && (value.is_number() || value.is_boolean() || value.is_string())
     });
     values.for_each(|(name, value)| add(name, value.clone()));
+    for name in ["verdict", "watch_swing_deg"] {
+        result["replay"].get(name).into_iter().for_each(|value| add(name, value.clone()));
+    }
     row
 }

@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 use super::{Job, Sweep, Work, row};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::input;
+use crate::report::stored::{JOBS, warnings_of};
 use crate::run::{FORMAT, read_network};
 
 pub struct Store {
@@ -95,11 +96,11 @@ impl Store {
                     restoration.postpone
                 );
             }
-            paths.push(folder.join("jobs").join(
+            paths.push(folder.join(JOBS).join(
                 digest(&[shared.as_bytes(), networks[&files].as_bytes(), own.as_bytes()]) + ".json",
             ));
         }
-        std::fs::create_dir_all(folder.join("jobs"))
+        std::fs::create_dir_all(folder.join(JOBS))
             .map_err(|error| Diagnostic::plain(format!("{}: {error}", folder.display())))?;
         Ok(Self { paths })
     }
@@ -117,12 +118,7 @@ impl Store {
     }
 
     pub fn write(&self, number: usize, job: &Job, result: Json) -> Fallible<Record> {
-        let warnings = result["warnings"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .filter_map(|warning| Some(warning.as_str()?.to_owned()));
-        let record = Record { row: row::of(&result), warnings: warnings.collect() };
+        let record = Record { row: row::of(&result), warnings: warnings_of(&result) };
         let labels: Map<String, Json> = job.labels.iter().cloned().collect();
         let stored = json!({ "format": FORMAT, "kind": "job", "labels": labels, "row": record.row, "warnings": record.warnings, "result": result });
         let path = &self.paths[number];

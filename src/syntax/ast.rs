@@ -192,6 +192,17 @@ pub struct Replay {
     pub domain: Vec<Binder>,
     pub model: Invocation,
     pub holds: Expr,
+    /// The constraints that `holds` stands for.
+    pub covers: Vec<Name>,
+    pub watches: Vec<Watch>,
+    pub report: Vec<Setting>,
+}
+
+/// A further, longer run of a replay.
+#[derive(Debug)]
+pub struct Watch {
+    pub condition: Option<Expr>,
+    pub settings: Vec<Setting>,
 }
 
 /// What to do when the model has no solution.

@@ -58,11 +58,7 @@ impl Reader<'_> {
             Rule::import => Statement::Use(self.invocation(parts)?),
             Rule::drop => Statement::Drop(self.names(parts)),
             Rule::data => Statement::Data(self.quoted(&parts.required(Rule::string)?)),
-            Rule::replay => Statement::Replay(Arc::new(Replay {
-                domain,
-                model: self.invocation(parts)?,
-                holds: self.body(parts)?,
-            })),
+            Rule::replay => Statement::Replay(Arc::new(self.replay(domain, parts)?)),
             Rule::otherwise => Statement::Otherwise(Arc::new(match parts.optional(Rule::name) {
                 Some(name) => Otherwise::Minimize(self.name(&name)),
                 None => {
@@ -80,6 +76,28 @@ impl Reader<'_> {
                     .transpose()?,
                 definition: self.definition(rule, parts)?,
             })),
+        })
+    }
+
+    fn replay(&self, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Replay> {
+        let (model, holds) = (self.invocation(parts)?, self.body(parts)?);
+        let watch = |pair| {
+            let own = &mut Children::of(self, pair);
+            Ok(Watch {
+                condition: self.clause(own, Rule::filter, 0)?,
+                settings: self.with_clause(own)?,
+            })
+        };
+        let watches = parts.all(Rule::watch).into_iter().map(watch).collect::<Fallible<_>>()?;
+        let mut clause = |rule| parts.optional(rule).map(|clause| Children::of(self, clause));
+        Ok(Replay {
+            domain,
+            model,
+            holds,
+            covers: clause(Rule::covers).map_or(Vec::new(), |mut own| self.names(&mut own)),
+            watches,
+            report: clause(Rule::report)
+                .map_or(Ok(Vec::new()), |mut own| self.settings(&mut own))?,
         })
     }
 

@@ -29,7 +29,7 @@ pub const SOFT_STATEMENTS: [(&str, &str); 8] = [
 ];
 
 /// The words inside a statement.
-pub const CLAUSES: [&str; 18] = [
-    "with", "holds", "limit", "binary", "start", "step", "at", "method", "if", "then", "else",
-    "and", "or", "not", "in", "for", "true", "false",
+pub const CLAUSES: [&str; 21] = [
+    "with", "holds", "covers", "watch", "report", "limit", "binary", "start", "step", "at",
+    "method", "if", "then", "else", "and", "or", "not", "in", "for", "true", "false",
 ];

@@ -26,10 +26,16 @@ struct Target {
 }
 
 impl<'m> Instance<'m> {
+    /// Gives a constraint its place in the layout, with no instances.
+    pub(super) fn skip_constraint(&mut self, constraint: usize) {
+        let label = self.model.constraints[constraint].label.clone();
+        self.layout.constraints.push((label, Domain::new(vec![Set::new(&[], 0)])));
+    }
+
     pub(super) fn lower_constraint(&mut self, constraint: usize) -> Fallible<()> {
         let declared = &self.model.constraints[constraint];
         let (syntax, root) = (&*declared.syntax, Self::root_frame(declared.scope));
-        self.layout.constraints.push((declared.label.clone(), Domain::new(vec![Set::new(&[], 0)])));
+        self.skip_constraint(constraint);
         if let Some(condition) = &syntax.condition
             && self.data_condition(condition, &root)?.at(0) == 0.0
         {
@@ -221,16 +227,7 @@ impl<'m> Instance<'m> {
             Real::Data(bound) => (a.clone(), bound.clone()),
             Real::Node(_) => (self.graph.binary(Binary::Sub, a, b), Data::number(0.0)),
         };
-        // In a replay an added equality is a test of the trajectory, so it must not count as an equation.
-        let slack = if self.model.constraints[target.constraint].watched { 1e-9 } else { 0.0 };
-        self.add_constraint_rows(
-            &body,
-            &bound,
-            &bound.map(|bound| bound + slack * bound.abs().max(1.0)),
-            target,
-            span,
-        )
-        .map(drop)
+        self.add_constraint_rows(&body, &bound, &bound, target, span).map(drop)
     }
 
     /// Leaves out the instances that have no finite bound, and returns the first row.

@@ -28,6 +28,9 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 /// A stage that took less did not really run.
 const BRIEFEST_S: f64 = 1e-4;
 
+/// The rest are among the warnings.
+const MOST_CAUTIONS: usize = 5;
+
 /// How good a piece of news is. The worst one colours the verdict.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Tone {
@@ -41,7 +44,7 @@ impl Tone {
     fn of(word: &str) -> Self {
         match word {
             "optimal" | "completed" | "stable" => Self::Good,
-            "limit" | "redispatched" => Self::Caution,
+            "limit" | "redispatched" | "unchecked" => Self::Caution,
             _ => Self::Bad,
         }
     }
@@ -68,7 +71,11 @@ impl Verdict {
             (warnings > 0)
                 .then(|| format!("The run gave {}, listed below.", count(warnings, "warning"))),
         );
-        Self { tone: Tone::of(&status), headline: status, figures: Vec::new(), remarks }
+        let cautions = texts(&document["cautions"]);
+        let tone =
+            Tone::of(&status).max(if cautions.is_empty() { Tone::Good } else { Tone::Caution });
+        remarks.splice(..0, cautions.iter().take(MOST_CAUTIONS).map(|caution| sentence(caution)));
+        Self { tone, headline: status, figures: Vec::new(), remarks }
     }
 
     fn remark(&mut self, tone: Tone, remark: impl Into<String>) {
@@ -86,6 +93,11 @@ impl Verdict {
         let parts = [tag("h2", &[], text(&self.headline)), remarks, facts(&self.figures)];
         tag("section", &[("id", "verdict"), ("class", self.tone.class())], Html::from_iter(parts))
     }
+}
+
+fn sentence(phrase: &str) -> String {
+    let mut letters = phrase.trim_end_matches('.').chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
 /// Puts the verdict before `sections`, and what every kind of document has after them.

@@ -4,6 +4,7 @@ use serde_json::Value as Json;
 
 use super::html::{details, figure, figures, section, table};
 use super::{Tone, Verdict, grid, page, stored};
+use crate::diag::list_some;
 use crate::report::chart::{Chart, Mark, PALETTE, RED, Series};
 use crate::report::json::{items, shown, texts};
 use crate::report::tables::{Table, switchings};
@@ -35,18 +36,45 @@ fn verdict(document: &Json, judged: &[&Json]) -> Verdict {
         let found = judged.iter().filter(|line| line["closing"]["verdict"] == word);
         found.map(|line| shown(&line["line"])).collect()
     };
+    if document["status"] == "optimal" && document["order_method"] != "exact" {
+        verdict.headline = "planned".into();
+        let remark = match document["order_method"].as_str() {
+            Some("given") => "The order is the one given, and a better one may exist.",
+            _ => "The order comes from a heuristic, and a better one may exist.",
+        };
+        verdict.remark(Tone::Good, remark);
+    } else if document["status"] == "optimal" && !items(&document["moved"]).is_empty() {
+        verdict.headline = "planned".into();
+        verdict.remark(Tone::Good, "Repairs were moved from the optimal order, to close stably.");
+    }
     for (word, meaning) in [
         ("infeasible", "No stable dispatch was found"),
         ("failed", "The check of stability failed"),
+        ("unchecked", "Some limit could not be checked"),
     ] {
         let lines = lines(word);
         if !lines.is_empty() {
             let noun = if lines.len() == 1 { "line" } else { "lines" };
-            verdict.remark(Tone::Bad, format!("{meaning} for {noun} {}.", lines.join(", ")));
+            verdict.remark(Tone::of(word), format!("{meaning} for {noun} {}.", lines.join(", ")));
         }
     }
-    if verdict.tone != Tone::of(&verdict.headline) {
+    if !(lines("infeasible").is_empty() && lines("failed").is_empty()) {
         verdict.headline += ", but not every closing is stable";
+    } else if !lines("unchecked").is_empty() {
+        verdict.headline += ", but not every closing is checked";
+    }
+    if let Some(checked) = document["checked"].as_str() {
+        verdict.remark(Tone::Good, format!("The closings were {checked}."));
+    }
+    let late = judged.iter().filter(|line| line["closing"]["later"].is_string());
+    let late = Vec::from_iter(late.map(|line| shown(&line["line"])));
+    if !late.is_empty() {
+        let noun = if late.len() == 1 { "line" } else { "lines" };
+        let remark = format!(
+            "Past the horizon a limit is exceeded for {noun} {}. A longer `horizon` enforces it there.",
+            list_some(late, 20)
+        );
+        verdict.remark(Tone::Caution, remark);
     }
     let steps = items(&document["steps"]);
     verdict.figure("served, MW summed over steps", &document["served_total"]);
@@ -91,6 +119,7 @@ fn swings(judged: &[&Json]) -> Chart {
         ("redispatched", "swing_deg", "redispatched", PALETTE[1]),
         ("infeasible", "reachable_deg", "infeasible: least reachable", RED),
         ("failed", "swing_deg", "failed", PALETTE[3]),
+        ("unchecked", "swing_deg", "not checked", PALETTE[0]),
     ];
     let mut limits: Vec<f64> =
         judged.iter().filter_map(|line| line["closing"]["limit_deg"].as_f64()).collect();

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use super::html::{Html, MOST_ROWS, details, link, note, section, table};
-use super::{Tone, Verdict, page, plots, stored};
+use super::{Tone, Verdict, page, plots, sentence, stored};
 use crate::diag::{count, significant};
 use crate::report::json::{entries, items, shown, texts};
 use crate::report::tables::Table;
@@ -46,7 +46,7 @@ fn output(values: &Table) -> Html {
 
 fn verdict(document: &Json) -> Verdict {
     let mut verdict = Verdict::new(document);
-    let is_solved = verdict.tone == Tone::Good;
+    let is_solved = Tone::of(&verdict.headline) == Tone::Good;
     if let Some(objective) = document["objective"].as_f64() {
         verdict.figure("objective", &significant(objective, 9).into());
     }
@@ -68,7 +68,7 @@ fn verdict(document: &Json) -> Verdict {
         verdict.remark(Tone::Good, search_remark(search));
     }
     if let Some(replay) = document.get("replay") {
-        judge_replay(replay, &mut verdict);
+        judge_replay(replay, &texts(&document["warnings"]), &mut verdict);
     }
     verdict.figure("solver", &document["solver"]);
     verdict.figure("iterations", &document["iterations"]);
@@ -91,10 +91,20 @@ fn search_remark(search: &Json) -> String {
     )
 }
 
-fn judge_replay(replay: &Json, verdict: &mut Verdict) {
+fn judge_replay(replay: &Json, warnings: &[String], verdict: &mut Verdict) {
     let runs = items(&replay["runs"]);
     let failing = runs.iter().filter(|run| run["holds"] != true).count();
-    if replay["holds"] == true {
+    // A result without a `verdict` says only in its warnings that a limit was left out.
+    let left_out = warnings.iter().filter(|warning| warning.starts_with("the replay cannot check"));
+    let why_unchecked = match replay["verdict"].as_str() {
+        Some("not checked") => texts(&replay["reasons"]),
+        None if replay["holds"] == true => left_out.cloned().collect(),
+        _ => Vec::new(),
+    };
+    if !why_unchecked.is_empty() {
+        verdict.headline += ", but not checked";
+        verdict.remark(Tone::Caution, sentence(&why_unchecked.join("; ")));
+    } else if replay["holds"] == true {
         verdict
             .remark(Tone::Good, "The answer holds when it is replayed in a separate simulation.");
     } else {
@@ -109,6 +119,13 @@ fn judge_replay(replay: &Json, verdict: &mut Verdict) {
             Tone::Bad,
             format!("Do not rely on this answer. It fails when simulated{share}: {reasons}"),
         );
+    }
+    if let Some(checked) = replay["checked"].as_str() {
+        let subject = if why_unchecked.is_empty() { "It" } else { "The rest" };
+        verdict.remark(Tone::Good, format!("{subject} was {checked}."));
+    }
+    if let Some(later) = replay["later"].as_str() {
+        verdict.remark(Tone::Caution, sentence(later));
     }
     for (name, value) in entries(replay).filter(|(_, value)| value.is_number()) {
         verdict.figure(&format!("replayed {name}"), value);

@@ -17,6 +17,8 @@ const CLOSING: [&str; 7] = [
     "load_change_mw",
     "message",
 ];
+/// Columns that come after those, for a plan that has them.
+const WATCH: [&str; 2] = ["watch_swing_deg", "horizon_s"];
 
 pub fn of_restore(document: &Json) -> Vec<Table> {
     let moved = ["line", "from_step", "to_step", "cost_mw"];
@@ -82,10 +84,12 @@ fn steps(document: &Json) -> Table {
 }
 
 fn closings(document: &Json) -> Table {
+    let has = |field: &&str| judged(document).any(|(_, closing)| closing.get(field).is_some());
+    let fields = Vec::from_iter(CLOSING.into_iter().chain(WATCH.into_iter().filter(has)));
     let rows = judged(document).map(|(key, closing)| {
-        key.into_iter().chain(CLOSING.map(|field| closing[field].clone())).collect()
+        key.into_iter().chain(fields.iter().map(|field| closing[field].clone())).collect()
     });
-    Table::new("closings", &[&["step", "line"], &CLOSING[..]].concat(), rows)
+    Table::new("closings", &[&["step", "line"], &fields[..]].concat(), rows)
 }
 
 fn redispatch(document: &Json) -> Table {

@@ -9,7 +9,7 @@ use super::reshape::{Column, long, unnamed_axes, wide};
 use super::{Table, ready_to_store, summary};
 use crate::report::json::{entries, items, texts};
 
-const SUMMARY: [&str; 13] = [
+const SUMMARY: [&str; 14] = [
     "/model",
     "/network/name",
     "/network/base_mva",
@@ -22,6 +22,7 @@ const SUMMARY: [&str; 13] = [
     "/reachable/unit",
     "/search/gap",
     "/replay/holds",
+    "/replay/verdict",
     "/solver",
 ];
 

@@ -51,6 +51,10 @@ impl Extract {
         for &row in &rows {
             problem.add_row(bounds.row_lower[row], bounds.row_upper[row]);
         }
+        let own = |(variable, row): &(usize, usize)| {
+            (row_of[*row] != NONE).then(|| (variable_of[*variable] as usize, row_of[*row] as usize))
+        };
+        problem.definitions = whole.definitions.iter().filter_map(own).collect();
         // A loop can write to rows inside and outside this part at once.
         let spare_variable = problem.add_variable(1.0, 1.0, 1.0) as u32;
         let spare_row = problem.add_row(f64::NEG_INFINITY, f64::INFINITY) as u32;
@@ -65,8 +69,27 @@ impl Extract {
 
     /// Its problem, started at the whole problem's point `x`.
     pub fn started_at(&self, x: &[f64]) -> Problem {
+        Problem { start: self.point_of(x), ..self.problem.clone() }
+    }
+
+    /// Its part of the whole problem's point `x`.
+    pub fn point_of(&self, x: &[f64]) -> Vec<f64> {
+        let spare = &self.problem.start[self.variables.len()..];
+        self.variables.iter().map(|at| x[*at]).chain(spare.iter().copied()).collect()
+    }
+
+    pub fn size(&self) -> usize {
+        self.problem.variables()
+    }
+
+    /// How far apart a variable's bounds are.
+    pub fn range(&self, variable: usize) -> f64 {
+        self.problem.bounds.upper[variable] - self.problem.bounds.lower[variable]
+    }
+
+    pub fn objective_alone(&self) -> Problem {
         let mut problem = self.problem.clone();
-        problem.start.iter_mut().zip(&self.variables).for_each(|(start, at)| *start = x[*at]);
+        problem.families.retain(|family| family.objective);
         problem
     }
 

@@ -5,11 +5,12 @@
 
 use super::sensitivity::Linearisation;
 use super::subproblem::{Step, Subproblem};
-use super::{Condensed, Ending, Iterate};
+use super::{Condensed, Ending, Iterate, MET};
 
+/// Each hop gains less than the last, and costs a few rounds.
 const MOST_HOPS: usize = 8;
-/// A neighbour is pursued if it promises this fraction of the objective.
-const WORTHWHILE: f64 = 1e-6;
+/// Rounds end in a small trust region, and a hop needs at least this one.
+const HOP_RADIUS: f64 = 0.05;
 
 /// A local optimum, with the model and the last step taken there.
 pub struct Optimum {
@@ -39,21 +40,25 @@ impl Condensed<'_> {
             .filter(|pair| pair[0].0 + 1 == pair[1].0)
             .max_by(|a, b| a[0].1.min(a[1].1).total_cmp(&b[0].1.min(b[1].1)))?;
         let first = if forward { pair[1].0 } else { pair[0].0.checked_sub(1)? };
-        let mut subproblem =
-            Subproblem::new(self.split, &from.model, &from.at, weights, self.settings);
+        let units = self.units(&from.at, &from.model, weights);
+        let mut subproblem = Subproblem::new(self, (&from.model, &units), &from.at, weights);
         subproblem.tie(first, first + 1)?;
-        self.radius = self.radius.max(0.05);
+        self.radius = self.radius.max(HOP_RADIUS);
         let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
         subproblem.correct(&step, &self.simulate(step.x.clone())?);
         let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
         let (reached, price) =
             (self.simulate(step.x)?, weights.iter().map(|(_, weight)| weight).sum());
-        let is_better =
-            |objective: f64| objective < from.at.objective - WORTHWHILE * from.at.objective.abs();
+        let margin = units.negligible(&from.at, self.penalty);
+        let is_better = |objective: f64| objective < from.at.objective - margin;
         match is_better(reached.merit(price))
             .then(|| self.converge(reached, step.weights, false))?
         {
-            Ending::Optimum(optimum) if is_better(optimum.at.objective) => Some(*optimum),
+            Ending::Stationary(optimum)
+                if optimum.at.violation <= MET && is_better(optimum.at.objective) =>
+            {
+                Some(*optimum)
+            }
             _ => None,
         }
     }

@@ -10,32 +10,36 @@ mod extract;
 mod first_step;
 mod hop;
 mod places;
-mod rough;
 mod rounds;
 mod runaway;
 mod sensitivity;
 mod split;
 mod subproblem;
+mod units;
 
-use super::{Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
+use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
 use crate::jit::Part;
-use crate::simulate::{Schedule, Simulator};
+use crate::nlp::Problem;
+use crate::simulate::Simulator;
 use hop::Optimum;
+use sensitivity::Linearisation;
 use split::{Limit, Split};
-use subproblem::Subproblem;
 
 /// A limit missed by less than this counts as met; solvers meet their rows hardly more closely.
 const MET: f64 = 5e-8;
+/// As a fraction of each input's size: about as far as a sine stays near its tangent.
 const FIRST_RADIUS: f64 = 0.25;
-/// Prices of a unit of violation, as multiples of the objective's size.
-const FIRST_PENALTY: f64 = 100.0;
+/// The first price of a unit of violation, in ordinary changes of the objective. Rounds adjust it.
+const FIRST_PENALTY: f64 = 30.0;
 /// Where the objective is a slack, a violation costs just a little more than making up for it.
 const SLACK_PENALTY: f64 = 1.5;
-const LARGEST_PENALTY: f64 = 1e6;
-/// With more entries than this, handing a stalled problem whole to the solver takes gigabytes and many minutes.
-const LARGEST_WHOLE_HESSIAN: usize = 300_000;
+/// After a return to feasibility the price is this many times higher, so that the rounds stay there.
+const RETURN_PENALTY: f64 = 1e3;
+/// If the rounds leave feasibility more often than this, no price will hold them.
+const MOST_RETURNS: usize = 3;
 
-/// With more inputs than this, a round takes tenths of a second, and the last digits are not worth many.
+/// With more inputs than this, a round takes tenths of a second. That repays a start from the
+/// first step's optimum, and makes the neighbouring optima too dear to try.
 const MANY_INPUTS: usize = 100;
 
 /// A point whose trajectory satisfies the equations.
@@ -60,135 +64,163 @@ impl Iterate {
 struct Condensed<'a> {
     evaluator: &'a SharedEvaluator,
     settings: &'a Settings,
+    /// The same for the small problems, whose iterations are no news.
+    quiet: Settings,
     split: &'a Split<'a>,
     simulator: &'a Simulator<'a>,
     radius: f64,
+    /// 0 until the first round has seen the objective's scale.
     penalty: f64,
-    largest_penalty: f64,
+    /// For each variable of the static part: the unit that a test of stationarity found for it.
+    found_units: Vec<Option<f64>>,
+    /// A point has failed the strict test of stationarity, which is then not asked for again.
+    was_strict: bool,
     iterations: usize,
-    /// The objective cannot go below this.
-    bound: f64,
+    /// For now, the objective counts as 0.
+    seeks_feasibility: bool,
     /// For now, limits count only up to this stage.
     last_stage: Option<u32>,
 }
 
+/// How a run of rounds ends.
 enum Ending {
-    Optimum(Box<Optimum>),
-    Stopped(Stop, Vec<f64>),
-    Stalled(Vec<f64>),
+    /// The merit is stationary. The point may still miss some limits.
+    Stationary(Box<Optimum>),
+    Stopped(Stop, Iterate),
 }
 
 impl Ending {
-    fn into_point(self) -> Vec<f64> {
+    fn into_iterate(self) -> Iterate {
         match self {
-            Self::Optimum(optimum) => optimum.at.x,
-            Self::Stopped(_, x) | Self::Stalled(x) => x,
+            Self::Stationary(optimum) => optimum.at,
+            Self::Stopped(_, here) => here,
         }
     }
 }
 
-/// What became of the attempt.
-pub enum Attempt {
-    Decided(Outcome),
-    /// The problem does not have this shape, or the method stalled. The whole problem should be solved, from here if given.
-    Undecided(Option<Vec<f64>>),
-}
-
+/// `None` if the static variables do not determine the trajectory, or it cannot be simulated.
+/// [`Stop::Stalled`] means that the method could decide nothing.
 pub fn solve_condensed(
     (evaluator, simulator): (&SharedEvaluator, &Simulator),
     request: &Request,
     settings: &Settings,
-) -> Result<Attempt, String> {
+) -> Result<Option<Outcome>, String> {
     let problem = evaluator.borrow().problem.clone();
     let verdict =
         verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone(), settings.solver);
     if let Some(stop) = verdict.filter(Stop::is_infeasible) {
-        return Ok(Attempt::Decided(Outcome::at(
-            stop,
-            request.start.clone(),
-            &mut evaluator.borrow_mut(),
-        )));
+        return Ok(Some(Outcome::at(stop, request.start.clone(), &mut evaluator.borrow_mut())));
     }
     let split = settings.options.condense.then(|| Split::new(&problem, &simulator.schedule));
-    let Some(split) = split.flatten() else { return Ok(Attempt::Undecided(None)) };
+    let Some(split) = split.flatten() else { return Ok(None) };
     problem.compile(&Part::ALL)?;
     let mut method = Condensed {
         evaluator,
         settings,
+        quiet: Settings { progress: None, ..settings.clone() },
         split: &split,
         simulator,
         radius: FIRST_RADIUS,
-        penalty: 0.0,
-        largest_penalty: 0.0,
+        penalty: split.slack.map_or(0.0, |slack| SLACK_PENALTY * slack.price),
+        found_units: vec![None; split.statics.size()],
+        was_strict: false,
         iterations: 0,
-        bound: f64::NEG_INFINITY,
+        seeks_feasibility: false,
         last_stage: None,
     };
     // Every iterate satisfies the static rows, so the first must too.
     let mut start = request.start.clone();
     request.bounds.clamp(&mut start);
-    let (stop, x) =
-        Subproblem::nearest_static_point(&split, &start, settings, &mut method.iterations)?;
-    if stop.is_infeasible() {
-        return Ok(Attempt::Decided(Outcome {
-            on_trajectory: false,
-            ..method.outcome(Stop::Infeasible, x)
-        }));
+    let start = method.nearest_static_point(&start)?;
+    if matches!(start.stop, Stop::Infeasible | Stop::TimeLimit | Stop::Interrupted) {
+        return Ok(Some(start));
     }
-    let Some(mut first) = stop.is_solved().then(|| method.simulate(x)).flatten() else {
-        return Ok(Attempt::Undecided(None));
+    let simulated = start.stop.is_solved().then(|| method.simulate(start.x.clone()));
+    let Some(first) = simulated.flatten() else {
+        return Ok(settings.stop().map(|stop| Outcome { stop, ..start }));
     };
-    let (whole, start) = ((&*problem, &split), (&first.x[..], &first.excesses[..]));
     if split.slack.is_none()
-        && let Some(x) =
-            first_step::nearest_if_hopeless(whole, start, settings, &mut method.iterations)
+        && let Some(refuted) = method.refute_first_step(&first)
     {
-        let nearest = method.simulate(x).unwrap_or(first);
-        return Ok(Attempt::Decided(method.outcome(Stop::Infeasible, nearest.x)));
+        return Ok(Some(refuted));
     }
-    let scale = (0.01 * first.objective.abs()).max(1.0);
-    let price = split.slack.map_or(FIRST_PENALTY * scale, |slack| SLACK_PENALTY * slack.price);
-    (method.penalty, method.largest_penalty) = (price, (LARGEST_PENALTY * scale).max(price));
-    if method.is_large()
-        && first.violation > 0.0
-        && let Some((x, bound)) =
-            first_step::optimum(whole, &first.x, settings, &mut method.iterations)
-    {
-        (method.bound, method.radius) = (bound, FIRST_RADIUS / 2.0);
-        first = method
-            .simulate(x)
-            .filter(|other| other.merit(price) < first.merit(price))
-            .unwrap_or(first);
-    }
-    if split.slack.is_none() {
-        first = method.rein_in(first);
-    }
-    Ok(match method.converge(first, Vec::new(), request.impatient) {
-        Ending::Optimum(optimum) => {
-            let best = if method.is_large() { *optimum } else { method.best_neighbour(*optimum) };
-            method.finish(best, request)
-        }
-        Ending::Stopped(stop, x) => Attempt::Decided(method.outcome(stop, x)),
-        Ending::Stalled(x) if hessian_entries(&simulator.schedule) <= LARGEST_WHOLE_HESSIAN => {
-            Attempt::Undecided(Some(x))
-        }
-        Ending::Stalled(x) => {
-            let reached = method.outcome(Stop::Stalled, x);
-            let stop = if reached.violation <= 1e-6 { Stop::Stalled } else { Stop::Infeasible };
-            Attempt::Decided(Outcome { stop, ..reached })
-        }
-    })
+    let first = method.improve_start(first);
+    Ok(Some(method.optimise(first, request)))
 }
 
-fn hessian_entries(schedule: &Schedule) -> usize {
-    (1..schedule.stages).map(|stage| schedule.stage(stage).shape.hessian().sparsity.len()).sum()
-}
+impl<'a> Condensed<'a> {
+    fn problem(&self) -> &'a Problem {
+        self.simulator.problem
+    }
 
-impl Condensed<'_> {
+    fn improve_start(&mut self, mut first: Iterate) -> Iterate {
+        if self.is_large()
+            && first.violation > 0.0
+            && let Some(x) = self.first_step_optimum(&first.x)
+        {
+            self.radius = FIRST_RADIUS / 2.0;
+            let is_better = |other: &Iterate| match self.split.slack {
+                Some(_) => other.merit(self.penalty) < first.merit(self.penalty),
+                None => other.violation < first.violation,
+            };
+            first = self.simulate(x).filter(is_better).unwrap_or(first);
+        }
+        if self.split.slack.is_none() { self.rein_in(first) } else { first }
+    }
+
+    /// Minimises the merit. Where that leaves a limit missed, only the least violation can say why.
+    fn optimise(&mut self, mut here: Iterate, request: &Request) -> Outcome {
+        for _ in 0..MOST_RETURNS {
+            here = match self.converge(here, Vec::new(), request.impatient) {
+                Ending::Stationary(optimum) if optimum.at.violation <= MET => {
+                    let best =
+                        if self.is_large() { *optimum } else { self.best_neighbour(*optimum) };
+                    return self.finish(best, request);
+                }
+                Ending::Stationary(optimum) => optimum.at,
+                Ending::Stopped(Stop::Stalled, here) if here.violation > MET => here,
+                Ending::Stopped(stop, here) => return self.outcome(stop, here.x),
+            };
+            if request.impatient {
+                return self.outcome(Stop::GaveUp, here.x);
+            }
+            here = match self.seek_feasibility(here) {
+                Ok(feasible) => feasible,
+                Err(outcome) => return *outcome,
+            };
+            self.penalty *= RETURN_PENALTY;
+        }
+        self.outcome(Stop::Stalled, here.x)
+    }
+
+    /// Minimises the largest miss alone, and ends the solve unless that reaches 0.
+    fn seek_feasibility(&mut self, here: Iterate) -> Result<Iterate, Box<Outcome>> {
+        let penalty = std::mem::replace(&mut self.penalty, 1.0);
+        (self.seeks_feasibility, self.radius) = (true, FIRST_RADIUS);
+        let ending = self.converge(Iterate { objective: 0.0, ..here }, Vec::new(), false);
+        (self.seeks_feasibility, self.radius, self.penalty) = (false, FIRST_RADIUS, penalty);
+        let (stop, x) = match ending {
+            Ending::Stationary(least) if least.at.violation > FEASIBLE => {
+                let x = least.at.x.clone();
+                return Err(Box::new(self.outcome_of(&least, Stop::Infeasible, x)));
+            }
+            Ending::Stopped(stop, here) if here.violation > FEASIBLE => (stop, here.x),
+            ending => {
+                let x = ending.into_iterate().x;
+                match self.simulate(x.clone()) {
+                    Some(feasible) => return Ok(feasible),
+                    None => (self.settings.stop().unwrap_or(Stop::Stalled), x),
+                }
+            }
+        };
+        Err(Box::new(self.outcome(stop, x)))
+    }
+
     fn simulate(&self, mut x: Vec<f64>) -> Option<Iterate> {
-        self.simulator.run(&mut x, &|| false).ok()?;
+        self.simulator.run(&mut x, &|| self.settings.out_of_time()).ok()?;
         let mut judge = self.split.judge.borrow_mut();
-        let (rows, objective) = (judge.at(&x).row_values(), judge.objective());
+        let rows = judge.at(&x).row_values();
+        let objective = if self.seeks_feasibility { 0.0 } else { judge.objective() };
         let excess = |limit: &Limit| match self.last_stage {
             Some(last) if limit.stage > last => runaway::IGNORED,
             _ => limit.excess(&x, &rows),
@@ -196,6 +228,11 @@ impl Condensed<'_> {
         let excesses: Vec<f64> = self.split.limits.iter().map(excess).collect();
         (objective.is_finite() && excesses.iter().all(|excess| excess.is_finite()))
             .then(|| Iterate { violation: violation(&excesses), x, objective, excesses })
+    }
+
+    fn linearise(&self, here: &Iterate, weights: &sensitivity::Weights) -> Option<Linearisation> {
+        let has_objective = self.split.timed_objective && !self.seeks_feasibility;
+        Linearisation::new(self.split, &here.x, weights, has_objective)
     }
 
     fn outcome(&self, stop: Stop, x: Vec<f64>) -> Outcome {
@@ -206,29 +243,33 @@ impl Condensed<'_> {
         }
     }
 
+    /// The multipliers of the whole problem follow from the small one's.
+    fn outcome_of(
+        &self,
+        Optimum { model, step, .. }: &Optimum,
+        stop: Stop,
+        x: Vec<f64>,
+    ) -> Outcome {
+        let mut multipliers: Multipliers = model.multipliers(self.split, &step.weights);
+        self.split.statics.merge_multipliers(&step.multipliers, &mut multipliers);
+        Outcome { multipliers, may_be_saddle: step.may_be_saddle, ..self.outcome(stop, x) }
+    }
+
     fn is_large(&self) -> bool {
         self.split.inputs.len() > MANY_INPUTS
     }
 
-    /// The multipliers of the whole problem follow from the small one's.
-    fn finish(&mut self, Optimum { at: here, model, step }: Optimum, request: &Request) -> Attempt {
-        let mut multipliers: Multipliers = model.multipliers(self.split, &step.weights);
-        self.split.statics.merge_multipliers(&step.multipliers, &mut multipliers);
+    fn finish(&mut self, optimum: Optimum, request: &Request) -> Outcome {
         let polished = self
-            .simulate(step.x)
-            .filter(|last| last.violation == 0.0 && last.objective <= here.objective);
-        let mut outcome =
-            Outcome { multipliers, ..self.outcome(Stop::Converged, polished.unwrap_or(here).x) };
-        verify::confirm(
-            &mut self.evaluator.borrow_mut(),
-            &request.bounds,
-            &self.settings.options,
-            &mut outcome,
-        );
-        if outcome.stop.is_solved() {
-            Attempt::Decided(outcome)
-        } else {
-            Attempt::Undecided(Some(outcome.x))
+            .simulate(optimum.step.x.clone())
+            .filter(|last| last.violation == 0.0 && last.objective <= optimum.at.objective);
+        let x = polished.map_or_else(|| optimum.at.x.clone(), |last| last.x);
+        let mut outcome = self.outcome_of(&optimum, Stop::Converged, x);
+        let (evaluator, options) = (&mut self.evaluator.borrow_mut(), &self.settings.options);
+        verify::confirm(evaluator, &request.bounds, options, &mut outcome);
+        if !outcome.stop.is_solved() {
+            outcome.stop = Stop::Stalled;
         }
+        outcome
     }
 }

@@ -1,18 +1,27 @@
 //! The rounds of the condensed method: a step from the small problem, judged by simulating it.
 
 use super::hop::Optimum;
-use super::sensitivity::Linearisation;
+use super::sensitivity::{Linearisation, Weights};
 use super::subproblem::{Step, Subproblem};
-use super::{Condensed, Ending, Iterate, MET, SLACK_PENALTY};
+use super::units::Units;
+use super::{Condensed, Ending, FIRST_PENALTY, Iterate, MET, SLACK_PENALTY};
 use crate::diag::significant;
-use crate::solver::{Stop, interrupted};
+use crate::solver::Stop;
 
+/// Rounds converge in tens where they converge at all. Past this many, or in a trust region this
+/// small, the method has stalled and claims nothing.
 const MOST_ROUNDS: usize = 150;
-/// Converged when a round can gain no more than this fraction of the objective.
-const NEGLIGIBLE_GAIN: f64 = 1e-7;
 const SMALLEST_RADIUS: f64 = 1e-7;
+/// The trust region stays finite, so that each small problem has a solution.
+const LARGEST_RADIUS: f64 = 1e6;
 /// An impatient solve gives up after this many rounds in a row that bring feasibility little nearer.
 const PATIENCE: usize = 2;
+/// One round raises the price of violation tenfold at most this often; the next may go on.
+const MOST_RAISES: usize = 12;
+/// As the solver sees it: far more than its barrier costs.
+const CLEAR_LOSS: f64 = 1e-4;
+/// A penalty is exact above the sum of the multipliers. This much above leaves them room to grow.
+const PENALTY_MARGIN: f64 = 4.0;
 
 impl Condensed<'_> {
     pub(super) fn converge(
@@ -26,25 +35,25 @@ impl Condensed<'_> {
         for round in 1..=MOST_ROUNDS {
             self.settings
                 .report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
-            if self.settings.out_of_time() {
-                return Ending::Stopped(
-                    if interrupted() { Stop::Interrupted } else { Stop::TimeLimit },
-                    here.x,
-                );
-            }
-            if self.is_stretch_done(&here, round) {
+            let is_done = self.seeks_feasibility && here.violation == 0.0;
+            if is_done || self.settings.out_of_time() || self.is_stretch_done(&here, round) {
                 break;
             }
-            let fresh = || Linearisation::new(self.split, &here.x, &weights);
-            let Some(model) = linear.take().or_else(fresh) else { break };
-            let mut subproblem =
-                Subproblem::new(self.split, &model, &here, &weights, self.settings);
+            let Some(model) = linear.take().or_else(|| self.linearise(&here, &weights)) else {
+                break;
+            };
+            let units = self.units(&here, &model, &weights);
+            if self.penalty == 0.0 {
+                self.penalty =
+                    if units.objective > 0.0 { FIRST_PENALTY * units.objective } else { 1.0 };
+            }
+            let mut subproblem = Subproblem::new(self, (&model, &units), &here, &weights);
             let step = match self.steered_step(&mut subproblem, &here) {
                 Ok(step) => step,
                 Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => {
-                    return Ending::Stopped(Stop::IterationLimit, here.x);
+                    return Ending::Stopped(Stop::IterationLimit, here);
                 }
-                Err(_) if self.radius > SMALLEST_RADIUS => {
+                Err(stop) if self.radius > SMALLEST_RADIUS => {
                     self.radius /= 10.0;
                     linear = Some(model);
                     continue;
@@ -53,38 +62,34 @@ impl Condensed<'_> {
             };
             let predicted =
                 here.merit(self.penalty) - step.objective - self.penalty * step.violation;
-            let is_stationary = predicted
-                <= NEGLIGIBLE_GAIN * here.merit(self.penalty).abs().max(1.0)
-                && (self.radius > 1e-3 || step.length < 0.5 * self.radius);
-            if is_stationary && here.violation <= MET {
-                return Ending::Optimum(Box::new(Optimum { at: here, model, step }));
-            } else if is_stationary && step.violation > 0.0 && self.penalty >= self.largest_penalty
-            {
-                return Ending::Stopped(Stop::Infeasible, here.x);
-            } else if is_stationary && step.violation > 0.0 {
-                self.penalty *= 100.0;
-            }
-            if self.is_roughly_least(&here, predicted)
-                && let Some(met) = self.made_up(&here, &model)
-            {
-                return Ending::Stopped(Stop::Stalled, met.x);
+            let negligible = units.negligible(&here, self.penalty);
+            // A step that would mend what little is still missed is worth taking, whatever it gains.
+            let is_settled = here.violation <= MET || step.violation > here.violation / 2.0;
+            let most = predicted + self.penalty * (step.violation - step.watched_violation);
+            // A clear loss means that the solver went to another of the model's optima.
+            let is_loss = most * units.weight(&here, self.penalty) < -CLEAR_LOSS;
+            if most <= negligible && !is_loss && is_settled {
+                // The gain may be small only because the trust region is, or the units are wrong.
+                match subproblem.test(&step, !self.was_strict) {
+                    Ok(may_be_saddle) => {
+                        let step = Step { may_be_saddle, ..step };
+                        return Ending::Stationary(Box::new(Optimum { at: here, model, step }));
+                    }
+                    Err(found) => self.adopt_units(&units, &found),
+                }
             }
             let reach = step.length;
             let hopeless = step.violation > 0.8 * here.violation && step.violation > 0.0;
-            match self.try_step(&mut subproblem, &here, step, predicted) {
+            match self.try_step(&mut subproblem, &here, step, (predicted, negligible)) {
                 Some((next, step, ratio)) => {
                     fruitless = if hopeless { fruitless + 1 } else { 0 };
                     if ratio > 0.6 && reach > 0.8 * self.radius {
-                        self.radius = (2.0 * self.radius).min(1e6);
+                        self.radius = (2.0 * self.radius).min(LARGEST_RADIUS);
                     } else if ratio < 0.25 {
                         self.radius = 0.5 * reach.max(0.1 * self.radius);
                     }
-                    // A price far above the multipliers would make every curved step look like a loss.
-                    let margin = if self.split.slack.is_some() { SLACK_PENALTY } else { 4.0 };
-                    let needed =
-                        margin * step.weights.iter().map(|(_, weight)| weight).sum::<f64>();
-                    if step.watched_violation == 0.0 && needed > 0.0 {
-                        self.penalty = needed.max(0.1 * self.penalty).min(self.largest_penalty);
+                    if step.watched_violation == 0.0 && !self.seeks_feasibility {
+                        self.ease_penalty(&step.weights, &units);
                     }
                     (here, weights) = (next, step.weights);
                 }
@@ -95,24 +100,49 @@ impl Condensed<'_> {
                 }
             }
             if impatient && fruitless >= PATIENCE {
-                return Ending::Stopped(Stop::GaveUp, here.x);
+                return Ending::Stopped(Stop::GaveUp, here);
             }
         }
-        Ending::Stalled(here.x)
+        Ending::Stopped(self.settings.stop().unwrap_or(Stop::Stalled), here)
     }
 
-    /// Raises the price of violation for as long as that buys a step much nearer to feasibility.
+    fn adopt_units(&mut self, units: &Units, found: &[f64]) {
+        self.was_strict = true;
+        for ((own, unit), found) in self.found_units.iter_mut().zip(&units.statics).zip(found) {
+            // The test rounds each unit to a power of 2.
+            if !(0.5..=2.0).contains(&(found / unit)) {
+                *own = Some(*found);
+            }
+        }
+    }
+
+    /// A price far above the multipliers would make every curved step look like a loss.
+    fn ease_penalty(&mut self, weights: &Weights, units: &Units) {
+        let margin = if self.split.slack.is_some() { SLACK_PENALTY } else { PENALTY_MARGIN };
+        let needed = margin * weights.iter().map(|(_, weight)| weight).sum::<f64>();
+        if needed > 0.0 {
+            self.penalty = needed.max(0.1 * self.penalty);
+        } else if units.objective > 0.0 {
+            self.penalty = self.penalty.min(FIRST_PENALTY * units.objective);
+        }
+    }
+
+    /// Raises the price of violation while the step would add to it, and then for as long as that
+    /// buys a step much nearer to feasibility.
     fn steered_step(&mut self, subproblem: &mut Subproblem, here: &Iterate) -> Result<Step, Stop> {
         let mut step = subproblem.solve(self.radius, self.penalty, &mut self.iterations)?;
-        // Where the trust region is what holds the step back, no price can help.
-        while step.watched_violation > 0.0
-            && self.penalty < self.largest_penalty
-            && (step.length < 0.9 * self.radius || step.violation > 0.9 * here.violation)
-        {
+        for _ in 0..if self.seeks_feasibility { 0 } else { MOST_RAISES } {
+            let is_worse = step.watched_violation > here.violation + MET;
+            // Where the trust region is what holds the step back, no price can help.
+            let is_held =
+                step.length >= 0.9 * self.radius && step.violation <= 0.9 * here.violation;
+            if step.watched_violation == 0.0 || is_held {
+                break;
+            }
             let dearer =
                 subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
-            if step.violation - dearer.violation <= 0.2 * (here.violation - dearer.violation).abs()
-            {
+            let bought = step.violation - dearer.violation;
+            if !is_worse && bought <= 0.2 * (here.violation - dearer.violation).abs() {
                 break;
             }
             (step, self.penalty) = (dearer, 10.0 * self.penalty);
@@ -126,10 +156,10 @@ impl Condensed<'_> {
         subproblem: &mut Subproblem,
         here: &Iterate,
         step: Step,
-        predicted: f64,
+        (predicted, negligible): (f64, f64),
     ) -> Option<(Iterate, Step, f64)> {
         let penalty = self.penalty;
-        let noise = 1e-10 * here.merit(penalty).abs().max(1.0);
+        let noise = negligible.max(f64::MIN_POSITIVE);
         let ratio = |next: &Iterate| {
             (here.merit(penalty) - next.merit(penalty) + noise) / (predicted.max(0.0) + noise)
         };

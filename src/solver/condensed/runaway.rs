@@ -4,11 +4,12 @@
 //! of the way back. So the limits are first met only up to where it leaves them, and then further on.
 
 use super::split::Limit;
-use super::{Condensed, Ending, Iterate};
+use super::{Condensed, Iterate};
 
 /// Excesses as multiples of a limit's size, or of 1 if that is more: where the limits end for now, and a runaway.
 const LEFT: f64 = 0.5;
 const RUNAWAY: f64 = 3.0;
+/// A start that has not been reined in after this many stretches is left as it was.
 const MOST_STRETCHES: usize = 10;
 /// A stretch is done after this many rounds, or once its limits are missed by no more than this.
 const STRETCH_ROUNDS: usize = 12;
@@ -19,8 +20,7 @@ pub const IGNORED: f64 = -1e30;
 impl Condensed<'_> {
     /// The first stage at which some limit is exceeded by this multiple of its size.
     fn first_beyond(&self, here: &Iterate, multiple: f64) -> Option<u32> {
-        let is_beyond =
-            |(limit, excess): &(&Limit, &f64)| **excess > multiple * limit.bound.abs().max(1.0);
+        let is_beyond = |(_, excess): &(&Limit, &f64)| **excess > multiple;
         self.split
             .limits
             .iter()
@@ -43,7 +43,7 @@ impl Condensed<'_> {
             let ending =
                 self.simulate(here.x.clone()).map(|cut| self.converge(cut, Vec::new(), true));
             (self.last_stage, self.radius, self.penalty) = (None, radius, penalty);
-            let next = ending.map(Ending::into_point).and_then(|x| self.simulate(x));
+            let next = ending.and_then(|ending| self.simulate(ending.into_iterate().x));
             reached =
                 next.filter(|next| self.first_beyond(next, LEFT).is_none_or(|stage| stage > last));
             if reached.is_none() {

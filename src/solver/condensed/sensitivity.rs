@@ -9,6 +9,9 @@ use crate::linalg::{Rows, add_multiple};
 use crate::simulate::{Factors, Workspace};
 use crate::solver::Multipliers;
 
+/// This many stages show an input's effect well enough to choose its unit.
+const SAMPLED_STAGES: u32 = 8;
+
 /// The multiplier of each limit that has one, by its place in the list of limits.
 pub type Weights = [(usize, f64)];
 
@@ -22,6 +25,8 @@ pub struct Linearisation {
     /// By the inputs: the objective's gradient where it is modelled, and the Lagrangian's curvature, row by row.
     pub gradient: Vec<f64>,
     pub curvature: Vec<f64>,
+    /// For each input, the largest fraction of its size by which a unit moves some part of the trajectory.
+    pub effects: Vec<f64>,
     /// For each limit, its row of the Jacobian as (variable, slope) pairs, signed.
     limit_starts: Vec<usize>,
     limit_terms: Vec<(usize, f64)>,
@@ -37,23 +42,23 @@ fn source(split: &Split, variable: usize) -> Source {
 
 impl Linearisation {
     /// `None` where the equations are singular or a derivative is not finite.
-    pub fn new(split: &Split, x: &[f64], weights: &Weights) -> Option<Self> {
+    pub fn new(split: &Split, x: &[f64], weights: &Weights, has_objective: bool) -> Option<Self> {
         let (width, mut judge) = (split.inputs.len(), split.judge.borrow_mut());
         let (mut jacobian, mut whole_gradient) =
             (vec![0.0; judge.jacobian.len()], vec![0.0; x.len()]);
         judge.at(x).jacobian_values(&mut jacobian);
-        if split.timed_objective {
+        if has_objective {
             judge.gradient(&mut whole_gradient);
         }
         let (mut limit_starts, mut limit_terms) = (vec![0], Vec::new());
-        for &Limit { is_row, at, sign, .. } in &split.limits {
+        for &Limit { is_row, at, factor, .. } in &split.limits {
             if is_row {
                 let slots = split.judged_row_starts[at]..split.judged_row_starts[at + 1];
                 let term =
-                    |slot: usize| (judge.jacobian.columns[slot] as usize, sign * jacobian[slot]);
+                    |slot: usize| (judge.jacobian.columns[slot] as usize, factor * jacobian[slot]);
                 limit_terms.extend(slots.map(|slot| term(slot as usize)));
             } else {
-                limit_terms.push((at, sign));
+                limit_terms.push((at, factor));
             }
             limit_starts.push(limit_terms.len());
         }
@@ -69,16 +74,17 @@ impl Linearisation {
             stages,
             gradient: Vec::new(),
             curvature: Vec::new(),
+            effects: vec![0.0; width],
             limit_starts,
             limit_terms,
         };
         let mut multipliers = model.multipliers(split, weights).rows;
         let mut curvature = Curvature::new(&model.slopes);
         model.propagate(split, x, &multipliers, &mut curvature);
-        if split.timed_objective || !weights.is_empty() {
+        if has_objective || !weights.is_empty() {
             let mut values = vec![0.0; judge.hessian.len()];
             multipliers.push(0.0);
-            judge.hessian_values(f64::from(split.timed_objective), &multipliers, &mut values);
+            judge.hessian_values(f64::from(has_objective), &multipliers, &mut values);
             curvature.add(
                 (&judge.hessian, &values),
                 |variable| source(split, variable),
@@ -105,7 +111,10 @@ impl Linearisation {
         let (slopes, mut workspace) = (&mut self.slopes, Workspace::default());
         let (mut sources, mut terms, mut weights) = (Vec::new(), Vec::new(), Vec::new());
         let mut known = vec![0.0; slopes.stride];
-        for (stage, own) in (1..).zip(&self.stages).map(|(k, own)| (split.schedule.stage(k), own)) {
+        let (last, spacing) =
+            (split.schedule.stages - 1, split.schedule.stages.div_ceil(SAMPLED_STAGES));
+        for (number, own) in (1..).zip(&self.stages) {
+            let stage = split.schedule.stage(number);
             let (order, unknowns) = (own.order(), stage.shape.unknowns);
             sources.clear();
             sources.extend(order.column_position.iter().map(|row| Source::Row(*row as u32)));
@@ -124,6 +133,13 @@ impl Linearisation {
                 slopes.row_mut(*position).copy_from_slice(&known);
             }
             order.solve(&own.values, slopes);
+            if (last - number) % spacing == 0 {
+                for (variable, position) in stage.unknowns().iter().zip(&order.column_position) {
+                    let size = x[*variable as usize].abs().max(1.0);
+                    let effects = self.effects.iter_mut().zip(slopes.row(*position));
+                    effects.for_each(|(most, slope)| *most = most.max(slope.abs() / size));
+                }
+            }
 
             weights.clear();
             weights.extend(stage.equations.iter().map(|row| multipliers[*row as usize]));
@@ -155,9 +171,9 @@ impl Linearisation {
         for &(limit, weight) in weights {
             self.terms_of(limit).for_each(|(variable, slope)| pull[variable] += weight * slope);
             match split.limits[limit] {
-                Limit { is_row: true, at, sign, .. } => multipliers.rows[at] += sign * weight,
-                Limit { at, sign: 1.0, .. } => multipliers.upper[at] = weight,
-                Limit { at, .. } => multipliers.lower[at] = weight,
+                Limit { is_row: true, at, factor, .. } => multipliers.rows[at] += factor * weight,
+                Limit { at, factor: factor @ 0.0.., .. } => multipliers.upper[at] = factor * weight,
+                Limit { at, factor, .. } => multipliers.lower[at] = -factor * weight,
             }
         }
         for (stage, own) in (1..split.schedule.stages).zip(&self.stages).rev() {
@@ -195,6 +211,14 @@ impl Linearisation {
             }
         }
         slopes
+    }
+
+    /// The sizes of the model's first and second order terms, if each input moves this far.
+    pub fn changes(&self, moves: &[f64]) -> [f64; 2] {
+        let along =
+            |slopes: &[f64]| slopes.iter().zip(moves).map(|(a, b)| a.abs() * b).sum::<f64>();
+        let rows = self.curvature.chunks(moves.len()).map(along);
+        [along(&self.gradient), along(&Vec::from_iter(rows))]
     }
 
     /// A limit's derivatives by the inputs.

@@ -9,8 +9,9 @@ use crate::dag::Node;
 use crate::nlp::{Evaluator, Family, Problem};
 use crate::simulate::Schedule;
 
-/// The most numbers that the trajectory's derivatives may take.
+/// The most numbers that the trajectory's derivatives may take: 1.6 GB.
 const MOST_SENSITIVITIES: usize = 200_000_000;
+/// Each round is dense in the inputs, so beyond this many the whole problem is the cheaper.
 const MOST_INPUTS: usize = 1000;
 
 /// One side of an inequality that involves the trajectory, or of a bound on it.
@@ -18,14 +19,22 @@ pub struct Limit {
     pub is_row: bool,
     pub at: usize,
     pub stage: u32,
-    /// 1 for an upper limit, -1 for a lower.
-    pub sign: f64,
+    /// Positive for an upper limit. It makes an excess relative to a bound that is above 1.
+    pub factor: f64,
     pub bound: f64,
 }
 
 impl Limit {
+    fn new(is_row: bool, at: usize, stage: u32, sign: f64, bound: f64) -> Self {
+        Self { is_row, at, stage, factor: sign / bound.abs().max(1.0), bound }
+    }
+
+    pub fn is_upper(&self) -> bool {
+        self.factor > 0.0
+    }
+
     pub fn excess(&self, x: &[f64], rows: &[f64]) -> f64 {
-        self.sign * (if self.is_row { rows } else { x }[self.at] - self.bound)
+        self.factor * (if self.is_row { rows } else { x }[self.at] - self.bound)
     }
 }
 
@@ -51,6 +60,8 @@ pub struct Split<'a> {
     /// The objective involves the trajectory, so it too is only modelled.
     pub timed_objective: bool,
     pub statics: Extract,
+    /// The objective of the static part, over its variables.
+    pub static_objective: RefCell<Evaluator>,
     pub slack: Option<Slack>,
 }
 
@@ -106,20 +117,12 @@ impl<'a> Split<'a> {
         for (sign, row_bounds, variable_bounds) in
             [(1.0, &bounds.row_upper, &bounds.upper), (-1.0, &bounds.row_lower, &bounds.lower)]
         {
-            let rows = (0..m).filter(|row| is_limit(*row)).map(|at| Limit {
-                is_row: true,
-                at,
-                stage: schedule.row_stages[at],
-                sign,
-                bound: row_bounds[at],
-            });
-            let variables = (0..n).filter(|variable| stages[*variable] > 0).map(|at| Limit {
-                is_row: false,
-                at,
-                stage: stages[at],
-                sign,
-                bound: variable_bounds[at],
-            });
+            let rows = (0..m).filter(|row| is_limit(*row));
+            let rows =
+                rows.map(|at| Limit::new(true, at, schedule.row_stages[at], sign, row_bounds[at]));
+            let variables = (0..n).filter(|variable| stages[*variable] > 0);
+            let variables =
+                variables.map(|at| Limit::new(false, at, stages[at], sign, variable_bounds[at]));
             limits.extend(rows.chain(variables).filter(|limit| limit.bound.is_finite()));
         }
         let statics = Extract::up_to(0, problem, schedule, !timed_objective);
@@ -134,7 +137,9 @@ impl<'a> Split<'a> {
             }
             _ => None,
         };
+        let static_objective = Evaluator::with_derivatives(Arc::new(statics.objective_alone()));
         Some(Self {
+            static_objective: RefCell::new(static_objective.ok()?),
             slack,
             schedule,
             places: kept,
@@ -146,6 +151,11 @@ impl<'a> Split<'a> {
             timed_objective,
             statics,
         })
+    }
+
+    /// The place of each input among the variables of the static part.
+    pub fn input_places(&self) -> impl Iterator<Item = usize> {
+        self.inputs.iter().map(|variable| self.statics.variable_of[*variable] as usize)
     }
 }
 
@@ -163,7 +173,7 @@ fn price_of_easing(judge: &mut Evaluator, limits: &[Limit], variable: usize) -> 
         slopes[row] = value;
     }
     let eased =
-        limits.iter().filter(|limit| limit.is_row).map(|limit| -limit.sign * slopes[limit.at]);
+        limits.iter().filter(|limit| limit.is_row).map(|limit| -limit.factor * slopes[limit.at]);
     eased.filter(|slope| *slope > 0.0).map(f64::recip).reduce(f64::max)
 }
 

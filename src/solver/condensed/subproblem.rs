@@ -1,15 +1,15 @@
 //! The small problem of one round: static rows as they are, and the nearest limits over time as tangents.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use super::sensitivity::{Linearisation, Weights};
 use super::split::Split;
-use super::{Iterate, MET, violation};
+use super::units::Units;
+use super::{Condensed, Iterate, MET, violation};
 use crate::nlp::{Evaluator, Problem};
-use crate::solver::{self, Multipliers, Outcome, Request, Settings, Stop, Warmth};
+use crate::solver::stationarity::{Candidate, examine};
+use crate::solver::{self, Multipliers, Request, Scaling, Settings, Stop, Warmth};
 
 /// How often limits that a step would break are added and the step found again.
 const MOST_ADDITIONS: usize = 6;
@@ -19,6 +19,10 @@ const LEAST_PEAKS: usize = 12;
 /// The tangents are exact in a slack, so it needs only enough of a bound to keep the step finite.
 const SLACK_RADIUS: f64 = 100.0;
 
+/// Multipliers below this, as the solver sees them or beside the largest, are what its barrier leaves.
+const SOLVERS_ZERO: f64 = 1e-7;
+const NEGLIGIBLE_SHARE: f64 = 1e-5;
+
 pub struct Step {
     /// The whole point, with its trajectory not yet simulated.
     pub x: Vec<f64>,
@@ -27,17 +31,22 @@ pub struct Step {
     pub violation: f64,
     /// The same among the limits that were taken on, which are all that a higher price can help with.
     pub watched_violation: f64,
-    excesses: Vec<f64>,
+    pub excesses: Vec<f64>,
     /// The largest move of an input, in the trust region's measure.
     pub length: f64,
     pub weights: Vec<(usize, f64)>,
     pub multipliers: Multipliers,
+    pub may_be_saddle: bool,
+    /// The small problem without its trust region, started at its solution.
+    pub unbounded: Problem,
 }
 
 pub struct Subproblem<'a> {
     split: &'a Split<'a>,
     model: &'a Linearisation,
+    units: &'a Units,
     here: &'a Iterate,
+    seeks_feasibility: bool,
     settings: Settings,
     /// Where each limit's tangent starts.
     excesses: Vec<f64>,
@@ -47,57 +56,21 @@ pub struct Subproblem<'a> {
     tied: Option<(usize, usize)>,
 }
 
-pub fn run(
-    problem: Problem,
-    warmth: Warmth,
-    impatient: bool,
-    settings: &Settings,
-    iterations: &mut usize,
-) -> Result<Outcome, String> {
-    let request =
-        Request { bounds: problem.bounds.clone(), start: problem.start.clone(), warmth, impatient };
-    let evaluator = Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(problem))?));
-    solver::solve(&evaluator, request, &Settings { progress: None, ..settings.clone() })
-        .inspect(|outcome| *iterations += outcome.iterations)
-}
-
 impl<'a> Subproblem<'a> {
-    /// `x` itself if it satisfies the static rows, else the nearest point that does.
-    pub fn nearest_static_point(
-        split: &Split,
-        x: &[f64],
-        settings: &Settings,
-        iterations: &mut usize,
-    ) -> Result<(Stop, Vec<f64>), String> {
-        let mut problem = split.statics.started_at(x);
-        if solver::violation(
-            &problem.bounds,
-            &Evaluator::new(Arc::new(problem.clone()))?.row_values(),
-        ) <= 1e-6
-        {
-            return Ok((Stop::Converged, x.to_vec()));
-        }
-        problem.families.retain(|family| !family.objective);
-        let distances: Vec<_> =
-            (0..split.statics.variables.len()).map(|variable| (variable, variable, 1.0)).collect();
-        problem.add_quadratic_objective(&distances, &problem.start.clone());
-        let outcome = run(problem, Warmth::Cold, false, settings, iterations)?;
-        Ok((outcome.stop, split.statics.merged_into(x, &outcome.x)))
-    }
-
-    pub fn new(
-        split: &'a Split<'a>,
-        model: &'a Linearisation,
+    pub fn new<'m: 'a>(
+        method: &Condensed<'m>,
+        (model, units): (&'a Linearisation, &'a Units),
         here: &'a Iterate,
         weights: &Weights,
-        settings: &Settings,
     ) -> Self {
-        let mut settings = settings.clone();
+        let mut settings = method.quiet.clone();
         settings.options.prefer_adaptive_barrier();
         let mut subproblem = Self {
-            split,
+            split: method.split,
             model,
+            units,
             here,
+            seeks_feasibility: method.seeks_feasibility,
             settings,
             excesses: here.excesses.clone(),
             watched: BTreeMap::new(),
@@ -173,32 +146,37 @@ impl<'a> Subproblem<'a> {
         Ok(step)
     }
 
-    fn solve_watched(
-        &self,
-        radius: f64,
-        penalty: f64,
-        iterations: &mut usize,
-    ) -> Result<Step, Stop> {
-        let (split, model, here) = (self.split, self.model, self.here);
-        let mut problem = split.statics.started_at(&here.x);
-        let (centre, width) = (problem.start.clone(), split.inputs.len());
-        let inputs: Vec<usize> = split
-            .inputs
-            .iter()
-            .map(|variable| split.statics.variable_of[*variable] as usize)
-            .collect();
-        let size = |input: usize| centre[input].abs().max(1.0);
-        let is_slack = |input: usize| split.slack.is_some_and(|slack| slack.input == input);
-        for (place, &input) in inputs.iter().enumerate() {
-            let radius = if is_slack(place) { SLACK_RADIUS.max(radius) } else { radius };
-            let bounds = &mut problem.bounds;
-            (bounds.lower[input], bounds.upper[input]) = (
-                bounds.lower[input].max(centre[input] - radius * size(input)),
-                bounds.upper[input].min(centre[input] + radius * size(input)),
-            );
+    /// Whether a step is a stationary point of the model, with no trust region to hold it. If so,
+    /// whether it may be a saddle; if not, the units in which the variables would show the gain.
+    pub fn test(&self, step: &Step, strictly: bool) -> Result<bool, Vec<f64>> {
+        let problem = Arc::new(step.unbounded.clone());
+        let mut evaluator = Evaluator::with_derivatives(problem.clone()).map_err(|_| Vec::new())?;
+        // The price of the miss is no part of the objective's scale, beyond what is in fact paid.
+        let sizes = [&self.units.statics[..], &[step.violation]].concat();
+        let candidate = Candidate {
+            x: &problem.start,
+            multipliers: &step.multipliers.rows,
+            sizes: &sizes,
+            fall: 0.0,
+        };
+        let finding = examine(&mut evaluator, &problem.bounds, &candidate);
+        let excess = if strictly { finding.strict_excess } else { finding.excess };
+        if excess > self.settings.options.looseness(&Stop::Converged) {
+            return Err(finding.scaling.units);
         }
+        let is_slopeless = |place: usize| finding.slopeless.binary_search(&place).is_ok();
+        Ok(step.may_be_saddle || self.split.input_places().any(is_slopeless))
+    }
+
+    /// The static rows, the tangents that are watched, and a model of the merit. Its last variable is the miss.
+    fn problem(&self, penalty: f64) -> Problem {
+        let (split, model) = (self.split, self.model);
+        let mut problem = split.statics.started_at(&self.here.x);
+        problem.families.retain(|family| !(family.objective && self.seeks_feasibility));
+        let (centre, width) = (problem.start.clone(), split.inputs.len());
+        let inputs: Vec<usize> = split.input_places().collect();
         let miss = problem.add_variable(0.0, f64::INFINITY, violation(&self.excesses));
-        let (first_row, mut terms) = (problem.rows(), Vec::new());
+        let mut terms = Vec::new();
         for (limit, slopes) in &self.watched {
             let at_centre: f64 =
                 inputs.iter().zip(slopes).map(|(input, slope)| slope * centre[*input]).sum();
@@ -250,9 +228,39 @@ impl<'a> Subproblem<'a> {
             .filter(|(.., value)| *value != 0.0)
             .collect();
         problem.add_quadratic_objective(&curvature, &centre);
+        problem
+    }
 
-        let outcome =
-            run(problem, Warmth::Near, true, &self.settings, iterations).map_err(Stop::Failed)?;
+    fn solve_watched(
+        &self,
+        radius: f64,
+        penalty: f64,
+        iterations: &mut usize,
+    ) -> Result<Step, Stop> {
+        let (split, model, here) = (self.split, self.model, self.here);
+        let problem = self.problem(penalty);
+        let (centre, width, miss) = (&problem.start, split.inputs.len(), problem.variables() - 1);
+        let first_row = problem.rows() - self.watched.len() - usize::from(self.tied.is_some());
+        let inputs: Vec<usize> = split.input_places().collect();
+        let size = |input: usize| centre[input].abs().max(self.units.statics[input]);
+        let is_slack = |input: usize| split.slack.is_some_and(|slack| slack.input == input);
+        let weight = self.units.weight(here, penalty);
+        let mut request = Request {
+            impatient: true,
+            scaling: Scaling::new(weight, [&self.units.statics[..], &[1.0]].concat()),
+            ..Request::new(&problem, centre.clone(), Warmth::Near)
+        };
+        for (place, &input) in inputs.iter().enumerate() {
+            let radius = if is_slack(place) { SLACK_RADIUS.max(radius) } else { radius };
+            let bounds = &mut request.bounds;
+            (bounds.lower[input], bounds.upper[input]) = (
+                bounds.lower[input].max(centre[input] - radius * size(input)),
+                bounds.upper[input].min(centre[input] + radius * size(input)),
+            );
+        }
+        let evaluator = solver::shared(problem.clone()).map_err(Stop::Failed)?;
+        let outcome = solver::call(&evaluator, request, &self.settings).map_err(Stop::Failed)?;
+        *iterations += outcome.iterations;
         if !outcome.stop.is_solved() {
             return Err(outcome.stop);
         }
@@ -277,6 +285,7 @@ impl<'a> Subproblem<'a> {
         let weights =
             self.watched.keys().copied().zip(outcome.multipliers.rows[first_row..].iter().copied());
         let heaviest = weights.clone().fold(0.0, |most: f64, (_, weight)| most.max(weight));
+        let least = (NEGLIGIBLE_SHARE * heaviest).max(SOLVERS_ZERO / weight);
         Ok(Step {
             x: split.statics.merged_into(&here.x, &outcome.x),
             objective: outcome.objective - penalty * outcome.x[miss] + constant,
@@ -289,8 +298,10 @@ impl<'a> Subproblem<'a> {
                 .filter(|at| !is_slack(*at))
                 .map(|at| movement[at].abs() / size(inputs[at]))
                 .fold(0.0, f64::max),
-            weights: weights.filter(|(_, weight)| *weight > (1e-5 * heaviest).max(1e-7)).collect(),
+            weights: weights.filter(|(_, weight)| *weight > least).collect(),
             multipliers: outcome.multipliers,
+            may_be_saddle: outcome.may_be_saddle,
+            unbounded: Problem { start: outcome.x, ..problem },
         })
     }
 }

@@ -1,0 +1,251 @@
+//! Lowers a solved model's limits again, over the trajectories that its replay gave.
+//!
+//! Whatever has no time keeps its solved value. Each trajectory becomes variables again, which
+//! start at the replay's values, so that a limit is read exactly as it was for the solver.
+
+use std::rc::Rc;
+
+use super::resample::{at_keys, time_index};
+use crate::diag::{Diagnostic, Fallible};
+use crate::lower::arrays::Array;
+use crate::lower::column::{Data, key_bits};
+use crate::lower::layout::Role;
+use crate::lower::phasor::Phasor;
+use crate::lower::sets::Domain;
+use crate::lower::value::{Real, Value};
+use crate::lower::{Instance, Layout};
+use crate::model::{DeclId, Replay};
+use crate::nlp::Problem;
+use crate::syntax::ast::Definition;
+
+/// A grid in place of the model's own, with the same start and events.
+#[derive(Clone, Copy)]
+pub struct Grid {
+    pub step: f64,
+    /// `None` keeps the model's end.
+    pub end: Option<f64>,
+}
+
+pub struct Playback<'m> {
+    replay: &'m Replay,
+    runs: Vec<Option<Instance<'m>>>,
+    /// The indices of each run. A trajectory with these before its own is read from the run that they name.
+    members: Rc<Domain>,
+    /// The run that any other trajectory is read from.
+    current: usize,
+    reads_current: bool,
+    pub grid: Option<Grid>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    Constraint(usize),
+    /// The bounds of a variable over time.
+    Bounds(DeclId),
+}
+
+/// One quantity's variables in order of time, and those of its rate if that is used.
+#[derive(Default)]
+pub struct Line {
+    pub variables: Vec<u32>,
+    pub times: Vec<f64>,
+    pub rates: Option<Vec<u32>>,
+}
+
+pub struct Limits {
+    /// It starts at the replay's values, apart from rates and the compiler's own variables.
+    pub problem: Problem,
+    pub layout: Layout,
+    pub lines: Vec<Line>,
+    /// The subjects that could not be lowered. Whatever rows they have mean nothing.
+    pub faults: Vec<(Subject, Diagnostic)>,
+    /// Every trajectory was named by its run, so this serves all runs at once.
+    pub spans_runs: bool,
+    members: Rc<Domain>,
+}
+
+impl Limits {
+    /// The run that the first indices of a row name, if they name one.
+    pub fn run_of_row(&self, row: usize) -> Option<usize> {
+        self.layout.row_entry(row).and_then(|(domain, entry)| run_of(&self.members, domain, entry))
+    }
+
+    pub fn run_of_variable(&self, variable: usize) -> Option<usize> {
+        let block = self.layout.variable_block(variable);
+        run_of(&self.members, &block.domain, variable - block.first)
+    }
+}
+
+fn run_of(members: &Domain, domain: &Domain, entry: usize) -> Option<usize> {
+    let bits = |(column, row): (&Data, usize)| key_bits(column.at(row));
+    let is_named = |run: &usize| {
+        members.key(*run).map(bits).eq(domain.key(entry).map(bits).take(members.arity()))
+    };
+    (0..members.len()).find(is_named)
+}
+
+impl<'m> Instance<'m> {
+    /// The variables over time that have a bound, as declarations. The instance must have been lowered to `problem`.
+    pub fn bounded_trajectories(&self, problem: &Problem) -> Vec<DeclId> {
+        let is_bounded = |at: usize| {
+            problem.bounds.lower[at].is_finite() || problem.bounds.upper[at].is_finite()
+        };
+        let blocks =
+            self.layout.variables.iter().filter(|block| time_index(&block.domain).is_some());
+        let bounded =
+            blocks.filter(|block| (block.first..block.first + block.domain.len()).any(is_bounded));
+        bounded
+            .filter_map(|block| if let Role::Declared(id) = block.role { Some(id) } else { None })
+            .collect()
+    }
+
+    /// `runs` are lent for the call. The instance must have its point.
+    pub fn limits_over(
+        &mut self,
+        (replay, runs, current): (&'m Replay, &mut Vec<Option<Instance<'m>>>, usize),
+        grid: Option<Grid>,
+        subjects: &[Subject],
+    ) -> Fallible<Limits> {
+        let (members, _) = self.domain(&Self::root_frame(replay.scope), &replay.syntax.domain)?;
+        let mut again = Instance::new(self.model, self.inputs.clone())?;
+        again.inputs.supplied.extend(self.tabulated()?);
+        for (id, decl) in self.model.decls.iter().enumerate() {
+            let block = self.layout.block_of(id);
+            if block.is_some_and(|block| time_index(&block.domain).is_none()) {
+                again.values[id] = Some(self.declared(id)?);
+            } else if !decl.timed {
+                again.values[id].clone_from(&self.values[id]);
+            }
+        }
+        let (own_runs, lent) = (std::mem::take(&mut self.runs), std::mem::take(runs));
+        again.runs = own_runs;
+        again.playback = Some(Box::new(Playback {
+            replay,
+            runs: lent,
+            members: members.clone(),
+            current,
+            reads_current: false,
+            grid,
+        }));
+        let faults = again.lower_subjects(subjects);
+        let problem = again.finish_problem();
+        self.runs = std::mem::take(&mut again.runs);
+        let spans_runs = again.playback.take().is_some_and(|playback| {
+            *runs = playback.runs;
+            !playback.reads_current
+        });
+        let problem = problem?;
+        let lines = again.lines(&problem);
+        Ok(Limits { problem, layout: again.layout, lines, faults, spans_runs, members })
+    }
+
+    fn lower_subjects(&mut self, subjects: &[Subject]) -> Vec<(Subject, Diagnostic)> {
+        let mut faults = Vec::new();
+        for constraint in 0..self.model.constraints.len() {
+            let subject = Subject::Constraint(constraint);
+            if subjects.contains(&subject) {
+                faults
+                    .extend(self.lower_constraint(constraint).err().map(|fault| (subject, fault)));
+            } else {
+                self.skip_constraint(constraint);
+            }
+        }
+        for subject in subjects {
+            if let Subject::Bounds(id) = subject {
+                faults.extend(self.declared(*id).err().map(|fault| (*subject, fault)));
+            }
+        }
+        faults
+    }
+
+    /// In a playback, the value of a trajectory that the replay has too. A `let` that it lacks follows from others.
+    pub(in crate::lower) fn played_back(&mut self, id: DeclId) -> Fallible<Option<Value>> {
+        let (Some(playback), decl) = (&self.playback, &self.model.decls[id]) else {
+            return Ok(None);
+        };
+        let (replay, root) = (playback.replay, Self::root_frame(decl.scope));
+        let is_recorded = match decl.syntax.definition {
+            Definition::Var(_) => true,
+            Definition::Let(_) => decl.timed && decl.symbolic && replay.is_base[decl.scope],
+            _ => false,
+        };
+        if !is_recorded {
+            return Ok(None);
+        }
+        let (domain, Some(frame)) = self.domain(&root, &decl.syntax.domain)? else {
+            return Ok(None);
+        };
+        let recorded = time_index(&domain).and_then(|_| self.playback.as_mut()?.read(id, &domain));
+        let value = match (&decl.syntax.definition, recorded) {
+            (Definition::Var(variable), Some([values, _])) => {
+                let first = self.problem.variables();
+                let node = self.variables(id, variable, &domain, Some(&frame))?;
+                self.problem.start[first..][..values.len()].copy_from_slice(&values);
+                node
+            }
+            (Definition::Var(_), None) => {
+                let message =
+                    format!("{} has no `{}` with these indices", replay.model.name, decl.label);
+                return Err(Diagnostic::error(&decl.name().span, message));
+            }
+            (_, Some([real, imaginary])) if imaginary.is_empty() => {
+                Value::Real(self.recorded(id, &domain, &real)?)
+            }
+            (_, Some([real, imaginary])) => Value::Phasor(Phasor::new(
+                self.recorded(id, &domain, &real)?,
+                self.recorded(id, &domain, &imaginary)?,
+            )),
+            (_, None) => return Ok(None),
+        };
+        Ok(Some(Array::keyed(domain, value)))
+    }
+
+    fn recorded(&mut self, id: DeclId, domain: &Rc<Domain>, values: &[f64]) -> Fallible<Real> {
+        let (first, node) = self.declare_variables(id, domain)?;
+        self.problem.start[first..].copy_from_slice(values);
+        self.place_in_time(first, domain);
+        node.into_real(&self.model.decls[id].name().span)
+    }
+}
+
+impl Playback<'_> {
+    /// The real and imaginary parts of a declaration for each entry of `domain`. A real one has no second part.
+    fn read(&mut self, id: DeclId, domain: &Domain) -> Option<[Vec<f64>; 2]> {
+        let (own, keys) = (self.replay.counterparts[id]?, domain.columns());
+        let arity = match self.runs[self.current].as_mut()?.declared(own).ok()? {
+            Value::Array(array) => array.domain.arity(),
+            _ => return None,
+        };
+        let leading =
+            keys.len().checked_sub(arity).filter(|n| [0, self.members.arity()].contains(n))?;
+        self.reads_current |= leading == 0;
+        let mut entries_of = vec![Vec::new(); self.runs.len()];
+        for entry in 0..domain.len() {
+            let run =
+                if leading == 0 { self.current } else { run_of(&self.members, domain, entry)? };
+            entries_of[run].push(entry);
+        }
+        let mut parts = [vec![0.0; domain.len()], Vec::new()];
+        for (run, entries) in
+            self.runs.iter_mut().zip(entries_of).filter(|(_, own)| !own.is_empty())
+        {
+            let run = run.as_mut()?;
+            let Value::Array(array) = run.declared(own).ok()? else { return None };
+            let keys =
+                Vec::from_iter(keys[leading..].iter().map(|key| key.pick(entries.iter().copied())));
+            let sources = match &array.value {
+                Value::Real(real) => vec![real.clone()],
+                Value::Phasor(phasor) => {
+                    <[Real; 2]>::from(phasor.rectangular(&mut run.graph)).into()
+                }
+                _ => return None,
+            };
+            for (part, source) in parts.iter_mut().zip(sources) {
+                part.resize(domain.len(), 0.0);
+                let values = at_keys(&array.domain, source.as_data()?, &keys, entries.len())?;
+                entries.iter().zip(values).for_each(|(entry, value)| part[*entry] = value);
+            }
+        }
+        Some(parts)
+    }
+}

@@ -1,0 +1,216 @@
+//! Closes one line in one island's steady state: the closing model, then its replay, until that holds.
+
+use serde_json::{Map, Value as Json};
+
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::lower::Instance;
+use crate::run::{self, Job, Solved, Status, Study, column};
+use crate::solver::Stop;
+
+/// A change below this, in MW or MVAr, is the solver's noise and rounds to 0 in a summary.
+const NO_REDISPATCH: f64 = 0.05;
+/// A user's objective may pay for a remedy other than redispatch, so it too must be as small as that makes it.
+const NO_OBJECTIVE: f64 = 1e-7;
+/// How often the step is halved when the replay finds a peak that the model's grid missed.
+const MOST_REFINEMENTS: usize = 2;
+/// How often the horizon is doubled when the answer fails past it. From 2 s, three reach beyond the usual watch.
+const MOST_EXTENSIONS: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum Verdict {
+    Stable,
+    Redispatched,
+    Infeasible,
+    #[default]
+    Failed,
+    Unchecked,
+}
+
+impl Verdict {
+    pub fn word(self) -> &'static str {
+        ["stable", "redispatched", "infeasible", "failed", "unchecked"][self as usize]
+    }
+
+    pub fn is_safe(self) -> bool {
+        matches!(self, Self::Stable | Self::Redispatched)
+    }
+}
+
+pub struct Redispatch {
+    pub generator: u64,
+    pub bus: u64,
+    pub mw: f64,
+    pub mvar: f64,
+}
+
+#[derive(Default)]
+pub struct Closing {
+    pub verdict: Verdict,
+    pub objective: Option<f64>,
+    /// In the replay, and in its watch.
+    pub swing_deg: Option<f64>,
+    pub watch_swing_deg: Option<f64>,
+    pub limit_deg: Option<f64>,
+    pub reachable_deg: Option<f64>,
+    /// For how long the limits were enforced.
+    pub horizon: Option<f64>,
+    pub load_change_mw: Option<f64>,
+    pub redispatch: Vec<Redispatch>,
+    pub message: Option<String>,
+    /// In words: what the replay covered, and what is exceeded past the horizon.
+    pub checked: Option<String>,
+    pub later: Option<String>,
+    /// What the model expects of its answer and does not get.
+    pub cautions: Vec<String>,
+    pub warnings: Vec<Diagnostic>,
+    /// The model refused its input.
+    pub error: Option<Error>,
+}
+
+impl Closing {
+    pub fn failed(message: impl Into<String>) -> Self {
+        Self { message: Some(message.into()), ..Self::default() }
+    }
+}
+
+/// Times in seconds that may mend an answer which does not hold.
+enum Retry {
+    Finer {
+        dt: f64,
+    },
+    /// The watch moves on with the horizon, or the solver could hide a slip just past both.
+    Longer {
+        horizon: f64,
+        watch: Option<f64>,
+    },
+}
+
+pub fn stabilise(mut study: Study, job: &Job) -> Closing {
+    let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
+    loop {
+        let changes = match attempt(&study, job, &mut warnings) {
+            Ok((_, Some(Retry::Finer { dt }))) if refinements < MOST_REFINEMENTS => {
+                refinements += 1;
+                vec![("dt", Some(dt))]
+            }
+            Ok((_, Some(Retry::Longer { horizon, watch }))) if extensions < MOST_EXTENSIONS => {
+                extensions += 1;
+                vec![("horizon", Some(horizon)), ("watch", watch)]
+            }
+            Ok((closing, _)) => return Closing { warnings, ..closing },
+            Err(error) => {
+                let failed = Closing::failed(&error.0[0].message);
+                return Closing {
+                    warnings,
+                    error: Some(error).filter(|error| !error.0[0].unsolved),
+                    ..failed
+                };
+            }
+        };
+        let typed =
+            |(name, time): (&str, Option<f64>)| Some((name.to_owned(), format!("{} s", time?)));
+        study.values.extend(changes.into_iter().filter_map(typed));
+    }
+}
+
+fn attempt(
+    study: &Study,
+    job: &Job,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(Closing, Option<Retry>), Error> {
+    let mut solved = run::solve(&study.model, study.inputs(&job.settings)?.0, job)?;
+    let judged = judge(&mut solved, study, job)?;
+    warnings.append(&mut solved.compiled.instance.warnings);
+    Ok(judged)
+}
+
+fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Option<Retry>)> {
+    let swing = solved.reachable.as_ref().filter(|reachable| reachable.param == "max_swing");
+    let degrees =
+        swing.map_or(1.0, |swing| swing.unit.map_or(1.0, |unit| unit.scale(1.0))).to_degrees();
+    let (asked, least) =
+        (swing.map(|own| own.asked), swing.filter(|own| own.is_least).map(|own| own.value));
+    let limit = asked.or(solved.compiled.instance.value_named("max_swing")?.as_f64());
+    let mut closing = Closing {
+        limit_deg: limit.map(|limit| (limit * degrees * 1e9).round() / 1e9),
+        reachable_deg: least.map(|least| least * degrees),
+        horizon: solved.compiled.instance.layout.stage_times.last().copied(),
+        ..Closing::default()
+    };
+    // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
+    let (outcome, status) = (&solved.outcome, run::status(&solved.outcome.stop));
+    let serves = outcome.stop == Stop::Stalled
+        && outcome.is_feasible()
+        && solved.compiled.instance.inputs.minimized.is_none();
+    if let Some(diagnosis) = run::diagnose(solved).filter(|_| !serves) {
+        closing.verdict =
+            if status == Status::Infeasible { Verdict::Infeasible } else { Verdict::Failed };
+        closing.message = Some(diagnosis.diagnostic.message.clone());
+        return Ok((closing, None));
+    }
+    let replays = run::replay(&mut solved.compiled, &job.settings, |run| {
+        Map::from_iter([("swing_deg".into(), run.value_named("swing_deg").unwrap_or(Json::Null))])
+    })?;
+    let largest = |name: &str| {
+        replays.iter().filter_map(|run| run.outputs.get(name)?.as_f64()).reduce(f64::max)
+    };
+    (closing.swing_deg, closing.watch_swing_deg) =
+        (largest("swing_deg"), largest("watch_swing_deg"));
+    closing.checked = replays.iter().find_map(|run| run.checked.clone());
+    let explanations =
+        Vec::from_iter(replays.iter().flat_map(run::Verdict::explanations)).join("; ");
+    let (objective, paid) = (solved.objective(), solved.outcome.objective);
+    let instance = &mut solved.compiled.instance;
+    if replays.iter().any(|run| !run.reasons.is_empty()) {
+        closing.message = Some(format!("the answer does not hold in its replay: {explanations}"));
+        return Ok((closing, retry(instance, replays.iter().any(|run| run.fails_later))));
+    }
+    closing.redispatch = redispatch(instance, study)?;
+    closing.verdict = if replays.is_empty() || !replays.iter().all(run::Verdict::holds) {
+        closing.message =
+            Some(if replays.is_empty() { "the replay has no run".into() } else { explanations });
+        Verdict::Unchecked
+    } else if closing.redispatch.is_empty() && paid.abs() <= NO_OBJECTIVE {
+        Verdict::Stable
+    } else {
+        Verdict::Redispatched
+    };
+    closing.objective = Some(objective);
+    closing.later = replays.iter().find_map(run::Verdict::later);
+    closing.load_change_mw = instance.value_named("load_change_mw")?.as_f64();
+    let unmet = instance.unmet_expectations().into_iter();
+    closing.cautions =
+        unmet.map(|unmet| unmet.unwrap_or_else(|error| error).message.clone()).collect();
+    Ok((closing, None))
+}
+
+fn retry(instance: &mut Instance, fails_later: bool) -> Option<Retry> {
+    let mut time = |name: &str| {
+        instance.model.settable(name, None).ok()?;
+        instance.value_named(name).ok()?.as_f64()
+    };
+    if !fails_later {
+        return Some(Retry::Finer { dt: time("dt")? / 2.0 });
+    }
+    let horizon = time("horizon")?;
+    Some(Retry::Longer {
+        horizon: 2.0 * horizon,
+        watch: time("watch").map(|watch| watch.max(horizon) + horizon),
+    })
+}
+
+/// Empty if no generator moves by more than the solver's noise.
+fn redispatch(instance: &mut Instance, study: &Study) -> Fallible<Vec<Redispatch>> {
+    let generators = study.network.iter().flat_map(|network| &network.generators);
+    let mut change = |name: &str| {
+        let ids = generators.clone().map(|generator| generator.id);
+        instance.value_named(name).map(|changes| column(&changes, ids))
+    };
+    let changes = generators.clone().zip(change("redispatch_mw")?).zip(change("redispatch_mvar")?);
+    let mut all: Vec<Redispatch> = changes
+        .map(|((own, mw), mvar)| Redispatch { generator: own.id, bus: own.bus, mw, mvar })
+        .collect();
+    let is_noise = all.iter().all(|change| change.mw.abs().max(change.mvar.abs()) < NO_REDISPATCH);
+    all.retain(|change| !is_noise && (change.mw != 0.0 || change.mvar != 0.0));
+    Ok(all)
+}

@@ -1,0 +1,133 @@
+//! One model with one set of inputs: compiled, with a start that satisfies its equations.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde_json::{Map, Value as Json};
+
+use super::{Timings, timed};
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::jit::Part;
+use crate::lower::{Inputs, Instance, Point};
+use crate::model::Model;
+use crate::nlp::{Evaluator, Problem};
+use crate::simulate::Simulator;
+use crate::solver::{Outcome, Settings, SharedEvaluator};
+
+/// A partial trajectory with a value above this has run away, and is a worse start than none.
+const RUNAWAY: f64 = 1e8;
+
+/// A model whose values can be evaluated. Derivatives are compiled when a solver first needs them.
+pub struct Compiled<'m> {
+    pub instance: Instance<'m>,
+    pub problem: Arc<Problem>,
+    pub evaluator: SharedEvaluator,
+}
+
+fn jit_fault(message: String) -> Diagnostic {
+    Diagnostic::plain(format!("the kernels could not be compiled: {message}"))
+}
+
+/// Returns whether the simulation reached its end.
+pub fn simulate_start(simulator: &Simulator, x: &mut [f64], settings: &Settings) -> bool {
+    settings.report(|| "simulating a start".into());
+    let mut trial = x.to_vec();
+    let finished = simulator.run(&mut trial, &|| settings.out_of_time()).is_ok();
+    if trial.iter().all(|value| value.abs() < RUNAWAY) {
+        x.copy_from_slice(&trial);
+    }
+    finished
+}
+
+impl<'m> Compiled<'m> {
+    pub fn new(model: &'m Model, inputs: Inputs, timings: &mut Timings) -> Result<Self, Error> {
+        let Timings { compile, jit, .. } = timings;
+        timed(compile, || {
+            let mut instance = Instance::new(model, inputs)?;
+            let problem = Arc::new(instance.lower()?);
+            problem.compile_ahead(&Part::FIRST_ORDER);
+            let mistakes = instance.try_outputs(&problem.start);
+            if !mistakes.is_empty() {
+                return Err(Error(mistakes));
+            }
+            instance.release_expressions();
+            let evaluator = timed(jit, || Evaluator::new(problem.clone())).map_err(jit_fault)?;
+            Ok(Self { instance, problem, evaluator: Rc::new(RefCell::new(evaluator)) })
+        })
+    }
+
+    pub fn prepare_derivatives(&self, timings: &mut Timings) -> Fallible<()> {
+        let Timings { compile, jit, .. } = timings;
+        timed(compile, || {
+            timed(jit, || self.problem.compile(&Part::ALL))
+                .and_then(|()| self.evaluator.borrow_mut().prepare_derivatives())
+        })
+        .map_err(jit_fault)
+    }
+
+    /// The model's start, or an earlier result's, with the compiler's own variables made consistent.
+    pub fn start(&mut self, values: Option<&Map<String, Json>>) -> Vec<f64> {
+        let mut x = self.problem.start.clone();
+        if let Some(values) = values {
+            if self.instance.warm_start(values, &mut x) == 0 {
+                self.instance.warnings.push(
+                    Diagnostic::plain("the stored result has none of this model's variables")
+                        .into_warning(),
+                );
+            }
+            self.problem.bounds.clamp(&mut x);
+        }
+        self.evaluator.borrow_mut().satisfy_definitions(&mut x);
+        x
+    }
+
+    /// Simulates a dynamic model, or solves a square one by Newton's method. Returns whether that
+    /// worked, and the simulator if one was made, since that is costly.
+    pub fn satisfy_equations(
+        &self,
+        x: &mut [f64],
+        settings: &Settings,
+    ) -> (bool, Option<Simulator<'_>>) {
+        if self.solve_square(x, settings) {
+            return (true, None);
+        }
+        let simulator = self.simulator();
+        (
+            simulator.as_ref().is_some_and(|simulator| simulate_start(simulator, x, settings)),
+            simulator,
+        )
+    }
+
+    /// `None` for a model without time.
+    pub fn simulator(&self) -> Option<Simulator<'_>> {
+        self.problem.is_dynamic().then(|| Simulator::for_start(&self.problem).ok()).flatten()
+    }
+
+    fn solve_square(&self, x: &mut [f64], settings: &Settings) -> bool {
+        let (problem, stop) = (&*self.problem, || settings.out_of_time());
+        let free =
+            (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
+        let equations = (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
+        if problem.has_objective() || !problem.binaries.is_empty() || free != equations {
+            return false;
+        }
+        let mut trial = x.to_vec();
+        let solved =
+            Simulator::exact(problem).and_then(|exact| exact.run(&mut trial, &stop)).is_ok();
+        if solved {
+            x.copy_from_slice(&trial);
+        }
+        solved
+    }
+
+    /// Makes the instance report values at this point.
+    pub fn adopt(&mut self, outcome: &Outcome) {
+        let rows = self.evaluator.borrow_mut().at(&outcome.x).row_values();
+        self.instance.set_point(Point {
+            x: outcome.x.clone(),
+            multipliers: outcome.multipliers.rows.clone(),
+            rows,
+        });
+    }
+}

@@ -1,0 +1,211 @@
+//! Runs the simulations that a model names to check its answer, and gives the verdict.
+
+mod allowance;
+mod inputs;
+mod limits;
+mod verdict;
+
+use serde_json::{Map, Value as Json};
+
+use super::Timings;
+use super::compiled::Compiled;
+use super::document::Status;
+use super::simulation::{Simulated, simulate_compiled};
+use super::strategy::Job;
+use crate::diag::{Diagnostic, Error, Fallible, significant};
+use crate::lower::{Inputs, Instance};
+use crate::model::{Equalities, Replay, Timed};
+use crate::solver::Settings;
+use inputs::Adjustments;
+
+pub use verdict::{Verdict, describe, not_run};
+
+/// One simulation for each run of the replay; `None` for one that did not reach its end.
+type Runs<'m> = Vec<Option<Instance<'m>>>;
+
+struct Replayer<'a, 'm> {
+    solved: &'a mut Compiled<'m>,
+    replay: &'m Replay,
+    job: Job,
+    verdicts: Vec<Verdict>,
+    adjustments: Adjustments,
+}
+
+/// One verdict for each run, and none if the model names no replay. The instance must have its point.
+/// `read` takes what the caller wants from each run that finishes.
+pub fn replay<'m>(
+    solved: &mut Compiled<'m>,
+    settings: &Settings,
+    read: impl Fn(&mut Instance<'m>) -> Map<String, Json>,
+) -> Fallible<Vec<Verdict>> {
+    let Some(replay) = &solved.instance.model.replay else { return Ok(Vec::new()) };
+    let inputs = solved.instance.replay_inputs(replay, &[])?;
+    let mut replayer = Replayer {
+        solved,
+        replay,
+        job: Job { settings: settings.with_grace(), ..Job::default() },
+        verdicts: vec![Verdict::default(); inputs.len()],
+        adjustments: Adjustments::default(),
+    };
+    let mut runs = Runs::new();
+    for (run, inputs) in inputs.into_iter().enumerate() {
+        let mut simulated = replayer.replay_once(run, inputs)?;
+        replayer.verdicts[run].outputs = simulated.as_mut().map(&read).unwrap_or_default();
+        runs.push(simulated);
+    }
+    replayer.check_limits(&mut runs)?;
+    let mut later = replayer.watch(&mut runs)?;
+    for (run, (simulated, later)) in runs.iter_mut().zip(&mut later).enumerate() {
+        let scope = replayer.scope(simulated.as_ref(), later.as_ref());
+        let report = replayer.solved.instance.replay_report((replay, run), [simulated, later])?;
+        replayer.verdicts[run].conclude(scope, report);
+    }
+    Ok(replayer.verdicts)
+}
+
+fn end_of(run: &Instance) -> f64 {
+    run.layout.stage_times.last().copied().unwrap_or(0.0)
+}
+
+impl<'m> Replayer<'_, 'm> {
+    fn simulate(&mut self, inputs: Inputs) -> Result<Simulated<'m>, Error> {
+        let (model, mut timings) = (&*self.replay.model, Timings::default());
+        let compiled = Compiled::new(model, inputs, &mut timings)?;
+        let (solved, adjustments) = (&mut self.solved.instance, &mut self.adjustments);
+        simulate_compiled(compiled, &self.job, timings, |run| {
+            inputs::make_square(run, (solved, self.replay), adjustments)
+        })
+    }
+
+    /// Says that a simulation gave no verdict on these limits.
+    fn give_up(&mut self, run: usize, what: &str, failure: Diagnostic) {
+        let (replay, verdict) = (&self.replay.syntax, &mut self.verdicts[run]);
+        let why = format!("{what} could not be run to its end: {}", failure.message);
+        match &replay.covers[..] {
+            [] => verdict.leave_unchecked(replay.holds.span.text(), why),
+            covered => {
+                covered.iter().for_each(|name| verdict.leave_unchecked(&name.text, why.clone()))
+            }
+        }
+        let warning = failure.into_warning().via(&replay.model.target.span, "in this replay");
+        self.solved.instance.warnings.push(warning);
+    }
+
+    fn replay_once(&mut self, run: usize, inputs: Inputs) -> Fallible<Option<Instance<'m>>> {
+        let mut simulated = match self.simulate(inputs) {
+            Ok(simulated) => simulated,
+            Err(error) => {
+                self.give_up(run, "the replay", error.first());
+                return Ok(None);
+            }
+        };
+        if let Some((_, failure)) = simulated.failure.take() {
+            self.give_up(run, "the replay", failure);
+            return Ok(None);
+        }
+        let own = self.check_own_limits(&simulated)?;
+        self.verdicts[run].reasons.extend(own);
+        let mut simulated = Some(simulated.compiled.instance);
+        if !self.holds(run, &mut simulated)? {
+            let reason = format!("`{}` is false", self.replay.syntax.holds.span.text());
+            self.verdicts[run].reasons.insert(0, reason);
+        }
+        Ok(simulated)
+    }
+
+    fn holds(&mut self, run: usize, simulated: &mut Option<Instance<'m>>) -> Fallible<bool> {
+        let (replay, instance) = (self.replay, &mut self.solved.instance);
+        instance.replay_condition((replay, run), &replay.syntax.holds, [simulated, &mut None])
+    }
+
+    /// Runs each finished replay again for each `watch`, where the replayed model's own expectations
+    /// must be met. Returns the runs of the first.
+    fn watch(&mut self, runs: &mut Runs<'m>) -> Fallible<Runs<'m>> {
+        let (replay, mut later) = (self.replay, Runs::from_iter(runs.iter().map(|_| None)));
+        for (place, watch) in replay.syntax.watches.iter().enumerate() {
+            let inputs = self.solved.instance.replay_inputs(replay, &watch.settings)?;
+            for (run, inputs) in inputs.into_iter().enumerate() {
+                let is_ready = if place == 0 { &runs[run] } else { &later[run] }.is_some();
+                if !is_ready || self.verdicts[run].fails_later {
+                    continue;
+                }
+                if let Some(condition) = &watch.condition {
+                    let known = [&mut runs[run], &mut later[run]];
+                    if !self.solved.instance.replay_condition((replay, run), condition, known)? {
+                        continue;
+                    }
+                }
+                let watched = self.watch_once(run, inputs);
+                if place == 0 {
+                    later[run] = watched;
+                }
+            }
+        }
+        self.remark_on(&mut later)?;
+        Ok(later)
+    }
+
+    /// A limit that is exceeded only past the horizon is a fact to report, and no failure.
+    fn remark_on(&mut self, later: &mut Runs<'m>) -> Fallible<()> {
+        let horizon = end_of(&self.solved.instance);
+        if later.iter().flatten().all(|run| end_of(run) <= horizon) {
+            return Ok(());
+        }
+        for (run, watched) in later.iter_mut().enumerate().filter(|(_, watched)| watched.is_some())
+        {
+            if !self.holds(run, watched)? {
+                let syntax = &self.replay.syntax;
+                let mut names = Vec::from_iter(syntax.covers.iter().map(|name| name.text.as_str()));
+                names.extend(names.is_empty().then(|| syntax.holds.span.text()));
+                self.verdicts[run].exceeded_later.push(format!("{} is exceeded", names.join(", ")));
+            }
+        }
+        self.remark_on_later_limits(later)?;
+        // By convention the first setting is the one that makes the run longer.
+        let first = self.replay.syntax.watches.iter().flat_map(|watch| &watch.settings).next();
+        let name = first.map(|setting| &setting.name.text);
+        let name = name.filter(|name| self.solved.instance.model.settable(name, None).is_ok());
+        for (verdict, watched) in self.verdicts.iter_mut().zip(&*later) {
+            let end = watched.as_ref().map(|watched| significant(end_of(watched), 6));
+            verdict.remedy = name.zip(end).map(|(name, end)| format!("--set {name}={end}s"));
+        }
+        Ok(())
+    }
+
+    fn watch_once(&mut self, run: usize, inputs: Inputs) -> Option<Instance<'m>> {
+        let mut simulated = self
+            .simulate(inputs)
+            .map_err(|error| self.give_up(run, "the watch", error.first()))
+            .ok()?;
+        let failure = simulated.failure.take();
+        let mut instance = simulated.compiled.instance;
+        // Equations that can no longer be solved are often the sequel of what is being watched for.
+        if failure.as_ref().is_none_or(|(status, _)| *status != Status::Limit) {
+            for unmet in instance.unmet_expectations() {
+                match unmet {
+                    Ok(unmet) => self.verdicts[run].fail_later(unmet.message.clone()),
+                    Err(error) => self.give_up(run, "the watch", error),
+                }
+            }
+        }
+        match failure {
+            None => return Some(instance),
+            Some(_) if self.verdicts[run].fails_later => {}
+            Some((_, failure)) => self.give_up(run, "the watch", failure),
+        }
+        None
+    }
+
+    fn scope(&self, simulated: Option<&Instance>, later: Option<&Instance>) -> verdict::Scope {
+        let is_simulated = |timed: &&Timed| matches!(timed.equalities, Equalities::Simulated(own) if !self.adjustments.unenforced.contains(&own));
+        let label =
+            |timed: &Timed| self.solved.instance.model.constraints[timed.constraint].label.clone();
+        let decls = &self.solved.instance.model.decls;
+        verdict::Scope {
+            end: simulated.map(end_of),
+            watched_to: later.map(end_of),
+            equations: self.replay.timed.iter().filter(is_simulated).map(label).collect(),
+            inputs: self.adjustments.inputs.iter().map(|id| decls[*id].label.clone()).collect(),
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Steps 1 to 5: one compiled problem, from its start to a stop.
+
+use super::Job;
+use crate::diag::{Diagnostic, Fallible};
+use crate::run::compiled::{Compiled, simulate_start};
+use crate::run::{Timings, timed};
+use crate::simulate::Simulator;
+use crate::solver::{self, Outcome, Request, Search, Stop, Warmth, saddle};
+
+/// With more entries than this, the whole problem takes gigabytes and minutes, which a frugal job does not have.
+const LARGEST_FRUGAL_HESSIAN: usize = 300_000;
+
+struct Attempt<'a, 'm> {
+    compiled: &'a Compiled<'m>,
+    simulator: Option<Simulator<'a>>,
+    job: &'a Job,
+    timings: &'a mut Timings,
+}
+
+pub fn run(
+    compiled: &mut Compiled,
+    job: &Job,
+    impatient: bool,
+    timings: &mut Timings,
+) -> Fallible<(Outcome, Option<Search>)> {
+    let mut start = compiled.start(job.start_values.as_deref());
+    let (compiled, problem, evaluator) = (&*compiled, &*compiled.problem, &compiled.evaluator);
+    let (satisfied, simulator) =
+        timed(&mut timings.simulation, || compiled.satisfy_equations(&mut start, &job.settings));
+    if satisfied
+        && (problem.is_dynamic() || job.values_only)
+        && let Some(outcome) = solver::accept_start(&mut evaluator.borrow_mut(), &start)
+    {
+        return Ok((outcome, None));
+    }
+    let warmth = if satisfied || job.start_values.is_some() { Warmth::Near } else { Warmth::Cold };
+    let request = Request { impatient, ..Request::new(problem, start, warmth) };
+    let simulator = simulator.or_else(|| compiled.simulator());
+    let mut attempt = Attempt { compiled, simulator, job, timings };
+    if !problem.binaries.is_empty() {
+        let (outcome, search) = attempt
+            .with_derivatives(|| solver::branch_and_bound(evaluator, request, &job.settings))?;
+        return Ok((outcome, Some(search)));
+    }
+    let fits = |previous: &&Outcome| {
+        previous.x.len() == problem.variables() && previous.multipliers.rows.len() == problem.rows()
+    };
+    let first = attempt.descend(request.clone(), job.previous.as_ref().filter(fits))?;
+    let second = saddle::second_start(&mut evaluator.borrow_mut(), &request.start, &first);
+    let Some(mut start) = second else { return Ok((first, None)) };
+    evaluator.borrow_mut().satisfy_definitions(&mut start);
+    if let Some(simulator) = &attempt.simulator {
+        simulate_start(simulator, &mut start, &job.settings);
+    }
+    let second = attempt.descend(Request { start, ..request }, None)?;
+    Ok((saddle::better(first, second), None))
+}
+
+impl Attempt<'_, '_> {
+    /// Steps 3 and 4.
+    fn descend(&mut self, request: Request, previous: Option<&Outcome>) -> Fallible<Outcome> {
+        let stalled = match self.condensed(&request, previous)? {
+            None => return self.whole(request, previous, self.simulator.is_some()),
+            Some(outcome) if outcome.stop != Stop::Stalled => return Ok(outcome),
+            Some(stalled) => stalled,
+        };
+        let is_large = |simulator: &Simulator| simulator.hessian_entries() > LARGEST_FRUGAL_HESSIAN;
+        if self.job.frugal && self.simulator.as_ref().is_some_and(is_large) {
+            return Ok(stalled);
+        }
+        let evaluator = &self.compiled.evaluator;
+        let at_start = Outcome::at(Stop::Stalled, request.start, &mut evaluator.borrow_mut());
+        let is_nearer = stalled.is_feasible() || stalled.violation <= at_start.violation;
+        let start = if is_nearer { stalled.x.clone() } else { at_start.x };
+        let whole = self.whole(Request { start, ..request }, previous, false)?;
+        let iterations = stalled.iterations + whole.iterations;
+        let is_decided = whole.stop.is_solved() || whole.stop == Stop::Diverging;
+        let is_better = whole.is_feasible() && whole.objective <= stalled.objective;
+        Ok(if is_decided || is_better || !stalled.is_feasible() {
+            Outcome { iterations, ..whole }
+        } else {
+            let stop = if whole.stop.is_limit() { whole.stop } else { Stop::Stalled };
+            Outcome { iterations, stop, ..stalled }
+        })
+    }
+
+    fn condensed(
+        &mut self,
+        request: &Request,
+        previous: Option<&Outcome>,
+    ) -> Fallible<Option<Outcome>> {
+        let Some(simulator) = &self.simulator else { return Ok(None) };
+        let start = previous.map_or(&request.start, |previous| &previous.x).clone();
+        let (evaluator, request) = (&self.compiled.evaluator, Request { start, ..request.clone() });
+        timed(&mut self.timings.solver, || {
+            solver::solve_condensed((evaluator, simulator), &request, &self.job.settings)
+        })
+        .map_err(Diagnostic::plain)
+    }
+
+    /// With `statics_may_stay`, it first looks for a trajectory that needs no change of the static variables.
+    fn whole(
+        &mut self,
+        request: Request,
+        previous: Option<&Outcome>,
+        statics_may_stay: bool,
+    ) -> Fallible<Outcome> {
+        let (evaluator, settings) = (&self.compiled.evaluator, &self.job.settings);
+        if let Some(stop) = settings.stop() {
+            return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
+        }
+        let is_cold = matches!(request.warmth, Warmth::Cold) && !self.compiled.problem.is_dynamic();
+        self.with_derivatives(|| {
+            if statics_may_stay
+                && let Some(outcome) = solver::keep_static_start(evaluator, &request, settings)?
+            {
+                return Ok(outcome);
+            }
+            if let Some(previous) = previous {
+                let warm = Request {
+                    start: previous.x.clone(),
+                    warmth: Warmth::Solved(previous.multipliers.clone()),
+                    impatient: true,
+                    ..request.clone()
+                };
+                let outcome = solver::solve(evaluator, warm, settings)?;
+                if outcome.stop.is_solved() {
+                    return Ok(outcome);
+                }
+            }
+            let solve = if is_cold { solver::solve_from_cold_start } else { solver::solve };
+            solve(evaluator, request, settings)
+        })
+    }
+
+    /// Runs a solver on the whole problem, and tells its own time from that of the kernels.
+    fn with_derivatives<T>(&mut self, solve: impl FnOnce() -> Result<T, String>) -> Fallible<T> {
+        self.compiled.prepare_derivatives(self.timings)?;
+        let before = self.compiled.evaluator.borrow().elapsed;
+        let result = timed(&mut self.timings.solver, solve);
+        let in_kernels = (self.compiled.evaluator.borrow().elapsed - before).as_secs_f64();
+        self.timings.kernels += in_kernels;
+        self.timings.solver -= in_kernels;
+        result.map_err(Diagnostic::plain)
+    }
+}
