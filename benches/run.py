@@ -22,7 +22,7 @@ SMALL_CASE, FORMULATION_CHECK_CASE = "case14_ieee", "case118_ieee"
 # The peers start flat, and the default start would count a linear solve as compile time.
 FLAT_START = "--set=flat_start=true"
 KERNEL_TARGET, STARTUP_TARGET, OPF_TARGET = 8, 20, 4
-BINDING_CLOSING_TARGET, STABLE_CLOSING_TARGET = 20, 200
+BINDING_CLOSING_TARGET, STABLE_CLOSING_TARGET = 40, 200
 REPLAY_MARGIN_DEG = 0.05
 
 

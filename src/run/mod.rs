@@ -3,6 +3,8 @@
 mod compiled;
 mod diagnose;
 mod document;
+#[cfg(test)]
+pub mod fixture;
 mod lint;
 mod nested;
 mod replay;

@@ -1,30 +1,13 @@
 //! The derivatives of whole models, from their text to the solver's arrays.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{Compiled, Study, Timings};
-use crate::diag::Source;
+use super::fixture::with_compiled;
 use crate::lower::Point;
-use crate::model;
 use crate::nlp::compare_derivatives;
-use crate::solver::Settings;
-
-fn with_compiled<T>(text: &str, inspect: impl FnOnce(&mut Compiled, &[f64]) -> T) -> T {
-    let study = Study::new(Arc::new(model::load_source(Source::new("test.tsr", text)).unwrap()));
-    let mut compiled = Compiled::new(
-        &study.model,
-        study.inputs(&Settings::default()).unwrap().0,
-        &mut Timings::default(),
-    )
-    .unwrap();
-    compiled.prepare_derivatives(&mut Timings::default()).unwrap();
-    let start = compiled.start(None);
-    inspect(&mut compiled, &start)
-}
 
 /// The objective's gradient and the lower triangle of its Hessian, at the start.
 fn derivatives(text: &str) -> (Vec<f64>, BTreeMap<(usize, usize), f64>) {

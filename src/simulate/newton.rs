@@ -4,12 +4,15 @@ use super::factors::Factors;
 use super::stage::{Stage, Workspace};
 use crate::linalg::SparseLu;
 
+/// A thousandth of what counts as feasible, so that the misses of many steps do not add up to that.
 const TOLERANCE: f64 = 1e-9;
 /// A Newton step this small means that rounding, not the iterate, limits the residual.
 const NEGLIGIBLE_STEP: f64 = 1e-11;
+/// Far from a root each step only halves the distance. This many cover the range of doubles' digits.
 const MOST_ITERATIONS: usize = 60;
 /// An old factorisation is kept while each step cuts the residual at least this much.
 const GOOD_CONTRACTION: f64 = 0.02;
+/// A step that is no better at 1/4096 of its length does not descend.
 const MOST_HALVINGS: usize = 12;
 /// With this many stages, pivots are worth choosing with care and keeping.
 const MANY_STAGES: u32 = 10;

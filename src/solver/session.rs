@@ -7,10 +7,12 @@ use crate::diag::significant;
 
 /// Both solvers read this as no bound.
 const UNBOUNDED: f64 = 1e20;
-/// An impatient solve gives up after this many iterations, or this many of restoration.
+/// An impatient solve gives up after this many iterations, or this many of restoration. A feasible
+/// one seldom needs more, and giving up only moves on to the next step of the strategy.
 const PATIENCE: usize = 150;
 const RESTORATION_PATIENCE: usize = 5;
 /// A solve is stuck if this many iterations leave this much of a violation that is still large.
+/// It then starts again, so a wrong guess costs these iterations and no more.
 const STUCK_ITERATIONS: usize = 15;
 const STUCK_FRACTION: f64 = 0.8;
 const FAR_OFF: f64 = 0.1;

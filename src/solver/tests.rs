@@ -1,1 +1,133 @@
+use super::session::Iteration;
+use super::stationarity::{Candidate, examine, plain_sizes};
+use super::*;
+use crate::run::fixture::with_compiled;
 
+fn embedded() -> Settings {
+    Settings { solver: Solver::Embedded, ..Settings::default() }
+}
+
+fn with_request<T>(text: &str, solve: impl FnOnce(&SharedEvaluator, Request) -> T) -> T {
+    with_compiled(text, |model, start| {
+        solve(&model.evaluator, Request::new(&model.problem, start.to_vec(), Warmth::Cold))
+    })
+}
+
+fn condensed(text: &str) -> Option<Outcome> {
+    with_compiled(text, |model, start| {
+        let request = Request::new(&model.problem, start.to_vec(), Warmth::Near);
+        let simulator = model.simulator().unwrap();
+        solve_condensed((&model.evaluator, &simulator), &request, &embedded()).unwrap()
+    })
+}
+
+fn is_stationary(text: &str, x: &[f64], multipliers: &[f64]) -> bool {
+    with_request(text, |evaluator, request| {
+        let candidate = Candidate { x, multipliers, sizes: &plain_sizes(x), fall: 0.0 };
+        examine(&mut evaluator.borrow_mut(), &request.bounds, &candidate).excess <= 1.0
+    })
+}
+
+#[test]
+fn stationarity_is_the_same_in_any_scale_of_the_objective() {
+    for scale in [1e-12, 1.0, 1e12] {
+        let model =
+            format!("var x var y minimize f: {scale} * (x^2 + y^2) constraint c: x + y >= 2");
+        assert!(is_stationary(&model, &[1.0, 1.0], &[-2.0 * scale]));
+        assert!(!is_stationary(&model, &[1.01, 0.99], &[-2.0 * scale]));
+        // The slopes cancel here too, but the row that is said to hold the point is far away.
+        assert!(!is_stationary(&model, &[2.0, 2.0], &[-4.0 * scale]));
+    }
+}
+
+#[test]
+fn a_slope_into_a_bound_is_no_gain() {
+    assert!(is_stationary("var x in [1, 2] minimize f: x", &[1.0], &[]));
+    assert!(!is_stationary("var x in [1, 2] minimize f: x", &[2.0], &[]));
+}
+
+#[test]
+fn a_false_claim_of_the_solver_is_solved_again_in_other_units() {
+    with_request("var x minimize f: (x / 1e10 - 3)^2", |evaluator, request| {
+        let claim = call(evaluator, request.clone(), &embedded()).unwrap();
+        assert!(claim.stop.is_solved() && claim.objective > 8.9);
+        let tested = solve(evaluator, request, &embedded()).unwrap();
+        assert!(tested.stop.is_solved() && (tested.x[0] / 3e10 - 1.0).abs() < 1e-6);
+    });
+}
+
+#[test]
+fn the_least_violation_tells_a_conflict_from_a_search_that_was_cut_short() {
+    let least = |radius: f64, settings: &Settings| {
+        let model =
+            format!("var x var y constraint a: x^2 + y^2 <= {radius}^2 constraint b: x >= 3");
+        with_compiled(&model, |model, _| least_violation(&model.problem, |row| row == 1, settings))
+            .unwrap()
+    };
+    let conflict = least(1.0, &embedded());
+    assert!(conflict.stop == Stop::Infeasible && (conflict.violation - 2.0).abs() < 1e-6);
+    assert_eq!(least(4.0, &embedded()).stop, Stop::Converged);
+    let late = Settings { deadline: Some(Instant::now()), ..embedded() };
+    assert_eq!(least(1.0, &late).stop, Stop::TimeLimit);
+}
+
+#[test]
+fn a_maximum_gets_a_second_start_and_a_minimum_none() {
+    let second = |text: &str| {
+        with_request(text, |evaluator, request| {
+            let first = solve(evaluator, request.clone(), &embedded()).unwrap();
+            saddle::second_start(&mut evaluator.borrow_mut(), &request.start, &first)
+        })
+    };
+    assert!(second("var x minimize f: cos(x)").is_some_and(|x| x[0] != 0.0));
+    assert!(second("var x start 3 minimize f: cos(x)").is_none());
+}
+
+const RISING: &str = "time T = 0..1 s step 100 ms var x[T]
+    constraint begins: x[0] == 0 constraint law[t in T]: der(x[t]) == u";
+
+#[test]
+fn the_condensed_solve_is_infeasible_only_at_the_least_violation() {
+    let outcome =
+        condensed(&format!("var u <= 2 {RISING} constraint far: x[1] >= 5 minimize f: u^2"));
+    let outcome = outcome.unwrap();
+    assert!(outcome.stop == Stop::Infeasible && (outcome.violation - 3.0).abs() < 1e-6);
+}
+
+#[test]
+fn a_control_over_time_is_not_condensed() {
+    let controlled = RISING.replace("== u", "== u[t]");
+    assert!(condensed(&format!("var u[T] {controlled} minimize f: (x[1] - 1)^2")).is_none());
+}
+
+/// The trajectory moves 1e13 times as far as its input, which no simulation can resolve.
+#[test]
+fn a_condensed_solve_that_cannot_go_on_claims_nothing() {
+    let outcome = condensed(include_str!("../../tests/faults/stall.tsr")).unwrap();
+    assert_eq!(outcome.stop, Stop::Stalled);
+}
+
+/// How a session ends when its iterates have these values of x, which should be 0.
+fn stop_after(points: impl Iterator<Item = f64>, change: impl Fn(&mut Request)) -> Option<Stop> {
+    with_request("var x constraint c: x == 0", |evaluator, mut request| {
+        change(&mut request);
+        let mut session = Session::new(evaluator.clone(), request, embedded());
+        let goes_on = points.enumerate().all(|(number, x)| {
+            session.gradient(&[x], &mut [0.0]);
+            let (restoring, regularised) = (false, false);
+            session.iterate(Iteration { number, infeasibility: x, restoring, regularised })
+        });
+        (!goes_on).then(|| session.finish(5, None).unwrap().stop)
+    })
+}
+
+#[test]
+fn only_a_request_that_asks_for_it_quits_early() {
+    let falling = |rate: f64, count: i32| (0..count).map(move |k| 100.0 * rate.powi(k));
+    let quits = |request: &mut Request| request.quits_when_stuck = true;
+    assert_eq!(stop_after(falling(0.999, 20), quits), Some(Stop::Stuck));
+    assert_eq!(stop_after(falling(0.9, 200), quits), None);
+    assert_eq!(stop_after(falling(0.999, 200), |_| ()), None);
+    let impatient = |request: &mut Request| request.impatient = true;
+    assert_eq!(stop_after(falling(0.9, 200), impatient), Some(Stop::GaveUp));
+}

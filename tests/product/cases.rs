@@ -6,25 +6,11 @@ use serde_json::Value;
 
 use crate::support::*;
 
-fn case(path: &str) -> String {
-    let folder = std::env::var("TSRC_CASES").expect("TSRC_CASES names the folder of outside cases");
-    std::path::absolute(folder).unwrap().join(path).display().to_string()
-}
-
 fn answers(path: &str) -> Vec<HashMap<String, String>> {
     let rows: Vec<_> =
         csv::Reader::from_path(case(path)).unwrap().deserialize().map(Result::unwrap).collect();
     assert!(rows.len() > 10);
     rows
-}
-
-#[track_caller]
-fn assert_relative(found: &Value, expected: f64, tolerance: f64) {
-    assert_near(found, expected, tolerance * expected.abs());
-}
-
-fn closing_flags(name: &str) -> String {
-    format!("--case '{}.m' --dyn '{0}.csv'", case(&format!("closing/{name}")))
 }
 
 fn restore(name: &str, flags: &str) -> Value {

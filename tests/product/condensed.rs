@@ -44,8 +44,7 @@ fn a_limit_that_the_first_point_already_breaks_gives_the_least_that_holds_throug
     for result in solve_with_each(&model) {
         assert_eq!(result["status"], "infeasible");
         let (least, reported) = (3.0 - (-1.0_f64).exp(), number(&result["reachable"]["value"]));
-        // The figure may be rough, but the trajectory shown must keep to it.
-        assert!((least - 1e-6..least * 1.005).contains(&reported), "{reported}");
+        assert_within(reported, least, 1e-5);
         assert!(numbers(&result["values"]["x"]).iter().all(|x| *x <= reported + 1e-6));
     }
 }

@@ -41,6 +41,11 @@ impl Folder {
         folder
     }
 
+    /// With the model of this name from `tests/faults`, as `m.tsr`.
+    pub fn with_fault(name: &str) -> Self {
+        Self::with("m.tsr", std::fs::read(project(&format!("tests/faults/{name}.tsr"))).unwrap())
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -171,4 +176,19 @@ pub fn assert_says(text: &str, phrases: &[&str]) {
     phrases
         .iter()
         .for_each(|phrase| assert!(text.contains(phrase), "`{phrase}` is not in:\n{text}"));
+}
+
+#[track_caller]
+pub fn assert_relative(found: &Value, expected: f64, tolerance: f64) {
+    assert_near(found, expected, tolerance * expected.abs());
+}
+
+/// A file among the outside cases.
+pub fn case(path: &str) -> String {
+    let folder = std::env::var("TSRC_CASES").expect("TSRC_CASES names the folder of outside cases");
+    std::path::absolute(folder).unwrap().join(path).display().to_string()
+}
+
+pub fn closing_flags(name: &str) -> String {
+    format!("--case '{}.m' --dyn '{0}.csv'", case(&format!("closing/{name}")))
 }

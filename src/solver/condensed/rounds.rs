@@ -22,6 +22,14 @@ const MOST_RAISES: usize = 12;
 const CLEAR_LOSS: f64 = 1e-4;
 /// A penalty is exact above the sum of the multipliers. This much above leaves them room to grow.
 const PENALTY_MARGIN: f64 = 4.0;
+/// A step's true gain as a share of the predicted one: enough to take it, too little to keep the
+/// trust region, and enough to widen that. These usual values decide speed, and no status.
+const ACCEPTABLE: f64 = 0.01;
+const POOR: f64 = 0.25;
+const GOOD: f64 = 0.6;
+/// A step that keeps this share of the violation, or uses this share of the radius, nearly keeps or uses it all.
+const MOST: f64 = 0.8;
+const NEARLY_ALL: f64 = 0.9;
 
 impl Condensed<'_> {
     pub(super) fn converge(
@@ -53,7 +61,7 @@ impl Condensed<'_> {
                 Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => {
                     return Ending::Stopped(Stop::IterationLimit, here);
                 }
-                Err(stop) if self.radius > SMALLEST_RADIUS => {
+                Err(_) if self.radius > SMALLEST_RADIUS => {
                     self.radius /= 10.0;
                     linear = Some(model);
                     continue;
@@ -79,13 +87,13 @@ impl Condensed<'_> {
                 }
             }
             let reach = step.length;
-            let hopeless = step.violation > 0.8 * here.violation && step.violation > 0.0;
+            let hopeless = step.violation > MOST * here.violation && step.violation > 0.0;
             match self.try_step(&mut subproblem, &here, step, (predicted, negligible)) {
                 Some((next, step, ratio)) => {
                     fruitless = if hopeless { fruitless + 1 } else { 0 };
-                    if ratio > 0.6 && reach > 0.8 * self.radius {
+                    if ratio > GOOD && reach > MOST * self.radius {
                         self.radius = (2.0 * self.radius).min(LARGEST_RADIUS);
-                    } else if ratio < 0.25 {
+                    } else if ratio < POOR {
                         self.radius = 0.5 * reach.max(0.1 * self.radius);
                     }
                     if step.watched_violation == 0.0 && !self.seeks_feasibility {
@@ -134,15 +142,15 @@ impl Condensed<'_> {
         for _ in 0..if self.seeks_feasibility { 0 } else { MOST_RAISES } {
             let is_worse = step.watched_violation > here.violation + MET;
             // Where the trust region is what holds the step back, no price can help.
-            let is_held =
-                step.length >= 0.9 * self.radius && step.violation <= 0.9 * here.violation;
+            let is_held = step.length >= NEARLY_ALL * self.radius
+                && step.violation <= NEARLY_ALL * here.violation;
             if step.watched_violation == 0.0 || is_held {
                 break;
             }
             let dearer =
                 subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
             let bought = step.violation - dearer.violation;
-            if !is_worse && bought <= 0.2 * (here.violation - dearer.violation).abs() {
+            if !is_worse && bought <= (1.0 - MOST) * (here.violation - dearer.violation).abs() {
                 break;
             }
             (step, self.penalty) = (dearer, 10.0 * self.penalty);
@@ -165,7 +173,7 @@ impl Condensed<'_> {
         };
         let next = self.simulate(step.x.clone())?;
         let mut best = (ratio(&next), next, step);
-        if best.0 < 0.6 && best.1.violation > best.2.violation {
+        if best.0 < GOOD && best.1.violation > best.2.violation {
             // The limits curve away from their tangents; a second step that knows by how much can follow them.
             subproblem.correct(&best.2, &best.1);
             let corrected = subproblem
@@ -176,6 +184,6 @@ impl Condensed<'_> {
                 best = (ratio(&next), next, step);
             }
         }
-        (best.0 > 0.01).then_some((best.1, best.2, best.0))
+        (best.0 > ACCEPTABLE).then_some((best.1, best.2, best.0))
     }
 }

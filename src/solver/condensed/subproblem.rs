@@ -13,6 +13,8 @@ use crate::solver::{self, Multipliers, Request, Scaling, Settings, Stop, Warmth}
 
 /// How often limits that a step would break are added and the step found again.
 const MOST_ADDITIONS: usize = 6;
+/// They are added only if they take back this share of what the step gains.
+const FAIR_SHARE: f64 = 0.2;
 /// One peak for this many inputs is taken on at a time. Each makes three dense rows.
 const INPUTS_PER_PEAK: usize = 4;
 const LEAST_PEAKS: usize = 12;
@@ -134,9 +136,8 @@ impl<'a> Subproblem<'a> {
         for _ in 0..MOST_ADDITIONS {
             let allowed =
                 self.watched.keys().fold(0.0, |most: f64, limit| most.max(step.excesses[*limit]));
-            // Limits left out matter only if they take back a fair part of what the step gains.
             let gain = self.here.merit(penalty) - step.objective - penalty * allowed;
-            if penalty * (step.violation - allowed) <= 0.2 * gain.max(0.0)
+            if penalty * (step.violation - allowed) <= FAIR_SHARE * gain.max(0.0)
                 || !self.watch_peaks(&step.excesses, allowed + MET, &[-2, 2])
             {
                 break;
