@@ -1,18 +1,18 @@
 //! `tsrc solve` and `tsrc simulate`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value as Json};
+use serde_json::Value as Json;
 
 use super::arguments::{ModelArguments, OutputArguments, SolverArguments};
 use super::terminal::{Terminal, write_file};
 use super::{Ending, stop_cleanly_on_interrupt, summary};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::parallel;
-use crate::report::stored::{self, Stored};
+use crate::report::stored;
 use crate::run::{Extras, Job, Report};
 use crate::solver::{GRACE, Solver};
 
@@ -93,7 +93,7 @@ impl Work {
     fn run(mut self) -> Finished {
         let (began, Arguments { model, start, output, write_case, .. }) =
             (Instant::now(), &self.arguments);
-        let start = start.as_deref().map(stored_values).transpose();
+        let start = start.as_deref().map(stored::read_values).transpose();
         self.job.start_values = start.map_err(|error| (Vec::new(), error.into()))?.map(Arc::new);
         let study = model.study().map_err(|error| (Vec::new(), error))?;
         let read_time = began.elapsed().as_secs_f64();
@@ -151,14 +151,4 @@ impl OutputArguments {
         })?;
         Ok(stored?)
     }
-}
-
-fn stored_values(path: &Path) -> Fallible<Map<String, Json>> {
-    if let Stored::Document(mut document) = stored::read(path)?
-        && let Some(Json::Object(values)) = document.get_mut("values").map(Json::take)
-    {
-        return Ok(values);
-    }
-    let what = "this is not the result of a solve or a simulation";
-    Err(Diagnostic::plain(format!("{}: {what}", path.display())))
 }

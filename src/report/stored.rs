@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::Value as Json;
+use serde_json::{Map, Value as Json};
 
 use super::json::texts;
 use crate::diag::{Diagnostic, Fallible, count};
@@ -53,12 +53,23 @@ fn refuse_newer(file: &Path, stored: &Json) -> Fallible<()> {
 }
 
 /// A sweep's job stands for the result that it holds.
-fn read_document(file: &Path) -> Fallible<Json> {
+fn read_result(file: &Path) -> Fallible<Json> {
     let mut stored = read_json(file)?;
     refuse_newer(file, &stored)?;
-    if stored["kind"] == "job" {
-        stored = stored["result"].take();
+    Ok(if stored["kind"] == "job" { stored["result"].take() } else { stored })
+}
+
+/// The values of a solve or a simulation. To start from, a file needs nothing else.
+pub fn read_values(path: &Path) -> Fallible<Map<String, Json>> {
+    let file = if path.is_dir() { path.join(RESULT) } else { path.to_owned() };
+    match read_result(&file)?.get_mut("values").map(Json::take) {
+        Some(Json::Object(values)) => Ok(values),
+        _ => Err(fault(&file, "this is not the result of a solve or a simulation")),
     }
+}
+
+fn read_document(file: &Path) -> Fallible<Json> {
+    let stored = read_result(file)?;
     let is_whole = match stored["kind"].as_str() {
         Some("restore") => stored["steps"].is_array(),
         Some("sweep") => stored["rows"].is_array(),

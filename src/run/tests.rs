@@ -1,6 +1,7 @@
 //! The derivatives of whole models, from their text to the solver's arrays.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -223,6 +224,7 @@ proptest! {
             let own = (0..rows.len()).filter(|row| compiled.instance.layout.constraint_of(*row).is_some());
             assert_eq!(own.clone().count(), 30);
             assert!(own.zip(&direct).all(|(row, value)| (rows[row] - value).abs() < 1e-9 * (1.0 + value.abs())));
+            let objective = objective + compiled.problem.objective_constant;
             assert!((objective - direct.iter().sum::<f64>()).abs() < 1e-8 * (1.0 + objective.abs()));
         });
     }

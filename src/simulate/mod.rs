@@ -88,10 +88,11 @@ impl<'a> Simulator<'a> {
             } else {
                 advance(problem, schedule, (&mut newton, &mut predictor), (stage, &places), x)
             };
-            if outcome.is_err() {
-                (stage + 1..schedule.stages).for_each(|later| {
-                    predict(problem, schedule.unknowns(later).iter().copied(), x, 1)
-                });
+            if let Err(failure) = &outcome {
+                (stage + u32::from(!matches!(failure, Failure::Stopped { .. }))..schedule.stages)
+                    .for_each(|later| {
+                        predict(problem, schedule.unknowns(later).iter().copied(), x, 1)
+                    });
                 return outcome;
             }
         }

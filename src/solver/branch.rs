@@ -28,6 +28,8 @@ pub struct Search {
     pub unresolved: usize,
     /// Between the incumbent and the best open node, relative; `None` without an incumbent.
     pub gap: Option<f64>,
+    /// Following the consequences of the bounds, with no solver, showed that no choice can work.
+    pub is_refuted_outright: bool,
 }
 
 struct Node {
@@ -63,7 +65,7 @@ pub fn branch_and_bound(
         iterations: 0,
     };
     tree.settings.options.prefer_for_nodes();
-    let mut search = Search { nodes: 0, unresolved: 0, gap: None };
+    let mut search = Search { nodes: 0, unresolved: 0, gap: None, is_refuted_outright: false };
     let mut open = Vec::new();
     let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
     let mut root_outcome: Option<Outcome> = None;
@@ -93,6 +95,7 @@ pub fn branch_and_bound(
             let (x, evaluator) = (&outcome.x, &mut evaluator.borrow_mut());
             let changes: f64 = objective_changes(evaluator, x, &plain_sizes(x)).iter().sum();
             tree.scale = if changes > 0.0 { changes.min(1.0) } else { 1.0 };
+            search.is_refuted_outright = outcome.stop == Stop::Infeasible;
             root_outcome = Some(outcome.clone());
         }
         let solved = outcome.stop.is_solved();

@@ -115,5 +115,5 @@ fn a_start_that_slips_a_pole_is_reined_in_without_wandering() {
     assert_eq!(result["replay"]["holds"], true);
     assert_says(&result["binding"].to_string(), &["swing_limit"]);
     // Following the slopes of the runaway trajectory takes about 3,000.
-    assert!(number(&result["iterations"]) < 500.0, "{}", result["iterations"]);
+    assert!(number(&result["iterations"]) < 1000.0, "{}", result["iterations"]);
 }

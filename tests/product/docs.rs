@@ -70,7 +70,7 @@ fn every_example_solves_and_holds() {
         assert!(
             result["status"] == "optimal"
                 && result["replay"]["holds"] != false
-                && result["warnings"] == serde_json::json!([]),
+                && items(&result["warnings"]).len() == usize::from(example == "closing9.tsr"),
             "{example}"
         );
     }

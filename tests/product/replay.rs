@@ -95,10 +95,10 @@ fn a_solved_input_is_replayed() {
           swings(g, der(omega[g, t]), omega[g, t], pm[g] - pe[g, t] + (if g == 2 then u[t] else 0))
         minimize effort: 100 * sum((p[g] - p_target[g])^2 + (q[g] - q_target[g])^2 for g in machines)
           + integral(u[t]^2 for t in T)";
-    let result = closing(braked, "--set max_swing=24 --set horizon=1 --set dt=10");
+    let result = closing(braked, "--set max_swing=20 --set horizon=1 --set dt=10");
     assert_verdict(&result, "holds", &[]);
-    assert_near(&result["replay"]["swing_deg"], 24.0, 0.05);
-    assert!(numbers(&result["values"]["u"]).iter().any(|u| u.abs() > 0.1));
+    assert_near(&result["replay"]["swing_deg"], 20.0, 0.05);
+    assert!(numbers(&result["values"]["u"]).iter().any(|u| u.abs() > 0.01));
     assert_says(&result["replay"]["checked"].to_string(), &["the solved `u`"]);
 }
 

@@ -73,7 +73,7 @@ fn what_each_release_stored_opens_whole() {
     for source in stored {
         let folder = Folder::new();
         assert_eq!(folder.run(&format!("report '{}' --out new", source.display())).code, Some(0));
-        assert_says(&folder.read("new/report.html"), &["<svg"]);
+        assert_says(&folder.read("new/report.html"), &["id=\"verdict\"", "<table"]);
         for (name, text) in tables(&source) {
             let rebuilt = rows(&folder.read(&format!("new/{name}")));
             for row in rows(&text) {

@@ -72,7 +72,7 @@ fn a_limit_that_depends_on_the_step_is_not_judged_on_another() {
         let effort = sum((omega[2, t] - omega_coi[t])^2 for t in T) constraint c: effort <= 50";
     let result = Folder::with("m.tsr", model).json("solve m.tsr --case examples/wscc9.tsr");
     assert_eq!(result["replay"]["holds"], true);
-    assert_says(&result["warnings"].to_string(), &["cannot check `c`", "time step"]);
+    assert!(items(&result["replay"]["unchecked"]).is_empty());
 }
 
 #[test]

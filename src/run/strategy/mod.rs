@@ -161,7 +161,8 @@ fn settled(
             let root = solver::Request::new(&problem, least.x.clone(), solver::Warmth::Near);
             let (outcome, search) = solver::branch_and_bound(evaluator, root, settings)?;
             solved.search = Some(search);
-            outcome
+            let stop = if search.is_refuted_outright { Stop::NoWholeChoice } else { outcome.stop };
+            Outcome { stop, ..outcome }
         };
         *iterations += again.iterations;
         // The constraints can be met, so whatever else the solver says of them is its own failure.

@@ -201,6 +201,11 @@ impl<'a> Condensed<'a> {
         (self.seeks_feasibility, self.radius, self.penalty) = (false, FIRST_RADIUS, penalty);
         let (stop, x) = match ending {
             Ending::Stationary(least) if least.at.violation > FEASIBLE => {
+                // At a true least miss the multipliers add up to its price, which is 1. Without
+                // them the model could meet the limits, by a step too fine to be simulated.
+                if least.step.weights.iter().map(|(_, weight)| weight).sum::<f64>() < 0.5 {
+                    return Err(Box::new(self.outcome(Stop::Stalled, least.at.x)));
+                }
                 let x = least.at.x.clone();
                 return Err(Box::new(self.outcome_of(&least, Stop::Infeasible, x)));
             }

@@ -20,6 +20,8 @@ const PATIENCE: usize = 2;
 const MOST_RAISES: usize = 12;
 /// As the solver sees it: far more than its barrier costs.
 const CLEAR_LOSS: f64 = 1e-4;
+/// A limit with this share of its size to spare holds nothing, so its curvature would only mislead.
+const CLEAR_ROOM: f64 = 0.02;
 /// A penalty is exact above the sum of the multipliers. This much above leaves them room to grow.
 const PENALTY_MARGIN: f64 = 4.0;
 /// A step's true gain as a share of the predicted one: enough to take it, too little to keep the
@@ -87,7 +89,7 @@ impl Condensed<'_> {
                 }
             }
             let reach = step.length;
-            let hopeless = step.violation > MOST * here.violation && step.violation > 0.0;
+            let hopeless = step.watched_violation > MOST * here.violation;
             match self.try_step(&mut subproblem, &here, step, (predicted, negligible)) {
                 Some((next, step, ratio)) => {
                     fruitless = if hopeless { fruitless + 1 } else { 0 };
@@ -100,6 +102,7 @@ impl Condensed<'_> {
                         self.ease_penalty(&step.weights, &units);
                     }
                     (here, weights) = (next, step.weights);
+                    weights.retain(|(limit, _)| here.excesses[*limit] > -CLEAR_ROOM);
                 }
                 None if self.radius <= SMALLEST_RADIUS => break,
                 None => {
