@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value as Json;
 
+use crate::check;
 use crate::diag::{Error, Source};
-use crate::model;
 use crate::run::{Extras, Job, Report, Status, Study, read_network};
 use crate::solver::{Options, Outcome, Settings, Solver};
 
@@ -25,15 +25,15 @@ pub struct Model {
 impl Model {
     /// Loads a `.tsr` file, or a library model such as `std.opf`.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        model::load(path.as_ref()).map(Self::new)
+        check::load(path.as_ref()).map(Self::new)
     }
 
     /// Loads a model from text. `name` appears in messages, and the paths in the text are relative to it.
     pub fn from_text(name: &str, text: &str) -> Result<Self, Error> {
-        model::load_source(Source::new(name, text)).map(Self::new)
+        check::load_source(Source::new(name, text)).map(Self::new)
     }
 
-    fn new(model: model::Model) -> Self {
+    fn new(model: check::Model) -> Self {
         Self {
             study: Study::new(Arc::new(model)),
             solver: Solver::default(),
@@ -122,7 +122,7 @@ pub struct Solution {
 
 impl Solution {
     fn from(report: Report) -> Self {
-        Self { status: report.status, document: report.document }
+        Self { status: report.status, document: report.into_document() }
     }
 
     /// How it ended.

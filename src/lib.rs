@@ -20,9 +20,12 @@
 #![warn(missing_docs)]
 
 mod api;
+mod check;
 mod cli;
 mod dag;
+mod data;
 mod diag;
+mod dynamics;
 mod editor;
 mod export;
 mod grid;
@@ -31,13 +34,12 @@ mod jit;
 mod limits;
 mod linalg;
 mod lower;
-mod model;
 mod nlp;
 mod parallel;
 mod report;
 mod restore;
+mod results;
 mod run;
-mod simulate;
 mod solver;
 mod sweep;
 mod syntax;

@@ -15,6 +15,9 @@ pub const VARIABLES: usize = 40_000_000;
 /// Expression steps taken to expand one model, which bounds `fn`s that multiply out.
 pub const EXPANSION_STEPS: usize = 10_000_000;
 
+/// Members of one use of a component, with all that it nests.
+pub const SIGNALS: usize = 100_000;
+
 /// Runs `work` with room on the stack, for walks whose depth follows the user's model.
 pub fn with_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 << 10, 8 << 20, work)

@@ -13,8 +13,8 @@ mod grid;
 mod input;
 #[path = "../../src/limits.rs"]
 mod limits;
-#[path = "../../src/model/mod.rs"]
-mod model;
+#[path = "../../src/check/mod.rs"]
+mod check;
 #[path = "../../src/syntax/mod.rs"]
 mod syntax;
 
@@ -59,7 +59,7 @@ fn with_file<T>(suffix: &str, bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T 
 pub fn tsr(bytes: &[u8]) {
     let Ok(text) = with_file(".tsr", bytes, input::read_text) else { return };
     let source = Source::new("fuzz.tsr", text);
-    let diagnostics = match model::load_source(source.clone()) {
+    let diagnostics = match check::load_source(source.clone()) {
         Ok(model) => [model.warnings, model.lints].concat(),
         Err(Error(faults)) => faults,
     };

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::{check, editing, explain, export, report, restore, solve, sweep};
+use crate::check::load;
 use crate::diag::{Error, Fallible};
-use crate::model;
 use crate::run::{Sources, Study};
 use crate::solver::{Options, Settings, Solver};
 
@@ -105,7 +105,7 @@ impl DataArguments {
 
 impl ModelArguments {
     pub fn study(&self) -> Result<Study, Error> {
-        Study::load(Arc::new(model::load(&self.model)?), &self.data.sources(self.case.as_deref()))
+        Study::load(Arc::new(load(&self.model)?), &self.data.sources(self.case.as_deref()))
     }
 }
 

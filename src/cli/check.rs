@@ -54,11 +54,11 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     terminal.diagnostics(&warnings);
 
     let (problem, layout, evaluator) =
-        (&compiled.problem, &compiled.instance.layout, &mut *compiled.evaluator.borrow_mut());
+        (&compiled.problem, compiled.instance.layout(), &mut *compiled.evaluator.borrow_mut());
     let mut result = json!({
         "format": FORMAT, "status": "checked", "model": study.model.name,
         "size": {
-            "variables": problem.variables(), "binaries": problem.binaries.len(), "rows": problem.rows(),
+            "variables": problem.variables(), "binaries": problem.binaries(), "integers": problem.integers.len() - problem.binaries(), "rows": problem.rows(),
             "equalities": (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count(),
             "jacobian_entries": evaluator.jacobian.len(), "hessian_entries": evaluator.hessian.len(),
             "families": problem.families.len(), "compiled_loops": crate::jit::compiled_so_far(),
@@ -111,18 +111,10 @@ fn summarise(result: &Json) -> String {
     });
     let mut text = format!("{} compiles\n\n", result["model"].as_str().unwrap_or_default());
     let mut line = |name: &str, value: String| _ = writeln!(text, "  {name:12} {value}");
-    line(
-        "variables",
-        format!(
-            "{}{}",
-            size["variables"],
-            if size["binaries"] == 0 {
-                String::new()
-            } else {
-                format!(" ({} binary)", size["binaries"])
-            }
-        ),
-    );
+    let whole = [("binaries", "binary"), ("integers", "integer")].into_iter();
+    let whole = whole.filter(|(key, _)| size[key] != 0);
+    let whole = String::from_iter(whole.map(|(key, word)| format!(" ({} {word})", size[key])));
+    line("variables", format!("{}{whole}", size["variables"]));
     line("constraints", format!("{} rows ({} equalities)", size["rows"], size["equalities"]));
     line(
         "derivatives",

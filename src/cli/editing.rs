@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::Ending;
 use super::terminal::{Terminal, write_file};
+use crate::check::library;
 use crate::diag::{Diagnostic, Error, Source};
-use crate::model::library;
 use crate::{editor, input};
 
 #[derive(clap::Args)]

@@ -36,8 +36,8 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
         .name
         .split_once('[')
         .map_or((&arguments.name[..], None), |(name, index)| (name, Some(index_parts(index))));
-    let objective = model.objective.as_ref().map(|objective| objective.syntax.name.text.as_str());
-    let constraint = model.constraints.iter().position(|constraint| constraint.label == name);
+    let objective = model.objective.as_ref().map(|objective| objective.name.text.as_str());
+    let constraint = model.constraints.position(|constraint| constraint.label == name);
     if constraint.is_none() && objective != Some(name) {
         let known =
             model.constraints.iter().map(|constraint| constraint.label.as_str()).chain(objective);
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     let mut compiled =
         Compiled::new(model, study.inputs(&Settings::default())?.0, &mut Timings::default())?;
     let x = compiled.start(None);
-    let (problem, layout) = (&compiled.problem, &compiled.instance.layout);
+    let (problem, layout) = (&compiled.problem, compiled.instance.layout());
     let picked = |row: &usize| {
         index.as_ref().is_none_or(|index| {
             layout.row_name(*row).split_once('[').is_some_and(|(_, own)| index_parts(own) == *index)

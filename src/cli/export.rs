@@ -38,7 +38,7 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     if compiled.problem.is_dynamic() {
         compiled.satisfy_equations(&mut start, &Settings::default());
     }
-    let (problem, layout) = (&compiled.problem, &compiled.instance.layout);
+    let (problem, layout) = (&compiled.problem, compiled.instance.layout());
     let file = write_nl(problem, &start, compiled.instance.maximizes());
     let stem = arguments.model.model.file_name().unwrap_or_default().to_string_lossy();
     let name = format!("{}.nl", stem.trim_end_matches(".tsr").trim_start_matches("std."));
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
         .model
         .objective
         .as_ref()
-        .map_or("objective".into(), |objective| objective.syntax.name.text.clone());
+        .map_or("objective".into(), |objective| objective.name.text.clone());
     write_file(
         &path.with_extension("row"),
         &distinct_lines(file.rows.iter().map(|row| layout.row_name(*row)).chain([objective])),

@@ -68,9 +68,7 @@ fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
         Command::Export(arguments) => export::run(&arguments, terminal),
         Command::Std(arguments) => editing::library(&arguments, terminal),
         Command::Fmt(arguments) => editing::format(&arguments, terminal),
-        Command::Lsp { .. } => {
-            crate::editor::serve(&crate::lower::field_names()).map(|()| Ending::Success)
-        }
+        Command::Lsp { .. } => crate::editor::serve().map(|()| Ending::Success),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "tsrc", &mut script);

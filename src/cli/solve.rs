@@ -1,5 +1,6 @@
 //! `tsrc solve` and `tsrc simulate`.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
@@ -13,7 +14,7 @@ use super::{Ending, stop_cleanly_on_interrupt, summary};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::parallel;
 use crate::report::stored;
-use crate::run::{Extras, Job, Report};
+use crate::run::{Extras, Job, Report, contract};
 use crate::solver::{GRACE, Solver};
 
 /// For work that has stopped by itself to make its report, beside a twentieth of the limit.
@@ -70,7 +71,7 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     };
     report.diagnostics.retain(|diagnostic| !repeats_summary(diagnostic));
     terminal.diagnostics(&report.diagnostics);
-    arguments.output.deliver(&report.document, summary::of_solve, terminal)?;
+    arguments.output.deliver_solved(&mut report, terminal)?;
     if let (Some(path), Some(network)) = (&arguments.write_case, report.network) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         write_file(path, &crate::grid::write_matpower(&crate::grid::Network { name, ..network? }))?;
@@ -96,6 +97,11 @@ impl Work {
         let start = start.as_deref().map(stored::read_values).transpose();
         self.job.start_values = start.map_err(|error| (Vec::new(), error.into()))?.map(Arc::new);
         let study = model.study().map_err(|error| (Vec::new(), error))?;
+        if write_case.is_some() {
+            contract::STEADY_STATE
+                .check(&study.model)
+                .map_err(|error| (Vec::new(), error.into()))?;
+        }
         let read_time = began.elapsed().as_secs_f64();
         let extras = Extras { plots: output.out.is_some(), network: write_case.is_some() };
         let finished = match self.mode {
@@ -114,7 +120,9 @@ impl Work {
             Mode::Simulate => "newton".into(),
         };
         let kept = answer.clone();
-        self.job.on_answer = Some(Arc::new(move |document| _ = kept.set(document.clone())));
+        self.job.on_answer = Some(Arc::new(move |document, values| {
+            _ = kept.set((document.clone(), values.clone()))
+        }));
         let (sender, receiver) = mpsc::channel();
         let worker = std::thread::Builder::new()
             .stack_size(parallel::STACK_BYTES)
@@ -135,6 +143,24 @@ impl Work {
 }
 
 impl OutputArguments {
+    /// Only a folder needs the values as a tree.
+    fn deliver_solved(
+        &self,
+        Report { document, values, .. }: &mut Report,
+        terminal: &Terminal,
+    ) -> Fallible<()> {
+        if self.out.is_some() {
+            document["values"] = values.to_json().into();
+            return self.deliver(document, summary::of_solve, terminal);
+        }
+        if self.json {
+            return terminal
+                .stream(|out| values.write_within(document, out).and_then(|()| writeln!(out)));
+        }
+        document["values"] = values.abridged(summary::LONGEST_READ).into();
+        terminal.result(&summary::of_solve(document))
+    }
+
     /// Prints the result even if it cannot be stored, so that the work is not lost.
     pub fn deliver(
         &self,

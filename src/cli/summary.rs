@@ -8,6 +8,8 @@ use crate::diag::{count, list_some, significant};
 
 /// Longer lists of values are shown as a range.
 const MOST_LISTED: usize = 10;
+/// Of a longer list it needs only the count and the range.
+pub const LONGEST_READ: usize = 1000;
 const MOST_BINDING: usize = 6;
 
 pub fn of_solve(result: &Json) -> String {
@@ -36,7 +38,8 @@ pub fn of_solve(result: &Json) -> String {
     let is_shown = |(name, _): &(&String, &Json)| {
         meaningful
             && (result["about"][name]["kind"] == "output"
-                || result["about"][name]["library"] == false)
+                || (result["about"][name]["kind"] == "var"
+                    && result["about"][name]["library"] == false))
     };
     let mut rows: Vec<(&str, String)> = entries(&result["values"])
         .filter(is_shown)
@@ -48,6 +51,12 @@ pub fn of_solve(result: &Json) -> String {
         .map(|limit| shown(&limit["name"], 0))
         .collect();
     rows.extend((!binding.is_empty()).then(|| ("binding", list_some(binding, MOST_BINDING))));
+    let switches = items(&result["switches"]).map(|own| {
+        let [state, event, limit, time] =
+            ["state", "event", "limit", "time_s"].map(|key| shown(&own[key], 6));
+        format!("{state} {event} its {limit} limit at {time} s")
+    });
+    rows.extend(result.get("switches").map(|_| ("switches", list_some(switches, MOST_BINDING))));
     let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
     if !rows.is_empty() {
         line(String::new());
@@ -141,17 +150,16 @@ pub fn shown(value: &Json, digits: usize) -> String {
 
 fn indexed(value: &Json) -> String {
     let numbers: Vec<f64> = items(&value["value"]).filter_map(Json::as_f64).collect();
-    if numbers.len() > MOST_LISTED {
-        let (least, most) =
-            numbers.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), number| {
-                (least.min(*number), most.max(*number))
-            });
-        return format!(
-            "{} values from {} to {}",
-            numbers.len(),
-            significant(least, 6),
-            significant(most, 6)
-        );
+    let range = |count: usize, least: Option<f64>, most: Option<f64>| {
+        let [least, most] = [least, most].map(|end| significant(end.unwrap_or(f64::NAN), 6));
+        format!("{count} values from {least} to {most}")
+    };
+    if let Some(count) = value["count"].as_u64() {
+        return range(count as usize, value["least"].as_f64(), value["most"].as_f64());
+    } else if numbers.len() > MOST_LISTED {
+        let ends = [f64::min, f64::max]
+            .map(|pick: fn(f64, f64) -> f64| numbers.iter().copied().reduce(pick));
+        return range(numbers.len(), ends[0], ends[1]);
     }
     let pairs: Vec<String> = items(&value["index"])
         .zip(items(&value["value"]))

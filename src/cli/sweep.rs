@@ -12,7 +12,7 @@ use super::{Ending, stop_cleanly_on_interrupt};
 use crate::diag::{Diagnostic, Error, count};
 use crate::solver::{Settings, Solver};
 use crate::sweep::{self, Shard, Sweep, Work};
-use crate::{model, parallel, report};
+use crate::{check, parallel, report};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -75,8 +75,8 @@ impl Arguments {
                     .hint("a model's params are given with --set")
                     .into());
             }
-            (false, true) => Work::Simulate(Arc::new(model::load(&self.study)?)),
-            (false, false) => Work::Solve(Arc::new(model::load(&self.study)?)),
+            (false, true) => Work::Simulate(Arc::new(check::load(&self.study)?)),
+            (false, false) => Work::Solve(Arc::new(check::load(&self.study)?)),
         };
         let jobs = sweep::expand(
             &work,

@@ -1,7 +1,7 @@
 //! Standard output, standard error and the progress line.
 
 use std::cell::RefCell;
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -69,13 +69,21 @@ impl Terminal {
         }
     }
 
-    /// A reader that has gone away wanted no more; any other failure to write is an error.
     pub fn result(&self, text: &str) -> Fallible<()> {
+        self.stream(|out| out.write_all(text.as_bytes()))
+    }
+
+    /// A reader that has gone away wanted no more; any other failure to write is an error.
+    pub fn stream(
+        &self,
+        write: impl FnOnce(&mut BufWriter<&mut Box<dyn Write>>) -> io::Result<()>,
+    ) -> Fallible<()> {
         self.progress.finish_and_clear();
         #[cfg(unix)]
         self.log.take();
         let mut results = self.results.borrow_mut();
-        match results.write_all(text.as_bytes()).and_then(|()| results.flush()) {
+        let mut results = BufWriter::with_capacity(1 << 16, &mut *results);
+        match write(&mut results).and_then(|()| results.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(Diagnostic::plain(format!("cannot write the result: {error}")))
             }

@@ -2,8 +2,8 @@
 
 use super::names::outline::file_doc;
 use super::names::scope::Scope;
+use crate::check::library;
 use crate::diag::Error;
-use crate::model::library;
 
 /// Each library file with the first line of its doc.
 pub fn library_index() -> String {

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use super::names::outline::file_doc;
 use super::names::scope::{Scope, Symbol};
+use crate::check::{self, builtins, library};
 use crate::diag::{Error, Source};
-use crate::model::{self, builtins, library};
+use crate::syntax::ast::{Declaration, Definition};
 
 const INTRODUCTION: &str = "\
 # The standard library
@@ -21,9 +22,12 @@ a model declares or inherits, and `drop NAME` removes one of its constraints or 
 ";
 
 /// Each heading, with the keywords of the symbols that go under it.
-const GROUPS: [(&str, &[&str]); 8] = [
+const GROUPS: [(&str, &[&str]); 11] = [
+    ("Interfaces", &["interface"]),
+    ("Components", &["component"]),
     ("Time grid", &["time"]),
-    ("Variables", &["var"]),
+    ("Variables", &["var", "state"]),
+    ("Parts", &["part"]),
     ("Expressions", &["let"]),
     ("Functions", &["fn"]),
     ("Objective", &["minimize", "maximize"]),
@@ -47,14 +51,14 @@ pub fn library_reference() -> Result<String, Error> {
     let functions =
         builtins::FUNCTIONS.iter().map(|function| [code(function.name), function.doc.into()]);
     page += &format!("\n## Built-in functions\n{}", table(["Function", "Meaning"], functions));
-    let values = builtins::VALUES.iter().map(|(name, doc)| [code(name), doc.to_string()]);
+    let values = builtins::VALUES.iter().map(|(_, name, doc)| [code(name), doc.to_string()]);
     page += &format!("\n## Built-in names\n{}", table(["Name", "Meaning"], values));
     Ok(page)
 }
 
 fn is_model(source: &Arc<Source>) -> bool {
-    model::load_source(source.clone())
-        .is_ok_and(|model| model.decls.iter().any(|decl| decl.syntax.definition.keyword() == "var"))
+    check::load_source(source.clone())
+        .is_ok_and(|model| model.decls.iter().any(|decl| decl.definition.keyword() == "var"))
 }
 
 fn contents(heading: &str, files: &[&Arc<Source>]) -> String {
@@ -64,7 +68,7 @@ fn contents(heading: &str, files: &[&Arc<Source>]) -> String {
 
 fn section(source: &Arc<Source>, with_inherited_params: bool) -> String {
     let scope = Scope::of(source);
-    let is_own = |symbol: &Symbol| Arc::ptr_eq(&symbol.name.source, source);
+    let is_own = |symbol: &Symbol| Arc::ptr_eq(&symbol.file, source);
     let mut text = format!("\n### {}\n\n{}\n", source.name, file_doc(source));
     // A default that is a formula of other data is long, and is given where it is declared.
     let is_listed =
@@ -78,16 +82,20 @@ fn section(source: &Arc<Source>, with_inherited_params: bool) -> String {
         let own = scope.symbols.iter().filter(|symbol| is_own(symbol) && is_in(symbol, keywords));
         text += &group(heading, own.collect());
     }
+    text.extend(
+        scope.symbols.iter().filter(|symbol| is_own(symbol) && !symbol.doc.is_empty()).map(ports),
+    );
     let files = scope.symbols.chunk_by(Symbol::shares_file).rev();
-    let inherited = files.filter(|symbols| !symbols.iter().any(is_own)).filter_map(|symbols| {
-        Some([link(&symbols.first()?.name.source), inherited_names(symbols)])
-    });
+    let inherited = files
+        .filter(|symbols| !symbols.iter().any(is_own))
+        .filter_map(|symbols| Some([link(&symbols.first()?.file), inherited_names(symbols)]));
     text + &table(["Inherits from", "Names"], inherited)
 }
 
-/// An undocumented function is a private helper.
+/// An undocumented function or component is a private helper.
 fn is_in(symbol: &Symbol, keywords: &[&str]) -> bool {
-    keywords.contains(&symbol.keyword) && !(symbol.keyword == "fn" && symbol.doc.is_empty())
+    keywords.contains(&symbol.keyword)
+        && !(["fn", "component"].contains(&symbol.keyword) && symbol.doc.is_empty())
 }
 
 fn group(heading: &str, symbols: Vec<&Symbol>) -> String {
@@ -102,6 +110,22 @@ fn group(heading: &str, symbols: Vec<&Symbol>) -> String {
         );
     }
     format!("\n**{heading}:** {}.\n", symbols.into_iter().map(shown).collect::<Vec<_>>().join(", "))
+}
+
+/// The inputs and outputs of an interface or a component, where they are documented.
+fn ports(symbol: &Symbol) -> String {
+    let Some(Definition::Interface(own) | Definition::Component(own)) = symbol.definition() else {
+        return String::new();
+    };
+    let is_port = |own: &&Arc<Declaration>| {
+        ["input", "output"].contains(&own.definition.keyword()) && !own.doc.is_empty()
+    };
+    let ports = Vec::from_iter(own.declarations().filter(is_port));
+    let rows = ports.chunk_by(|a, b| a.doc == b.doc).map(|alike| {
+        let names = Vec::from_iter(alike.iter().map(|port| port.name.text.as_str())).join(", ");
+        [code(&format!("{} {names}", alike[0].definition.keyword())), alike[0].doc.clone()]
+    });
+    table([&format!("Ports of `{}`", symbol.name.text()), "Meaning"], rows)
 }
 
 fn inherited_names(symbols: &[Symbol]) -> String {

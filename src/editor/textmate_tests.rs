@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::names::keywords::{CLAUSES, RESERVED_STATEMENTS, SOFT_STATEMENTS};
-use crate::model::builtins;
+use crate::check::builtins;
+use crate::syntax::keywords::{CLAUSES, RESERVED_STATEMENTS, SOFT_STATEMENTS};
 use crate::syntax::units::UNITS;
 
 const PEST: &str = include_str!("../../grammar/tsr.pest");
@@ -68,6 +68,6 @@ fn highlighted_units_and_builtins_are_the_compilers() {
     assert_eq!(highlighted(&["builtin-function"]), words(functions));
     assert_eq!(
         highlighted(&["builtin-value"]),
-        words(builtins::VALUES.iter().map(|(name, _)| *name))
+        words(builtins::VALUES.iter().map(|(_, name, _)| *name))
     );
 }

@@ -87,12 +87,16 @@ pub fn write_nl(problem: &Problem, start: &[f64], maximize: bool) -> NlFile {
         .into_iter()
         .for_each(|term| functions[term.row().unwrap_or(m)].add(term, &origin, &mut is_nonlinear));
     functions[m].constant += problem.objective_constant;
-    // The format's order: nonlinear, nonlinear and binary, linear, linear and binary.
+    // The format's order: nonlinear, then those that are integers; linear, then binaries, then other integers.
     let class = |variable: usize| {
-        2 * u32::from(!is_nonlinear[variable])
-            + u32::from(problem.binaries.binary_search(&variable).is_ok())
+        let is_integer = problem.integers.binary_search(&variable).is_ok();
+        let is_wide = problem.bounds.lower[variable] < 0.0 || problem.bounds.upper[variable] > 1.0;
+        match is_nonlinear[variable] {
+            true => u32::from(is_integer),
+            false => 2 + u32::from(is_integer) + u32::from(is_integer && is_wide),
+        }
     };
-    let classes = Buckets::new(&(0..n).map(class).collect::<Vec<_>>(), 4);
+    let classes = Buckets::new(&(0..n).map(class).collect::<Vec<_>>(), 5);
     let variables: Vec<usize> = classes.order.iter().map(|variable| *variable as usize).collect();
     let mut column_of = vec![0; n];
     variables.iter().enumerate().for_each(|(column, variable)| column_of[*variable] = column);
@@ -180,8 +184,9 @@ pub fn write_nl(problem: &Problem, start: &[f64], maximize: bool) -> NlFile {
         ),
         " 0 0 0 1\t# network variables, functions, arithmetic, flags".into(),
         format!(
-            " {} 0 {} 0 0\t# discrete variables: binary, integer, nonlinear",
+            " {} {} {} 0 0\t# discrete variables: binary, integer, nonlinear",
             classes.range(3).len(),
+            classes.range(4).len(),
             classes.range(1).len()
         ),
         format!(

@@ -88,6 +88,7 @@ pub struct Generator {
     pub cost: Option<Cost>,
     pub reactive_cost: Option<Cost>,
     pub machine: Option<Machine>,
+    pub attached: Vec<Attached>,
     pub in_service: bool,
     pub damaged: bool,
     pub source_line: usize,
@@ -126,4 +127,30 @@ pub struct Load {
     pub priority: f64,
     pub in_service: bool,
     pub source_line: usize,
+}
+
+/// A component that the network gives a generator.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Attached {
+    /// The name of its interface.
+    pub kind: String,
+    pub name: String,
+    /// NaN where a param keeps its default.
+    pub arguments: Vec<f64>,
+}
+
+impl Network {
+    pub const DEFAULT_BASE_MVA: f64 = 100.0;
+
+    pub fn empty(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            base_mva: Self::DEFAULT_BASE_MVA,
+            frequency_hz: 60.0,
+            buses: vec![],
+            lines: vec![],
+            generators: vec![],
+            loads: vec![],
+        }
+    }
 }

@@ -42,7 +42,8 @@ pub struct Family {
 pub struct Problem {
     pub bounds: Bounds,
     pub start: Vec<f64>,
-    pub binaries: Vec<usize>,
+    /// The variables that take whole values, binaries included, in rising order.
+    pub integers: Vec<usize>,
     pub families: Vec<Arc<Family>>,
     /// What the objective adds to its families. Solvers never see it, so it cannot sway them.
     pub objective_constant: f64,
@@ -54,6 +55,8 @@ pub struct Problem {
     pub previous: Vec<u32>,
     /// Variables under `der`, and their rates.
     pub states: Vec<u32>,
+    /// Variables without time that equations settle before it begins.
+    pub at_rest: Vec<u32>,
 }
 
 #[derive(Clone, Default)]
@@ -104,6 +107,13 @@ impl Problem {
 
     pub fn rows(&self) -> usize {
         self.bounds.row_lower.len()
+    }
+
+    /// How many of the integers can be only 0 or 1.
+    pub fn binaries(&self) -> usize {
+        let is_binary =
+            |own: &&usize| self.bounds.lower[**own] >= 0.0 && self.bounds.upper[**own] <= 1.0;
+        self.integers.iter().filter(is_binary).count()
     }
 
     pub fn is_dynamic(&self) -> bool {
@@ -158,6 +168,11 @@ impl Problem {
         self.start.resize(total, start);
         self.stages.resize(total, 0);
         self.previous.resize(total, NO_VARIABLE);
+    }
+
+    pub fn fix(&mut self, variable: usize, value: f64) {
+        (self.bounds.lower[variable], self.bounds.upper[variable]) = (value, value);
+        self.start[variable] = value;
     }
 
     pub fn add_row(&mut self, lower: f64, upper: f64) -> usize {

@@ -8,9 +8,9 @@ use super::Warnings;
 use super::delivery::Delivery;
 use super::stabilise::{Closing, stabilise};
 use super::topology::Island;
-use crate::diag::{Diagnostic, Error};
+use crate::diag::Error;
 use crate::grid::Line;
-use crate::run::{Job, Study};
+use crate::run::{Job, Study, contract};
 use crate::solver::Settings;
 
 /// An island as it is before the closing, and the line.
@@ -33,15 +33,7 @@ impl<'a> Closings<'a> {
         settings: &Settings,
         warnings: &'a Warnings,
     ) -> Result<Self, Error> {
-        let lacks =
-            if study.model.settable("line", None).is_err() { "param `line`" } else { "`replay`" };
-        if study.model.settable("line", None).is_err() || study.model.replay.is_none() {
-            let error = Diagnostic::plain(format!(
-                "{} has no {lacks}, so it cannot serve as the closing model",
-                study.model.name
-            ));
-            return Err(error.hint("start it with `use std.line_closing`").into());
-        }
+        contract::CLOSING_MODEL.check(&study.model)?;
         let (known, impossible) = Default::default();
         Ok(Self { delivery, study, settings: settings.clone(), warnings, known, impossible })
     }

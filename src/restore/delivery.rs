@@ -10,6 +10,7 @@ use crate::diag::{Diagnostic, Error};
 use crate::grid::Network;
 use crate::lower::Instance;
 use crate::parallel;
+use crate::results::Reader;
 use crate::run::{self, Job, SteadyState, Study, column};
 use crate::solver::{Settings, Stop};
 
@@ -17,7 +18,6 @@ use crate::solver::{Settings, Stop};
 const TIE_BREAK: &str = "0.001";
 /// Switching shunts, generators and lines is a last resort, and worth only a short search.
 const MOST_NODES: usize = 40;
-const NEEDED: [&str; 6] = ["served", "vm", "va", "pg", "qg", "worth"];
 
 pub struct State {
     /// The weighted load served.
@@ -63,13 +63,7 @@ impl<'a> Delivery<'a> {
         settings: &Settings,
         warnings: &'a Warnings,
     ) -> Result<Self, Error> {
-        if let Some(missing) = NEEDED.iter().find(|name| study.model.named(name).is_none()) {
-            let error = Diagnostic::plain(format!(
-                "{} has no `{missing}`, so it cannot serve as the load model",
-                study.model.name
-            ));
-            return Err(error.hint("start it with `use std.load_delivery`").into());
-        }
+        run::contract::LOAD_MODEL.check(&study.model)?;
         set_by_default(&mut study, "tie_break", TIE_BREAK);
         study.values.extend(
             study
@@ -80,14 +74,19 @@ impl<'a> Delivery<'a> {
         );
         let whole = Study { network: Some(Arc::new(grid.network.clone())), ..study.clone() };
         let mut whole = Instance::new(&whole.model, whole.inputs(settings)?.0)?;
-        let worth =
-            column(&whole.value_named("worth")?, grid.network.loads.iter().map(|load| load.id));
+        let worth = column(
+            &Reader(&mut whole).named("worth")?,
+            grid.network.loads.iter().map(|load| load.id),
+        );
+        // Further constraints can only lower what is served. Dropping one may raise it.
+        let keeps_flow_laws = Reader(&mut whole).named("keeps_to_lossless_bound")? == true
+            && study.model.dropped.is_empty();
         // A warning about the whole grid is fuller than any island's. What fails here may pass on each.
         whole.run_checks();
         warnings.extend(whole.warnings);
         let mut settings = settings.clone();
         settings.options.most_nodes = settings.options.most_nodes.min(MOST_NODES);
-        let ceiling_is_sure = study.model.scopes[0].source.library && bound::is_sure(grid);
+        let ceiling_is_sure = keeps_flow_laws && bound::is_sure(grid);
         Ok(Self {
             grid,
             study,
@@ -181,7 +180,10 @@ impl<'a> Delivery<'a> {
     /// The active power through each of an island's lines, in MW.
     pub fn flows(&self, island: &Island) -> Option<Vec<f64>> {
         self.with_solution(island, true, |instance, network| {
-            Ok(column(&instance.value_named("flow_mw")?, network.lines.iter().map(|line| line.id)))
+            Ok(column(
+                &Reader(instance).named("flow_mw")?,
+                network.lines.iter().map(|line| line.id),
+            ))
         })
     }
 

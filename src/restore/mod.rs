@@ -20,8 +20,8 @@ use std::time::Instant;
 
 use serde_json::Value as Json;
 
+use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error};
-use crate::model::{self, Model};
 use crate::run::{Sources, Study, read_network};
 use crate::solver::{Settings, interrupted};
 use closing::Closings;
@@ -77,7 +77,7 @@ impl Warnings {
 impl Restoration {
     /// The user's model if one is named, else the library's.
     pub fn model(path: Option<&PathBuf>, default: &str) -> Result<Arc<Model>, Error> {
-        model::load(path.map_or(Path::new(default), PathBuf::as_path)).map(Arc::new)
+        check::load(path.map_or(Path::new(default), PathBuf::as_path)).map(Arc::new)
     }
 
     pub fn check_setting(&self, name: &str) -> Result<(), Diagnostic> {
@@ -138,7 +138,7 @@ impl Restoration {
         warnings.extend(
             [&load_study, &closing_study]
                 .into_iter()
-                .flat_map(|study| study.model.doubts(&study.values)),
+                .flat_map(|study| check::doubts(&study.model, &study.values)),
         );
         let damaged = damage::damaged_lines(&network, self.damaged.as_deref())?;
         let grid = Grid::new(network, damaged);

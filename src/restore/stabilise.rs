@@ -4,6 +4,7 @@ use serde_json::{Map, Value as Json};
 
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::Instance;
+use crate::results::Reader;
 use crate::run::{self, Job, Solved, Status, Study, column};
 use crate::solver::Stop;
 
@@ -130,11 +131,11 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
         swing.map_or(1.0, |swing| swing.unit.map_or(1.0, |unit| unit.scale(1.0))).to_degrees();
     let (asked, least) =
         (swing.map(|own| own.asked), swing.filter(|own| own.is_least).map(|own| own.value));
-    let limit = asked.or(solved.compiled.instance.value_named("max_swing")?.as_f64());
+    let limit = asked.or(Reader(&mut solved.compiled.instance).named("max_swing")?.as_f64());
     let mut closing = Closing {
         limit_deg: limit.map(|limit| (limit * degrees * 1e9).round() / 1e9),
         reachable_deg: least.map(|least| least * degrees),
-        horizon: solved.compiled.instance.layout.stage_times.last().copied(),
+        horizon: solved.compiled.instance.layout().stage_times.last().copied(),
         ..Closing::default()
     };
     // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
@@ -149,7 +150,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
         return Ok((closing, None));
     }
     let replays = run::replay(&mut solved.compiled, &job.settings, |run| {
-        Map::from_iter([("swing_deg".into(), run.value_named("swing_deg").unwrap_or(Json::Null))])
+        Map::from_iter([("swing_deg".into(), Reader(run).named("swing_deg").unwrap_or(Json::Null))])
     })?;
     let largest = |name: &str| {
         replays.iter().filter_map(|run| run.outputs.get(name)?.as_f64()).reduce(f64::max)
@@ -177,7 +178,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     };
     closing.objective = Some(objective);
     closing.later = replays.iter().find_map(run::Verdict::later);
-    closing.load_change_mw = instance.value_named("load_change_mw")?.as_f64();
+    closing.load_change_mw = Reader(instance).named("load_change_mw")?.as_f64();
     let unmet = instance.unmet_expectations().into_iter();
     closing.cautions =
         unmet.map(|unmet| unmet.unwrap_or_else(|error| error).message.clone()).collect();
@@ -187,7 +188,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
 fn retry(instance: &mut Instance, fails_later: bool) -> Option<Retry> {
     let mut time = |name: &str| {
         instance.model.settable(name, None).ok()?;
-        instance.value_named(name).ok()?.as_f64()
+        Reader(instance).named(name).ok()?.as_f64()
     };
     if !fails_later {
         return Some(Retry::Finer { dt: time("dt")? / 2.0 });
@@ -204,7 +205,7 @@ fn redispatch(instance: &mut Instance, study: &Study) -> Fallible<Vec<Redispatch
     let generators = study.network.iter().flat_map(|network| &network.generators);
     let mut change = |name: &str| {
         let ids = generators.clone().map(|generator| generator.id);
-        instance.value_named(name).map(|changes| column(&changes, ids))
+        Reader(instance).named(name).map(|changes| column(&changes, ids))
     };
     let changes = generators.clone().zip(change("redispatch_mw")?).zip(change("redispatch_mvar")?);
     let mut all: Vec<Redispatch> = changes

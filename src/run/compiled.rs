@@ -7,12 +7,13 @@ use std::sync::Arc;
 use serde_json::{Map, Value as Json};
 
 use super::{Timings, timed};
+use crate::check::Model;
 use crate::diag::{Diagnostic, Error, Fallible};
+use crate::dynamics::Simulator;
 use crate::jit::Part;
-use crate::lower::{Inputs, Instance, Point};
-use crate::model::Model;
+use crate::lower::{Inputs, Instance, Layout, Point};
 use crate::nlp::{Evaluator, Problem};
-use crate::simulate::Simulator;
+use crate::results;
 use crate::solver::{Outcome, Settings, SharedEvaluator};
 
 /// A partial trajectory with a value above this has run away, and is a worse start than none.
@@ -29,6 +30,16 @@ fn jit_fault(message: String) -> Diagnostic {
     Diagnostic::plain(format!("the kernels could not be compiled: {message}"))
 }
 
+/// Returns a warning if nothing matches.
+pub fn warm_start(
+    layout: &Layout,
+    values: &Map<String, Json>,
+    x: &mut [f64],
+) -> Option<Diagnostic> {
+    let unmatched = || Diagnostic::plain("the stored result has none of this model's variables");
+    (results::warm_start(layout, values, x) == 0).then(|| unmatched().into_warning())
+}
+
 /// Returns whether the simulation reached its end.
 pub fn simulate_start(simulator: &Simulator, x: &mut [f64], settings: &Settings) -> bool {
     settings.report(|| "simulating a start".into());
@@ -42,12 +53,18 @@ pub fn simulate_start(simulator: &Simulator, x: &mut [f64], settings: &Settings)
 
 impl<'m> Compiled<'m> {
     pub fn new(model: &'m Model, inputs: Inputs, timings: &mut Timings) -> Result<Self, Error> {
+        let mut instance = timed(&mut timings.compile, || Instance::new(model, inputs))?;
+        timed(&mut timings.compile, || instance.check_data())?;
+        Self::of(instance, timings)
+    }
+
+    /// The instance's data must have been checked.
+    pub fn of(mut instance: Instance<'m>, timings: &mut Timings) -> Result<Self, Error> {
         let Timings { compile, jit, .. } = timings;
         timed(compile, || {
-            let mut instance = Instance::new(model, inputs)?;
             let problem = Arc::new(instance.lower()?);
             problem.compile_ahead(&Part::FIRST_ORDER);
-            let mistakes = instance.try_outputs(&problem.start);
+            let mistakes = results::mistakes_in_outputs(&mut instance, &problem.start);
             if !mistakes.is_empty() {
                 return Err(Error(mistakes));
             }
@@ -70,12 +87,7 @@ impl<'m> Compiled<'m> {
     pub fn start(&mut self, values: Option<&Map<String, Json>>) -> Vec<f64> {
         let mut x = self.problem.start.clone();
         if let Some(values) = values {
-            if self.instance.warm_start(values, &mut x) == 0 {
-                self.instance.warnings.push(
-                    Diagnostic::plain("the stored result has none of this model's variables")
-                        .into_warning(),
-                );
-            }
+            self.instance.warnings.extend(warm_start(self.instance.layout(), values, &mut x));
             self.problem.bounds.clamp(&mut x);
         }
         self.evaluator.borrow_mut().satisfy_definitions(&mut x);
@@ -109,7 +121,7 @@ impl<'m> Compiled<'m> {
         let free =
             (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
         let equations = (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
-        if problem.has_objective() || !problem.binaries.is_empty() || free != equations {
+        if problem.has_objective() || !problem.integers.is_empty() || free != equations {
             return false;
         }
         let mut trial = x.to_vec();

@@ -5,8 +5,8 @@ use serde_json::{Value as Json, json};
 use super::compiled::Compiled;
 use super::strategy::{Reachable, Solved};
 use crate::diag::{Diagnostic, Span, list_some, significant};
-use crate::lower::written;
-use crate::nlp;
+use crate::lower::{Instance, written};
+use crate::nlp::{self, Problem};
 use crate::solver::{FEASIBLE, Stop};
 
 /// How many of each kind of culprit are named.
@@ -34,7 +34,7 @@ pub fn diagnose(solved: &mut Solved) -> Option<Diagnosis> {
         Stop::Failed(_) | Stop::IterationLimit | Stop::Stalled | Stop::SeemsInfeasible
     ) {
         let kinks =
-            super::lint::kinks(&solved.compiled).into_iter().filter(Diagnostic::reaches_user);
+            super::kinks::kinks(&solved.compiled).into_iter().filter(Diagnostic::reaches_user);
         solved.compiled.instance.warnings.extend(kinks.take(MOST_NAMED));
     }
     diagnosis.diagnostic = solved.compiled.instance.model.trace_to_user(diagnosis.diagnostic);
@@ -58,14 +58,14 @@ fn explain(solved: &Solved) -> Option<Diagnosis> {
         }
         Stop::Infeasible => conflict(solved),
         Stop::NoWholeChoice => Diagnostic::plain(
-            "the constraints can be met with fractions, but by no choice of the binary variables",
+            "the constraints can be met with fractions, but by no choice of the binary or integer variables",
         )
         .into(),
         Stop::Diverging => runaways(solved).into(),
         Stop::CrossedBounds { row, at } => crossed_bounds(compiled, *row, *at),
         Stop::FalseRows(rows) => false_rows(solved, rows),
         Stop::Unverified { row, miss } => {
-            let (name, miss) = (compiled.instance.layout.row_name(*row), significant(*miss, 3));
+            let (name, miss) = (compiled.instance.layout().row_name(*row), significant(*miss, 3));
             failure(solved, &format!("it claimed a solution, but {name} misses by {miss}"))
         }
         Stop::Failed(why) => failure(solved, why),
@@ -99,7 +99,7 @@ fn what_was_reached(solved: &Solved) -> String {
             reachable.param
         )
     } else if solved.search.is_some_and(|search| search.gap.is_none()) {
-        "no choice of the binary variables has been found yet".into()
+        "no choice of the binary or integer variables has been found yet".into()
     } else if solved.outcome.is_feasible() {
         "the values are the best feasible point found, not an optimum".into()
     } else {
@@ -113,7 +113,7 @@ fn failure(solved: &Solved, why: &str) -> Diagnosis {
     let mut suspects = (outcome.invalid_at.iter())
         .chain(others.into_iter().filter(|_| outcome.stop == Stop::InvalidNumber));
     let error = Diagnostic::plain(format!("the solver failed: {why}"));
-    match suspects.find_map(|x| invalid_number(compiled, x, |_| true)) {
+    match suspects.find_map(|x| invalid_number((&compiled.instance, &compiled.problem), x, |_| true)) {
         Some(invalid) => invalid,
         None if outcome.is_feasible() => error.hint(
             "the constraints can be met, so try other `start` values, better scaling or the other solver",
@@ -124,7 +124,7 @@ fn failure(solved: &Solved, why: &str) -> Diagnosis {
 }
 
 fn runaways(solved: &Solved) -> Diagnostic {
-    let (layout, x) = (&solved.compiled.instance.layout, &solved.outcome.x);
+    let (layout, x) = (solved.compiled.instance.layout(), &solved.outcome.x);
     let farthest = x.iter().fold(0.0_f64, |most, value| most.max(value.abs()));
     let mut running: Vec<usize> = (0..x.len())
         .filter(|variable| x[*variable].abs() >= farthest.sqrt().min(farthest))
@@ -143,7 +143,7 @@ fn runaways(solved: &Solved) -> Diagnostic {
 }
 
 fn crossed_bounds(compiled: &Compiled, is_row: bool, at: usize) -> Diagnosis {
-    let (layout, bounds) = (&compiled.instance.layout, &compiled.problem.bounds);
+    let (layout, bounds) = (compiled.instance.layout(), &compiled.problem.bounds);
     let (name, span, lower, upper) = match is_row {
         true => {
             (layout.row_name(at), layout.row_span(at), bounds.row_lower[at], bounds.row_upper[at])
@@ -164,7 +164,7 @@ fn crossed_bounds(compiled: &Compiled, is_row: bool, at: usize) -> Diagnosis {
 }
 
 fn false_rows(solved: &Solved, rows: &[usize]) -> Diagnosis {
-    let (compiled, layout) = (&solved.compiled, &solved.compiled.instance.layout);
+    let (compiled, layout) = (&solved.compiled, solved.compiled.instance.layout());
     let values = compiled.evaluator.borrow_mut().at(&solved.outcome.x).row_values();
     let message = format!(
         "{} is false, and no variable can change that",
@@ -195,7 +195,7 @@ struct Part {
 
 /// Those with a multiplier: the ones that miss, the worst first, and the ones that hold those back.
 fn parts_in_conflict(solved: &Solved) -> [Vec<Part>; 2] {
-    let (layout, bounds) = (&solved.compiled.instance.layout, &solved.compiled.problem.bounds);
+    let (layout, bounds) = (solved.compiled.instance.layout(), &solved.compiled.problem.bounds);
     let (x, multipliers) = (&solved.outcome.x, &solved.outcome.multipliers);
     let values = solved.compiled.evaluator.borrow_mut().at(x).row_values();
     let rows = (0..values.len()).map(|at| {
@@ -236,7 +236,7 @@ fn parts_in_conflict(solved: &Solved) -> [Vec<Part>; 2] {
 }
 
 fn conflict(solved: &Solved) -> Diagnosis {
-    let (layout, bounds) = (&solved.compiled.instance.layout, &solved.compiled.problem.bounds);
+    let (layout, bounds) = (solved.compiled.instance.layout(), &solved.compiled.problem.bounds);
     let describe = |&Part { at, is_upper, miss, .. }: &Part| {
         let bound = |relation: &str, bound: f64, kind| {
             let name = layout.variable_name(at);
@@ -287,17 +287,17 @@ fn conflict(solved: &Solved) -> Diagnosis {
 
 /// The operation behind a NaN or an infinity at `x`, in a row that `wanted` accepts.
 pub fn invalid_number(
-    compiled: &Compiled,
+    (instance, problem): (&Instance, &Problem),
     x: &[f64],
     wanted: impl Fn(Option<usize>) -> bool,
 ) -> Option<Diagnostic> {
-    let (instance, layout) = (&compiled.instance, &compiled.instance.layout);
-    let found = nlp::find_invalid_number(&compiled.problem, x, wanted)?;
+    let layout = instance.layout();
+    let found = nlp::find_invalid_number(problem, x, wanted)?;
     let (owner, owner_span) = match (found.row, &instance.model.objective) {
         (Some(row), _) => (layout.row_name(row), Some(layout.row_span(row))),
         (None, objective) => {
             objective.as_ref().map_or(("the objective".into(), None), |objective| {
-                (objective.syntax.name.text.clone(), Some(&objective.syntax.name.span))
+                (objective.name.text.clone(), Some(&objective.name.span))
             })
         }
     };

@@ -7,11 +7,13 @@ use serde_json::{Map, Value as Json, json};
 use super::state::SteadyState;
 use super::strategy::{self, Job, Solved};
 use super::{Study, Timings, diagnose, replay, simulation, timed};
+use crate::check::{Annotation, Definition, Origin};
 use crate::diag::{Diagnostic, Error, Fallible};
+use crate::dynamics::march::Switch;
 use crate::grid::Network;
 use crate::lower::Instance;
+use crate::results::{Reader, Values};
 use crate::solver::{Outcome, Stop};
-use crate::syntax::ast::{Annotation, Definition};
 
 /// The version of every stored result. Raising it needs a migration for the earlier ones.
 pub const FORMAT: u64 = 1;
@@ -54,7 +56,9 @@ pub struct Extras {
 
 pub struct Report {
     pub status: Status,
+    /// Its `values` are kept apart, since they can be large.
     pub document: Json,
+    pub values: Values,
     /// Warnings, then why there is no solution.
     pub diagnostics: Vec<Diagnostic>,
     /// For a warm start of the next solve.
@@ -76,15 +80,17 @@ impl Study {
         let mut document = heading(&self.model.name, status, &job.settings.solver.description());
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
-        describe_values(instance, extras.plots, &mut document);
+        let values = describe_values(instance, extras.plots, &mut document);
         if status == Status::Optimal {
-            document["duals"] = instance.duals().into();
+            document["duals"] = Reader(instance).duals().into();
             describe_cautions(instance, &mut document);
             if let (Some(keep), Some(_)) = (&job.on_answer, &self.model.replay) {
-                keep(&document);
+                keep(&document, &values);
             }
             let verdicts = timed(&mut replay_time, || {
-                replay::replay(&mut solved.compiled, &job.settings, |run| run.named_values(false))
+                replay::replay(&mut solved.compiled, &job.settings, |run| {
+                    Reader(run).values(false).to_json()
+                })
             })?;
             if let Some(verdict) = replay::describe(verdicts) {
                 document["replay"] = verdict;
@@ -110,6 +116,7 @@ impl Study {
         Ok(Report {
             outcome: (status == Status::Optimal).then_some(solved.outcome),
             network,
+            values,
             ..report
         })
     }
@@ -127,15 +134,20 @@ impl Study {
             .map_or((Status::Completed, None), |(status, failure)| (status, Some(failure)));
         let mut document = heading(&self.model.name, status, "newton");
         if status == Status::Completed {
-            warnings.extend(simulated.excesses());
-            describe_cautions(&mut simulated.compiled.instance, &mut document);
+            warnings.append(&mut simulated.excesses);
+            describe_cautions(&mut simulated.instance, &mut document);
         }
-        let instance = &mut simulated.compiled.instance;
-        describe_values(instance, extras.plots && status == Status::Completed, &mut document);
+        let instance = &mut simulated.instance;
+        let values =
+            describe_values(instance, extras.plots && status == Status::Completed, &mut document);
+        if !simulated.switches.is_empty() {
+            document["switches"] = simulated.switches.iter().map(describe_switch).collect();
+        }
         document["timings"] = timings(simulated.timings, 0.0, began);
         let network = (extras.network && status.is_success()).then(|| solved_network(instance));
         Ok(Report {
             network,
+            values,
             ..self.report(
                 status,
                 document,
@@ -182,13 +194,26 @@ impl Study {
             document["message"] = failure.message.clone().into();
             diagnostics.push(failure);
         }
-        Report { status, document, diagnostics, outcome: None, network: None }
+        Report {
+            status,
+            document,
+            values: Values::default(),
+            diagnostics,
+            outcome: None,
+            network: None,
+        }
     }
 }
 
 /// What the model expects of its solution and does not get. These are warnings too.
 fn describe_cautions(instance: &mut Instance, document: &mut Json) {
     document["cautions"] = instance.run_solved_checks().into();
+}
+
+fn describe_switch(Switch { state, time, is_upper, meets }: &Switch) -> Json {
+    let (limit, event) =
+        (if *is_upper { "upper" } else { "lower" }, if *meets { "meets" } else { "leaves" });
+    json!({ "state": state, "time_s": time, "event": event, "limit": limit })
 }
 
 fn heading(model: &str, status: Status, solver: &str) -> Json {
@@ -199,19 +224,24 @@ fn heading(model: &str, status: Status, solver: &str) -> Json {
 }
 
 impl Report {
+    pub fn into_document(mut self) -> Json {
+        self.document["values"] = self.values.to_json().into();
+        self.document
+    }
+
     /// For a run that was abandoned at its time limit. `answer` is its document, if only the replay was left.
-    pub fn cut_off(model: &str, solver: &str, answer: Option<Json>) -> Self {
+    pub fn cut_off(model: &str, solver: &str, answer: Option<(Json, Values)>) -> Self {
         let why = "the time limit was reached in a step that cannot be cut short";
-        let (status, mut document) = match answer {
+        let (status, (mut document, values)) = match answer {
             Some(answer) => (Status::Optimal, answer),
-            None => (Status::Limit, heading(model, Status::Limit, solver)),
+            None => (Status::Limit, (heading(model, Status::Limit, solver), Values::default())),
         };
         match status {
             Status::Optimal => document["replay"] = replay::not_run(why),
             _ => document["message"] = format!("{why}, so there are no values").into(),
         }
         document["warnings"] = document.get("cautions").cloned().unwrap_or(json!([]));
-        Self { status, document, diagnostics: Vec::new(), outcome: None, network: None }
+        Self { status, document, values, diagnostics: Vec::new(), outcome: None, network: None }
     }
 }
 
@@ -263,15 +293,16 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
 /// The inequalities and bounds that hold the objective back, the dearest first.
 fn binding(solved: &Solved) -> Vec<Json> {
     let (layout, bounds, outcome) =
-        (&solved.compiled.instance.layout, &solved.compiled.problem.bounds, &solved.outcome);
+        (solved.compiled.instance.layout(), &solved.compiled.problem.bounds, &solved.outcome);
     let values = solved.compiled.evaluator.borrow_mut().at(&outcome.x).row_values();
     // An interior-point solver leaves a small multiplier everywhere; a limit binds where it outweighs the slack.
     let binds = |multiplier: f64, value: f64, bound: f64| {
         multiplier > 1e-6 && (value - bound).abs() < multiplier.min(1e-4 * bound.abs().max(1.0))
     };
     let mut found = Vec::new();
+    let is_limit = |row: usize| !bounds.is_equality(row) && layout.row_entry(row).is_some();
     for (row, multiplier) in
-        outcome.multipliers.rows.iter().enumerate().filter(|(row, _)| !bounds.is_equality(*row))
+        outcome.multipliers.rows.iter().enumerate().filter(|own| is_limit(own.0))
     {
         let upper = *multiplier > 0.0;
         if binds(
@@ -284,7 +315,7 @@ fn binding(solved: &Solved) -> Vec<Json> {
     }
     for variable in (0..outcome.x.len()).filter(|variable| {
         !bounds.is_fixed(*variable)
-            && solved.compiled.problem.binaries.binary_search(variable).is_err()
+            && solved.compiled.problem.integers.binary_search(variable).is_err()
     }) {
         for (multiplier, bound, upper) in [
             (outcome.multipliers.lower[variable], bounds.lower[variable], false),
@@ -316,26 +347,29 @@ fn binding(solved: &Solved) -> Vec<Json> {
 }
 
 /// `about` tells readers of the document what each value is, so that they can label and convert it.
-fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Json) {
-    let values = instance.named_values(true);
+fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Json) -> Values {
+    let values = Reader(instance).values(true);
     let mut about = Map::new();
-    for (id, decl) in
-        instance.model.decls.iter().enumerate().filter(|(_, decl)| values.contains_key(&decl.label))
+    for (id, decl) in instance
+        .model
+        .decls
+        .iter_enumerated()
+        .filter(|(_, decl)| values.0.contains_key(&decl.label))
     {
-        let quantity = match decl.syntax.annotation {
+        let quantity = match decl.annotation {
             Some(Annotation::Quantity(dimension)) => Some(format!("{dimension:?}").to_lowercase()),
             _ => None,
         };
-        let is_output = matches!(decl.syntax.definition, Definition::Output(_));
-        let entry = json!({ "kind": if is_output { "output" } else { "var" }, "axes": instance.index_names(id), "quantity": quantity, "library": decl.name().span.in_library() });
+        let is_output = matches!(decl.definition, Definition::Output(_));
+        let entry = json!({ "kind": if is_output { "output" } else if decl.origin == Origin::AtRest { "rest" } else { "var" }, "axes": Reader(instance).index_names(id), "quantity": quantity, "library": decl.name.span.in_library() });
         about.insert(decl.label.clone(), entry);
     }
-    document["values"] = values.into();
     document["about"] = about.into();
     if let Some(network) = &instance.inputs.network {
         document["network"] = json!({ "name": network.name, "base_mva": network.base_mva });
     }
     if with_plots {
-        document["plots"] = instance.plots().into();
+        document["plots"] = Reader(instance).plots().into();
     }
+    values
 }

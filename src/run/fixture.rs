@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::compiled::Compiled;
 use super::{Study, Timings};
+use crate::check;
 use crate::diag::Source;
-use crate::model;
 use crate::solver::Settings;
 
 pub fn study_of(text: &str) -> Study {
-    Study::new(Arc::new(model::load_source(Source::new("test.tsr", text)).unwrap()))
+    Study::new(Arc::new(check::load_source(Source::new("test.tsr", text)).unwrap()))
 }
 
 /// `inspect` gets the compiled model and its start.

@@ -2,7 +2,7 @@
 
 use super::Compiled;
 use super::diagnose::invalid_number;
-use crate::dag::{Binary, Node, Unary};
+use super::kinks::kinks;
 use crate::diag::{Diagnostic, Span, significant};
 use crate::jit::Part;
 
@@ -12,10 +12,12 @@ const WELL_SCALED: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
 /// The model must have its derivatives.
 pub fn lint(compiled: &Compiled, start: &[f64]) -> Vec<Diagnostic> {
     let mut found: Vec<Diagnostic> = Vec::new();
-    let invalid = invalid_number(compiled, start, |_| true).map(|mut fault| {
-        fault.message = format!("at the start, {}", fault.message);
-        fault.into_warning()
-    });
+    let invalid = invalid_number((&compiled.instance, &compiled.problem), start, |_| true).map(
+        |mut fault| {
+            fault.message = format!("at the start, {}", fault.message);
+            fault.into_warning()
+        },
+    );
     for warning in loose_variables(compiled)
         .into_iter()
         .chain(kinks(compiled))
@@ -44,7 +46,7 @@ fn first_of_each<'a>(
 }
 
 fn loose_variables(compiled: &Compiled) -> Vec<Diagnostic> {
-    let (problem, layout) = (&compiled.problem, &compiled.instance.layout);
+    let (problem, layout) = (&compiled.problem, compiled.instance.layout());
     let (mut constrained, mut costed) =
         (vec![false; problem.variables()], vec![false; problem.variables()]);
     problem.each_dependency(|_, variable| constrained[variable] = true);
@@ -78,31 +80,9 @@ fn loose_variables(compiled: &Compiled) -> Vec<Diagnostic> {
     )
 }
 
-pub(super) fn kinks(compiled: &Compiled) -> Vec<Diagnostic> {
-    let mut found = Vec::new();
-    for family in &compiled.problem.families {
-        for (place, node) in family.kernel.pattern.nodes.iter().enumerate() {
-            let name = match node {
-                Node::Unary(Unary::Abs, _) => "abs",
-                Node::Binary(op @ (Binary::Min | Binary::Max), ..) => op.name(),
-                Node::Select(..) => "if",
-                _ => continue,
-            };
-            let mut spans: Vec<&Span> =
-                family.origins.iter().filter_map(|(_, origins)| origins[place].as_ref()).collect();
-            spans.dedup();
-            let hint = "a solver may stall at the kink; `abs(e) <= c`, `max(...) <= c` and `min(...) >= c` are made smooth, so bound a new variable that way";
-            found.extend(spans.into_iter().map(|span| {
-                Diagnostic::warning(span, format!("`{name}` of variables is not smooth")).hint(hint)
-            }));
-        }
-    }
-    found
-}
-
 fn bad_scaling(compiled: &Compiled, start: &[f64]) -> Vec<Diagnostic> {
     let (problem, layout, evaluator) =
-        (&compiled.problem, &compiled.instance.layout, &mut *compiled.evaluator.borrow_mut());
+        (&compiled.problem, compiled.instance.layout(), &mut *compiled.evaluator.borrow_mut());
     let mut slopes = vec![0.0; evaluator.jacobian.len()];
     evaluator.at(start).jacobian_values(&mut slopes);
     let mut ranges = vec![(f64::INFINITY, 0.0_f64); problem.rows()];
@@ -149,7 +129,7 @@ fn bad_scaling(compiled: &Compiled, start: &[f64]) -> Vec<Diagnostic> {
         .as_ref()
         .filter(|_| steepest > 1e-14 && !(1e-6..=1e8).contains(&steepest))
     {
-        let name = &objective.syntax.name;
+        let name = &objective.name;
         found.push(
             Diagnostic::warning(
                 &name.span,

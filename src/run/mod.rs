@@ -1,10 +1,12 @@
 //! A model and its inputs in, a result document out: lowering, solving, falling back, replaying, explaining.
 
 mod compiled;
+pub mod contract;
 mod diagnose;
 mod document;
 #[cfg(test)]
 pub mod fixture;
+mod kinks;
 mod lint;
 mod nested;
 mod replay;

@@ -2,11 +2,11 @@
 
 use super::strategy::{Job, solve};
 use super::{diagnose, simulation};
+use crate::check::Definition;
+use crate::check::Model;
 use crate::diag::{Error, Fallible};
 use crate::lower::{Inputs, Instance, Runner};
-use crate::model::Model;
 use crate::solver::{GRACE, Settings};
-use crate::syntax::ast::Definition;
 
 /// A simulation for one over time with no objective, else a solve.
 pub struct NestedRunner(pub Settings);
@@ -20,11 +20,11 @@ impl Runner for NestedRunner {
             ..Job::default()
         };
         let over_time =
-            model.decls.iter().any(|decl| matches!(decl.syntax.definition, Definition::Time(_)));
+            model.decls.iter().any(|decl| matches!(decl.definition, Definition::Time(_)));
         let mut failure = if over_time && model.objective.is_none() {
             let simulated = simulation::simulate(model, inputs, &job).map_err(Error::first)?;
             let Some((_, failure)) = simulated.failure else {
-                return Ok(simulated.compiled.instance);
+                return Ok(simulated.instance);
             };
             failure
         } else {

@@ -6,6 +6,7 @@ use serde_json::Value as Json;
 use crate::diag::{Diagnostic, Fallible};
 use crate::grid::{BusKind, Network};
 use crate::lower::Instance;
+use crate::results::Reader;
 
 /// Values are per unit, in the order of the network's tables; lists hold numbers as in the case.
 pub struct SteadyState {
@@ -36,8 +37,8 @@ pub fn column(value: &Json, ids: impl Iterator<Item = u64>) -> Vec<f64> {
 impl SteadyState {
     pub fn read(instance: &mut Instance, network: &Network) -> Fallible<Self> {
         let model = &instance.model.name;
-        let mut needed = |name: &str, ids: &mut dyn Iterator<Item = u64>| match instance
-            .value_named(name)?
+        let mut needed = |name: &str, ids: &mut dyn Iterator<Item = u64>| match Reader(instance)
+            .named(name)?
         {
             value
                 if value["index"].as_array().is_some_and(|index| {
@@ -57,12 +58,12 @@ impl SteadyState {
         let (vm, va) = (needed("vm", &mut buses.clone())?, needed("va", &mut buses.clone())?);
         let (pg, qg) =
             (needed("pg", &mut generators.clone())?, needed("qg", &mut generators.clone())?);
-        let served = match instance.value_named("served")? {
+        let served = match Reader(instance).named("served")? {
             Json::Null => vec![1.0; network.loads.len()],
             served => column(&served, network.loads.iter().map(|load| load.id)),
         };
         let mut ids = |name: &str| {
-            instance.value_named(name).map(|ids| {
+            Reader(instance).named(name).map(|ids| {
                 ids.as_array().map(|ids| ids.iter().filter_map(Json::as_u64).collect::<Vec<_>>())
             })
         };

@@ -5,11 +5,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::nested::NestedRunner;
+use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::grid::{self, Network};
 use crate::input::{self, InputError};
 use crate::lower::{Inputs, Instance, Supplied, supply_data_file};
-use crate::model::{self, Model};
 use crate::solver::Settings;
 
 /// What the command line can give a model.
@@ -42,7 +42,7 @@ pub fn read_network(
     dynamics: Option<&Path>,
 ) -> Result<(Network, Vec<Diagnostic>), Error> {
     let (mut network, mut warnings) = if input::extension(case) == "tsr" {
-        Study::new(Arc::new(model::load(case)?)).stated_network()?.ok_or_else(|| {
+        Study::new(Arc::new(check::load(case)?)).stated_network()?.ok_or_else(|| {
             Diagnostic::plain(format!("{}: the file states no `network`", case.display()))
         })?
     } else {
@@ -79,7 +79,7 @@ impl Study {
             (None, Some(dynamics)) => study.read_dynamics(dynamics)?,
             (None, None) => {}
         }
-        study.warnings.extend(study.model.doubts(&study.values));
+        study.warnings.extend(check::doubts(&study.model, &study.values));
         Ok(study)
     }
 

@@ -9,6 +9,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::fixture::with_compiled;
 use crate::lower::Point;
 use crate::nlp::compare_derivatives;
+use crate::results::Reader;
 
 /// The objective's gradient and the lower triangle of its Hessian, at the start.
 fn derivatives(text: &str) -> (Vec<f64>, BTreeMap<(usize, usize), f64>) {
@@ -220,8 +221,8 @@ proptest! {
                 (evaluator.at(x).row_values(), evaluator.objective())
             };
             compiled.instance.set_point(Point { x: x.to_vec(), multipliers: vec![], rows: vec![] });
-            let direct = super::column(&compiled.instance.value_named("value").unwrap(), 1..=30);
-            let own = (0..rows.len()).filter(|row| compiled.instance.layout.constraint_of(*row).is_some());
+            let direct = super::column(&Reader(&mut compiled.instance).named("value").unwrap(), 1..=30);
+            let own = (0..rows.len()).filter(|row| compiled.instance.layout().constraint_of(*row).is_some());
             assert_eq!(own.clone().count(), 30);
             assert!(own.zip(&direct).all(|(row, value)| (rows[row] - value).abs() < 1e-9 * (1.0 + value.abs())));
             let objective = objective + compiled.problem.objective_constant;

@@ -1,4 +1,4 @@
-//! Branch and bound over binary variables, every node solved on the same kernels.
+//! Branch and bound over binary and integer variables, every node solved on the same kernels.
 //!
 //! A node's bound is a local optimum of its relaxation. On a non-convex model that is no true
 //! bound, so the result is a good solution and no proof.
@@ -10,7 +10,7 @@ use super::stationarity::{objective_changes, plain_sizes};
 use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, solve, verify};
 use crate::diag::significant;
 
-/// A binary this near to 0 or 1 is worth rounding. The rounded problem is solved again.
+/// A variable this near to a whole number is worth rounding. The rounded problem is solved again.
 const WHOLE: f64 = 1e-5;
 /// Objectives that differ by less than this are equal to a solver, if they are of ordinary size.
 const SOLVERS_NOISE: f64 = 1e-7;
@@ -32,8 +32,11 @@ pub struct Search {
     pub is_refuted_outright: bool,
 }
 
+type Range = (usize, f64, f64);
+
 struct Node {
-    fixed: Vec<(usize, f64)>,
+    /// Each narrows a variable to a range.
+    fixed: Vec<Range>,
     bound: f64,
     parent: Option<Rc<Outcome>>,
 }
@@ -42,7 +45,7 @@ struct Tree<'a> {
     evaluator: &'a SharedEvaluator,
     root: Request,
     settings: Settings,
-    binaries: Vec<usize>,
+    integers: Vec<usize>,
     incumbent: Option<Outcome>,
     /// The size of the objective's changes, or 1 if that is less.
     scale: f64,
@@ -54,12 +57,12 @@ pub fn branch_and_bound(
     root: Request,
     settings: &Settings,
 ) -> Result<(Outcome, Search), String> {
-    let binaries = evaluator.borrow().problem.binaries.clone();
+    let integers = evaluator.borrow().problem.integers.clone();
     let mut tree = Tree {
         evaluator,
         root,
         settings: Settings { progress: None, ..settings.clone() },
-        binaries,
+        integers,
         incumbent: None,
         scale: 1.0,
         iterations: 0,
@@ -111,19 +114,24 @@ pub fn branch_and_bound(
         }
         let distance =
             |variable: &usize| (outcome.x[*variable] - outcome.x[*variable].round()).abs();
-        let is_free = |variable: &usize| {
-            !tree.root.bounds.is_fixed(*variable)
-                && node.fixed.iter().all(|(fixed, _)| fixed != variable)
+        let range = |variable: usize| {
+            let narrowest = node.fixed.iter().rfind(|own| own.0 == variable);
+            narrowest.map_or(
+                (tree.root.bounds.lower[variable], tree.root.bounds.upper[variable]),
+                |own| (own.1, own.2),
+            )
         };
+        let is_free = |variable: &usize| range(*variable).0 < range(*variable).1;
         // Of nearly equal fractions the first declared wins, so the order of a model's text guides the search.
         let branch = tree
-            .binaries
+            .integers
             .iter()
             .copied()
             .filter(is_free)
             .rev()
             .max_by(|a, b| (distance(a) * 1e6).round().total_cmp(&(distance(b) * 1e6).round()));
         let whole = branch.is_none_or(|variable| distance(&variable) <= WHOLE);
+        let branch = branch.map(|variable| (variable, range(variable)));
         if solved
             && (whole || search.nodes == 1)
             && tree.round(&outcome)?
@@ -131,23 +139,27 @@ pub fn branch_and_bound(
         {
             continue;
         }
-        let Some(variable) = branch else {
+        let Some((variable, (lower, upper))) = branch else {
             search.unresolved += usize::from(!solved);
             continue;
         };
-        let nearest = outcome.x[variable].round().clamp(0.0, 1.0);
+        let below = outcome.x[variable].floor().min(upper - 1.0).max(lower);
+        let mut sides = [(variable, lower, below), (variable, below + 1.0, upper)];
+        if outcome.x[variable] - below >= 0.5 {
+            sides.reverse();
+        }
         let (bound, parent) = if solved {
             (outcome.objective, Some(Rc::new(outcome)))
         } else {
             (node.bound, node.parent)
         };
-        let child = |value: f64| Node {
-            fixed: [&node.fixed[..], &[(variable, value)]].concat(),
+        let child = |side: Range| Node {
+            fixed: [&node.fixed[..], &[side]].concat(),
             bound,
             parent: parent.clone(),
         };
-        open.push(child(1.0 - nearest));
-        next = Some(child(nearest));
+        open.push(child(sides[1]));
+        next = Some(child(sides[0]));
     }
     open.retain(|node| !tree.cannot_improve(node.bound));
     search.gap = tree.incumbent.as_ref().map(|best| tree.gap(best, open.iter()));
@@ -157,7 +169,8 @@ pub fn branch_and_bound(
     if !open.is_empty() {
         outcome.stop = settings.stop().unwrap_or(Stop::IterationLimit);
     } else if !found && search.unresolved > 0 {
-        outcome.stop = Stop::Failed("it solved no choice of the binary variables".into());
+        outcome.stop =
+            Stop::Failed("it solved no choice of the binary or integer variables".into());
     } else if !found && !matches!(outcome.stop, Stop::FalseRows(_) | Stop::CrossedBounds { .. }) {
         outcome.stop =
             if is_refuted(&outcome.stop) { Stop::SeemsInfeasible } else { Stop::NoWholeChoice };
@@ -185,14 +198,10 @@ impl Tree<'_> {
     }
 
     /// Starts from the parent's point, and again from the model's own start if that fails.
-    fn relax(
-        &mut self,
-        fixed: &[(usize, f64)],
-        parent: Option<&Outcome>,
-    ) -> Result<Outcome, String> {
+    fn relax(&mut self, fixed: &[Range], parent: Option<&Outcome>) -> Result<Outcome, String> {
         let mut request = Request { impatient: false, ..self.root.clone() };
-        for &(variable, value) in fixed {
-            (request.bounds.lower[variable], request.bounds.upper[variable]) = (value, value);
+        for &(variable, lower, upper) in fixed {
+            (request.bounds.lower[variable], request.bounds.upper[variable]) = (lower, upper);
         }
         if !propagate(&mut self.evaluator.borrow_mut(), &mut request.bounds) {
             return Ok(Outcome::at(
@@ -228,14 +237,15 @@ impl Tree<'_> {
         Ok(outcome)
     }
 
-    /// Fixes every binary at its nearest value, and keeps the result if it is the best so far.
+    /// Fixes every integer at its nearest value, and keeps the result if it is the best so far.
     fn round(&mut self, relaxed: &Outcome) -> Result<bool, String> {
         let fixed: Vec<_> = self
-            .binaries
+            .integers
             .iter()
-            .map(|variable| (*variable, relaxed.x[*variable].round().abs()))
+            .map(|variable| (*variable, relaxed.x[*variable].round() + 0.0))
+            .map(|(variable, whole)| (variable, whole, whole))
             .collect();
-        let exact = fixed.iter().all(|(variable, value)| relaxed.x[*variable] == *value);
+        let exact = fixed.iter().all(|(variable, value, _)| relaxed.x[*variable] == *value);
         let outcome = if exact { relaxed.clone() } else { self.relax(&fixed, Some(relaxed))? };
         let solved = outcome.stop.is_solved();
         if solved && self.incumbent.as_ref().is_none_or(|best| outcome.objective < best.objective) {

@@ -60,9 +60,9 @@ pub fn propagate(evaluator: &mut Evaluator, bounds: &mut Bounds) -> bool {
                 }
                 needed |= most > limit + TIGHT;
                 for term @ &(variable, slope) in &terms {
-                    let is_binary = problem.binaries.binary_search(&variable).is_ok();
+                    let is_whole = problem.integers.binary_search(&variable).is_ok();
                     if !bounds.is_fixed(variable)
-                        && (room <= TIGHT * slope.abs() || (is_binary && slope.abs() > room + 1e-7))
+                        && (room <= TIGHT * slope.abs() || (is_whole && slope.abs() > room + 1e-7))
                     {
                         let value = ends(bounds, term)[0];
                         (bounds.lower[variable], bounds.upper[variable], changed) =

@@ -24,7 +24,7 @@ pub fn accept_start(evaluator: &mut Evaluator, x: &[f64]) -> Option<Outcome> {
         nlp::miss(x[variable], problem.bounds.lower[variable], problem.bounds.upper[variable]).0
             <= OUTSIDE
     });
-    if !(in_bounds && problem.binaries.is_empty() && problem.objective_is_nonnegative()) {
+    if !(in_bounds && problem.integers.is_empty() && problem.objective_is_nonnegative()) {
         return None;
     }
     let outcome = Outcome::at(Stop::OptimalStart, x.to_vec(), evaluator);

@@ -14,8 +14,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value as Json};
 
+use crate::check::Model;
 use crate::diag::{Diagnostic, Error, Fallible, count, list_some};
-use crate::model::Model;
 use crate::parallel;
 use crate::restore::Restoration;
 use crate::run::{self, Study};
@@ -120,16 +120,12 @@ impl Sweep {
         };
         let how = run::Job { settings, ..run::Job::default() };
         Ok(match &self.work {
-            Work::Solve(model) => {
-                Study::load(model.clone(), &job.sources)?
-                    .solve(&how, run::Extras::default())?
-                    .document
-            }
-            Work::Simulate(model) => {
-                Study::load(model.clone(), &job.sources)?
-                    .simulate(&how, run::Extras::default())?
-                    .document
-            }
+            Work::Solve(model) => Study::load(model.clone(), &job.sources)?
+                .solve(&how, run::Extras::default())?
+                .into_document(),
+            Work::Simulate(model) => Study::load(model.clone(), &job.sources)?
+                .simulate(&how, run::Extras::default())?
+                .into_document(),
             Work::Restore(restoration) => {
                 let (restoration, sources) = job.restoration(restoration);
                 restoration

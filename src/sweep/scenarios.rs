@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::Work;
 use super::jobs::{Point, label};
+use crate::check::Decl;
+use crate::check::Definition;
 use crate::diag::Fallible;
 use crate::input::{self, Cell, InputError, Table};
-use crate::model::Decl;
-use crate::syntax::ast::Definition;
 
 const OWN_COLUMNS: [&str; 5] = ["scenario", "case", "dyn", "damaged", "order"];
 const REMARK_COLUMNS: [&str; 7] =
@@ -29,13 +29,11 @@ pub fn read_scenarios(path: &Path, work: &Work) -> Fallible<Vec<Point>> {
     if input::extension(path) == "json" {
         return Err(InputError::new(&file, None, "scenarios are a CSV table, one to a row").into());
     }
-    let is_indexed =
-        |header: &str| param(work, header).is_some_and(|decl| !decl.syntax.domain.is_empty());
+    let is_indexed = |header: &str| param(work, header).is_some_and(|decl| !decl.domain.is_empty());
     let is_text = |header: &str| {
         OWN_COLUMNS.contains(&header.to_lowercase().as_str())
             || is_indexed(header)
-            || param(work, header)
-                .is_some_and(|decl| matches!(decl.syntax.definition, Definition::Set(_)))
+            || param(work, header).is_some_and(|decl| matches!(decl.definition, Definition::Set(_)))
     };
     let table = Table::parse_keeping_text(&file, &input::read_text(path)?, &is_text)?;
     let (mut points, mut seen) = (Vec::<Point>::new(), rustc_hash::FxHashSet::default());

@@ -35,7 +35,8 @@ pub enum ExprKind {
     Member(Box<Expr>, Box<Expr>),
     Range(Box<Expr>, Box<Expr>),
     If(Box<[Expr; 3]>),
-    Call(Name, Items),
+    /// The last are the arguments that are given by name.
+    Call(Name, Items, Vec<Setting>),
     Index(Box<Expr>, Vec<Expr>),
     Field(Box<Expr>, Name),
     Tuple(Vec<Expr>),
@@ -89,6 +90,8 @@ pub enum Statement {
     Replay(Arc<Replay>),
     Otherwise(Arc<Otherwise>),
     Network(Arc<Network>),
+    /// The names that a building block takes from the files that import it.
+    Module(Vec<Name>),
 }
 
 #[derive(Debug)]
@@ -121,6 +124,45 @@ pub enum Definition {
     Plot(Expr, Vec<Expr>),
     Time(Time),
     Run(Invocation),
+    /// Only a component's may lack a default.
+    Input(Option<Expr>),
+    /// An output that an interface leaves to its components.
+    Promise,
+    Component(Component),
+    Interface(Component),
+    /// One without a name gives its own names to the file.
+    Part(Part),
+}
+
+#[derive(Debug)]
+pub struct Component {
+    /// The interface that it has.
+    pub kind: Option<Name>,
+    /// Its params come first.
+    pub members: Vec<Statement>,
+}
+
+#[derive(Debug)]
+pub struct Part {
+    pub kind: Option<Name>,
+    pub condition: Option<Expr>,
+    /// A call, or with a `kind` any expression that chooses a component.
+    pub component: Expr,
+    pub inputs: Vec<Setting>,
+    /// The inputs at rest, where they differ from those at the first point.
+    pub before: Vec<Setting>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Nature {
+    #[default]
+    Real,
+    Binary,
+    Integer,
+    /// Its limits are non-windup, and in a component it starts at rest.
+    State,
+    /// It is constant, at whatever value makes the start steady.
+    Steady,
 }
 
 #[derive(Debug, Default)]
@@ -128,7 +170,7 @@ pub struct Variable {
     pub lower: Option<Expr>,
     pub upper: Option<Expr>,
     pub start: Option<Expr>,
-    pub binary: bool,
+    pub nature: Nature,
 }
 
 #[derive(Debug)]
@@ -147,6 +189,8 @@ pub struct Constraint {
     pub domain: Vec<Binder>,
     pub condition: Option<Expr>,
     pub body: Expr,
+    /// It holds at the first point of time alone.
+    pub is_initial: bool,
 }
 
 #[derive(Debug)]
@@ -232,30 +276,32 @@ impl Definition {
         match self {
             Self::Set(_) => "set",
             Self::Param(_) => "param",
+            Self::Var(Variable { nature: Nature::State, .. }) => "state",
             Self::Var(_) => "var",
             Self::Let(_) => "let",
             Self::Fn(..) => "fn",
-            Self::Output(_) => "output",
+            Self::Output(_) | Self::Promise => "output",
+            Self::Input(_) => "input",
+            Self::Component(_) => "component",
+            Self::Interface(_) => "interface",
+            Self::Part(_) => "part",
             Self::Plot(..) => "plot",
             Self::Time(_) => "time",
             Self::Run(_) => "run",
         }
     }
+}
 
-    /// The expressions that see the declaration's indices.
-    pub fn expressions(&self) -> Vec<&Expr> {
-        match self {
-            Self::Set(value) | Self::Param(value) => value.iter().collect(),
-            Self::Var(var) => [&var.lower, &var.upper, &var.start].into_iter().flatten().collect(),
-            Self::Let(body) | Self::Fn(_, body) | Self::Output(body) => vec![body],
-            Self::Plot(body, limits) => std::iter::once(body).chain(limits).collect(),
-            Self::Time(time) => [&time.from, &time.to, &time.step]
-                .into_iter()
-                .chain(&time.events)
-                .chain(&time.method)
-                .collect(),
-            Self::Run(model) => model.settings.iter().map(|setting| &setting.value).collect(),
-        }
+impl Component {
+    pub fn declarations(&self) -> impl Iterator<Item = &Arc<Declaration>> {
+        self.members.iter().filter_map(|member| match member {
+            Statement::Declare(declaration) => Some(declaration),
+            _ => None,
+        })
+    }
+
+    pub fn params(&self) -> impl Iterator<Item = &Arc<Declaration>> {
+        self.declarations().filter(|own| matches!(own.definition, Definition::Param(_)))
     }
 }
 
@@ -291,7 +337,7 @@ impl Expr {
                 visit(base);
                 indices.iter().for_each(visit);
             }
-            ExprKind::Call(_, items) | ExprKind::List(items) | ExprKind::Set(items) => {
+            ExprKind::Call(_, items, _) | ExprKind::List(items) | ExprKind::Set(items) => {
                 match items {
                     Items::Listed(all) => all.iter().for_each(visit),
                     Items::Generated(body, binders) => {
@@ -323,22 +369,5 @@ impl Expr {
 
     pub fn mentions(&self, mut wanted: impl FnMut(&str) -> bool) -> bool {
         self.any(&mut |expr| matches!(&expr.kind, ExprKind::Name(name) if wanted(name)))
-    }
-
-    /// The unit of the first number that has one, in a default such as `90 deg` or `[5 ms, 8 ms]`.
-    pub fn leading_unit(&self) -> Option<&'static Unit> {
-        match &self.kind {
-            ExprKind::Number(_, unit) => *unit,
-            ExprKind::Negate(inner) => inner.leading_unit(),
-            ExprKind::List(Items::Listed(all)) => all.iter().find_map(Expr::leading_unit),
-            ExprKind::Arithmetic(first, rest) => {
-                let scaled = |(operator, operand): &(Operator, Expr)| {
-                    matches!(operator, Operator::Multiply | Operator::Divide)
-                        && matches!(operand.kind, ExprKind::Number(_, None))
-                };
-                first.leading_unit().filter(|_| rest.iter().all(scaled))
-            }
-            _ => None,
-        }
     }
 }

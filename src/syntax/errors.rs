@@ -5,6 +5,8 @@ use std::sync::Arc;
 use pest::Parser;
 use pest::error::{ErrorVariant, InputLocation};
 
+use super::keywords::{is_reserved_statement, statement_words};
+use super::lexer::{self, Class, Lexeme, starts_line};
 use super::units::UNITS;
 use super::{Grammar, Reader, Rule};
 use crate::diag::{Diagnostic, Fallible, Source, Span};
@@ -13,30 +15,6 @@ use crate::limits;
 
 type PestError = pest::error::Error<Rule>;
 
-/// The first twelve are reserved; the rest are keywords only where a statement starts.
-pub const STATEMENT_KEYWORDS: [&str; 20] = [
-    "set",
-    "param",
-    "var",
-    "let",
-    "fn",
-    "output",
-    "constraint",
-    "minimize",
-    "maximize",
-    "check",
-    "use",
-    "drop",
-    "time",
-    "run",
-    "expect",
-    "data",
-    "replay",
-    "otherwise",
-    "plot",
-    "network",
-];
-const RESERVED_KEYWORDS: usize = 12;
 const MOST_ERRORS: usize = 20;
 
 pub(super) fn too_deep(span: &Span) -> Diagnostic {
@@ -47,50 +25,10 @@ pub(super) fn too_deep(span: &Span) -> Diagnostic {
     .hint("name its parts with `let`")
 }
 
-fn is_letter(character: char) -> bool {
-    character.is_alphanumeric() || character == '_'
-}
-
-/// The word or single character that `text` starts with.
-fn leading_token(text: &str) -> &str {
-    let word = text.find(|character| !is_letter(character)).unwrap_or(text.len());
-    &text[..if word > 0 { word } else { text.chars().next().map_or(0, char::len_utf8) }]
-}
-
-/// Words and symbols with their offsets, outside comments and strings.
-fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let mut at = 0;
-    std::iter::from_fn(move || {
-        loop {
-            let (start, token) = (at, leading_token(&text[at..]));
-            at += token.len();
-            match token {
-                "" => return None,
-                "#" => at += text[at..].find('\n').unwrap_or(text.len() - at),
-                "\"" => {
-                    let mut escaped = false;
-                    let closes = |character: char| {
-                        let was_escaped = std::mem::replace(&mut escaped, false);
-                        escaped = character == '\\' && !was_escaped;
-                        character == '\n' || (character == '"' && !was_escaped)
-                    };
-                    at += text[at..].find(closes).map_or(text.len() - at, |offset| offset + 1);
-                    return Some((
-                        at - usize::from(text[..at].ends_with(['"', '\n'])),
-                        &text[start..=start],
-                    ));
-                }
-                _ if token.trim().is_empty() => {}
-                _ => return Some((start, token)),
-            }
-        }
-    })
-}
-
 /// Bounds the parser's recursion before it starts: only brackets and `if` recurse.
 pub(super) fn refuse_deep_nesting(reader: &Reader, text: &str) -> Fallible<()> {
     let (mut depth, mut outer_depths) = (0, Vec::new());
-    for (at, token) in tokens(text) {
+    for Lexeme { start: at, text: token, .. } in lexer::code(text) {
         match token {
             "(" | "[" | "{" => {
                 outer_depths.push(depth);
@@ -99,10 +37,8 @@ pub(super) fn refuse_deep_nesting(reader: &Reader, text: &str) -> Fallible<()> {
             ")" | "]" | "}" => depth = outer_depths.pop().unwrap_or(0),
             "if" => depth += 1,
             "," => depth = outer_depths.last().map_or(0, |outer| outer + 1),
-            _ if outer_depths.is_empty()
-                && STATEMENT_KEYWORDS[..RESERVED_KEYWORDS].contains(&token) =>
-            {
-                depth = 0
+            _ if is_reserved_statement(token) => {
+                depth = outer_depths.last().map_or(0, |outer| outer + 1)
             }
             _ => {}
         }
@@ -113,20 +49,10 @@ pub(super) fn refuse_deep_nesting(reader: &Reader, text: &str) -> Fallible<()> {
     Ok(())
 }
 
-fn starts_line(text: &str, at: usize) -> bool {
-    let before = text[..at].trim_end_matches([' ', '\t']);
-    before.is_empty() || before.ends_with('\n')
-}
-
 /// Parses statement by statement, so that one mistake does not hide the next.
 pub(super) fn each_statement(source: &Arc<Source>, first: &PestError) -> Vec<Diagnostic> {
     let text = &source.text;
-    let begins_statement = |(at, token): &(usize, &str)| {
-        let reserved = STATEMENT_KEYWORDS[..RESERVED_KEYWORDS].contains(token);
-        let unindented = *at == 0 || text[..*at].ends_with('\n');
-        (reserved && starts_line(text, *at)) || (unindented && STATEMENT_KEYWORDS.contains(token))
-    };
-    let starts = tokens(text).filter(begins_statement).map(|(at, _)| at);
+    let starts = lexer::statements(text).into_iter().map(|statement| statement[0].start);
     let cuts: Vec<usize> = std::iter::once(0).chain(starts).chain([text.len()]).collect();
     let fault = |cut: &[usize]| {
         let part = &text[cut[0]..cut[1]];
@@ -149,8 +75,11 @@ pub(super) fn describe(reader: &Reader, text: &str, error: &PestError) -> Diagno
         ErrorVariant::CustomError { .. } => &[],
     };
     let expected = expectation(rules);
-    let found = leading_token(&text[at..]);
-    let previous = tokens(&text[..at]).last();
+    let found = match lexer::lexemes(&text[at..]).next() {
+        Some(Lexeme { class: Class::Quoted, .. }) => "\"",
+        found => found.map_or("", |found| found.text),
+    };
+    let previous = lexer::code(&text[..at]).last().map(|last| (last.start, last.text));
     if found.is_empty() {
         let (start, last) = previous.unwrap_or((0, ""));
         let span = reader.range(start, (start + last.len()).min(text.len()));
@@ -170,13 +99,14 @@ fn expectation(rules: &[Rule]) -> String {
     let mut phrases: Vec<String> = Vec::new();
     for rule in rules {
         let phrase = match rule {
-            Rule::name | Rule::word | Rule::setting | Rule::pattern
+            Rule::name | Rule::word | Rule::port | Rule::setting | Rule::pattern
                 if !rules.contains(&Rule::number) =>
             {
                 "a name"
             }
             Rule::expr | Rule::arith | Rule::number | Rule::binder => "a value",
             Rule::statement | Rule::EOI => "a new statement",
+            Rule::member => "a member of the component",
             Rule::add => "an operator",
             Rule::target => "a library name or a quoted path",
             Rule::string if !rules.contains(&Rule::number) => "quoted text",
@@ -224,14 +154,14 @@ fn advice(found: &str, previous: &str, rules: &[Rule], starts_line: bool) -> Opt
         "&" | "|" | "!" => "write `and`, `or` and `not`".into(),
         "'" | "\"" => "text goes between double quotes, on one line".into(),
         "subject" => "write `constraint NAME: ...`".into(),
-        _ if wants_name && STATEMENT_KEYWORDS.contains(&found) => {
+        _ if wants_name && is_reserved_statement(found) => {
             format!("`{found}` is a keyword; choose another name")
         }
         _ if !found.starts_with(char::is_alphabetic) && rules.contains(&Rule::colon) => {
             "constraints and objectives are named: `constraint cap: x <= 4`".into()
         }
         _ if !found.starts_with(char::is_alphabetic) => return None,
-        _ if starts_line => format!("did you mean `{}`?", nearest(found, STATEMENT_KEYWORDS)?),
+        _ if starts_line => format!("did you mean `{}`?", nearest(found, statement_words())?),
         _ if after_number => {
             let symbols: Vec<&str> = UNITS.iter().map(|unit| unit.symbol).collect();
             format!("write `*` for a product; the units are {}", symbols.join(", "))

@@ -163,6 +163,7 @@ impl Reader<'_> {
             Rule::call => ExprKind::Call(
                 self.name(&parts.required(Rule::name)?),
                 self.items(&mut parts, depth)?,
+                self.settings(&mut parts)?,
             ),
             Rule::square => ExprKind::List(self.items(&mut parts, depth)?),
             Rule::curly => ExprKind::Set(self.items(&mut parts, depth)?),

@@ -1,8 +1,11 @@
 //! Text in, syntax tree out.
 
 pub mod ast;
+mod component;
 mod errors;
 mod expr;
+pub mod keywords;
+pub mod lexer;
 mod statement;
 pub mod units;
 
@@ -13,6 +16,8 @@ use pest::Parser;
 use crate::diag::{Diagnostic, Error, Fallible, Source, Span};
 use crate::limits;
 use ast::{Expr, Statement};
+
+pub use component::RESULT;
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/tsr.pest"]
@@ -111,4 +116,16 @@ impl<'a> Children<'a> {
     fn all(&mut self, rule: Rule) -> Vec<Pair<'a>> {
         self.pairs.extract_if(.., |pair| pair.as_rule() == rule).collect()
     }
+}
+
+/// The `##` lines directly above a statement.
+fn doc_above(statement: &Span) -> String {
+    let before = statement.source.text[..statement.start].trim_end_matches([' ', '\t']);
+    if !before.ends_with('\n') {
+        return String::new();
+    }
+    let comments = before.lines().rev().map_while(|line| line.trim().strip_prefix("##"));
+    let mut lines: Vec<&str> = comments.map(str::trim).collect();
+    lines.reverse();
+    lines.join("\n")
 }

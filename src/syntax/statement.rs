@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ast::*;
 use super::expr::{unescape, unquote};
 use super::units::Dimension;
-use super::{Children, Pair, Reader, Rule, parse_part};
+use super::{Children, Pair, Reader, Rule, doc_above, parse_part};
 use crate::diag::{Diagnostic, Fallible, Span};
 
 const ANNOTATIONS: [(&str, Annotation); 9] = [
@@ -18,6 +18,13 @@ const ANNOTATIONS: [(&str, Annotation); 9] = [
     ("frequency", Annotation::Quantity(Dimension::Frequency)),
     ("speed", Annotation::Quantity(Dimension::Speed)),
     ("power", Annotation::Quantity(Dimension::Power)),
+];
+
+const NATURES: [(Rule, Nature); 4] = [
+    (Rule::kw_state, Nature::State),
+    (Rule::kw_binary, Nature::Binary),
+    (Rule::kw_integer, Nature::Integer),
+    (Rule::kw_steady, Nature::Steady),
 ];
 
 impl Reader<'_> {
@@ -40,7 +47,10 @@ impl Reader<'_> {
                 domain,
                 condition: self.clause(parts, Rule::filter, 0)?,
                 body: self.body(parts)?,
+                is_initial: parts.optional(Rule::kw_initial).is_some(),
             })),
+            Rule::module => Statement::Module(self.names(parts)),
+            Rule::part => Statement::Declare(Arc::new(self.part(doc, domain, parts)?)),
             Rule::objective => Statement::Objective(Arc::new(Objective {
                 name: self.first_name(parts)?,
                 doc,
@@ -106,6 +116,9 @@ impl Reader<'_> {
             Rule::set_decl => Definition::Set(self.exprs(parts, 0)?.pop()),
             Rule::param_decl => Definition::Param(self.exprs(parts, 0)?.pop()),
             Rule::var_decl => Definition::Var(self.variable(parts)?),
+            Rule::input_decl => Definition::Input(Some(self.body(parts)?)),
+            Rule::component => Definition::Component(self.component(parts)?),
+            Rule::interface => Definition::Interface(self.component(parts)?),
             Rule::let_decl => Definition::Let(self.body(parts)?),
             Rule::fn_decl => Definition::Fn(self.names(parts), self.body(parts)?),
             Rule::output_decl => Definition::Output(self.body(parts)?),
@@ -123,9 +136,16 @@ impl Reader<'_> {
     }
 
     fn variable(&self, parts: &mut Children) -> Fallible<Variable> {
+        let mut natures =
+            NATURES.iter().filter_map(|(rule, own)| Some((parts.optional(*rule)?, own)));
+        let (nature, other) = (natures.next().map(|(_, nature)| *nature), natures.next());
+        if let Some((word, _)) = other {
+            let message = "a variable is only one of `state`, `steady`, `binary` and `integer`";
+            return Err(Diagnostic::error(&self.span(&word), message));
+        }
         let mut var = Variable {
             start: self.clause(parts, Rule::start, 0)?,
-            binary: parts.optional(Rule::kw_binary).is_some(),
+            nature: nature.unwrap_or_default(),
             ..Variable::default()
         };
         if let Some(interval) = parts.optional(Rule::interval) {
@@ -153,7 +173,7 @@ impl Reader<'_> {
         }
     }
 
-    fn annotation(&self, pair: Pair) -> Fallible<Annotation> {
+    pub(super) fn annotation(&self, pair: Pair) -> Fallible<Annotation> {
         let name = self.first_name(&mut Children::of(self, pair))?;
         ANNOTATIONS
             .iter()
@@ -179,13 +199,13 @@ impl Reader<'_> {
         Ok(Invocation { target, is_path, settings: self.with_clause(parts)? })
     }
 
-    fn with_clause(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
+    pub(super) fn with_clause(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
         parts
             .optional(Rule::settings)
             .map_or(Ok(Vec::new()), |clause| self.settings(&mut Children::of(self, clause)))
     }
 
-    fn settings(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
+    pub(super) fn settings(&self, parts: &mut Children) -> Fallible<Vec<Setting>> {
         let mut settings: Vec<Setting> = Vec::new();
         for pair in parts.all(Rule::setting) {
             let parts = &mut Children::of(self, pair);
@@ -218,7 +238,7 @@ impl Reader<'_> {
         Ok(Network { name: self.first_name(parts)?, settings: self.settings(parts)?, equipment })
     }
 
-    fn first_name(&self, parts: &mut Children) -> Fallible<Name> {
+    pub(super) fn first_name(&self, parts: &mut Children) -> Fallible<Name> {
         Ok(self.name(&parts.required(Rule::name)?))
     }
 
@@ -230,21 +250,9 @@ impl Reader<'_> {
         Name { text: unquote(pair.as_str()), span: self.span(pair) }
     }
 
-    fn body(&self, parts: &mut Children) -> Fallible<Expr> {
+    pub(super) fn body(&self, parts: &mut Children) -> Fallible<Expr> {
         self.expr(parts.required(Rule::expr)?, 0)
     }
-}
-
-/// The `##` lines directly above a statement.
-fn doc_above(statement: &Span) -> String {
-    let before = statement.source.text[..statement.start].trim_end_matches([' ', '\t']);
-    if !before.ends_with('\n') {
-        return String::new();
-    }
-    let comments = before.lines().rev().map_while(|line| line.trim().strip_prefix("##"));
-    let mut lines: Vec<&str> = comments.map(str::trim).collect();
-    lines.reverse();
-    lines.join("\n")
 }
 
 /// Splits a quoted message into text and `{expression}` parts. Braces around anything else are text.

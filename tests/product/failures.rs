@@ -141,7 +141,7 @@ fn a_run_that_finds_no_solution_is_a_failure_not_bad_input() {
 
 #[test]
 fn check_warns_of_what_is_suspect() {
-    let model = "param idle = 1\nvar x start 1\nvar y\nvar lost\nvar a: angle\nminimize f: abs(x) + y^2\nconstraint steep: 1e9 * x + y == 1\nconstraint wide: a <= 40\noutput o = lost";
+    let model = "param idle = 1\nvar x start 1\nvar y\nvar lost\nvar a: angle\nminimize f: y^2 - abs(x)\nconstraint steep: 1e9 * x + y == 1\nconstraint wide: a <= 40\noutput o = lost";
     let run = Folder::with("m.tsr", model).run("check m.tsr");
     assert_eq!(run.code, Some(0));
     assert_says(

@@ -94,10 +94,12 @@ fn a_solved_input_is_replayed() {
         constraint swing[g in machines, t in T]:
           swings(g, der(omega[g, t]), omega[g, t], pm[g] - pe[g, t] + (if g == 2 then u[t] else 0))
         minimize effort: 100 * sum((p[g] - p_target[g])^2 + (q[g] - q_target[g])^2 for g in machines)
-          + integral(u[t]^2 for t in T)";
-    let result = closing(braked, "--set max_swing=20 --set horizon=1 --set dt=10");
+          + integral(u[t]^2 for t in T)
+        constraint steady[t in T]: abs(omega[2, t] - omega_coi[t]) <= 0.9
+        output fastest = max(abs(omega[2, t] - omega_coi[t]) for t in T)";
+    let result = closing(braked, "--set horizon=1 --set dt=10");
     assert_verdict(&result, "holds", &[]);
-    assert_near(&result["replay"]["swing_deg"], 20.0, 0.05);
+    assert_near(&result["replay"]["fastest"], 0.9, 0.005);
     assert!(numbers(&result["values"]["u"]).iter().any(|u| u.abs() > 0.01));
     assert_says(&result["replay"]["checked"].to_string(), &["the solved `u`"]);
 }
@@ -123,7 +125,8 @@ fn an_oscillation_that_grows_does_not_hold() {
         );
         closing(&equation, "")
     };
-    assert_verdict(&fed(0.1), "does not hold", &["an oscillation grows"]);
+    assert_verdict(&fed(0.1), "does not hold", &["loses step"]);
+    assert_verdict(&fed(0.03), "does not hold", &["an oscillation grows"]);
     assert_verdict(&fed(0.0), "holds", &[]);
     assert_verdict(&fed(-0.1), "holds", &[]);
 }

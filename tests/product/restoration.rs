@@ -250,10 +250,10 @@ fn only_an_exact_order_is_headed_optimal() {
 
 #[test]
 fn a_closing_that_slips_past_the_horizon_is_solved_again_over_a_longer_one() {
-    // After 1.5 s generator 2 is driven ever harder, unless the redispatch lowers it by 20 MW.
+    // Around 1.6 s generator 2 is driven hard, unless the redispatch lowers it by 20 MW.
     let model = "use std.line_closing with dt = 10 ms, horizon = 1 s
         drop swing constraint swing[g in machines, t in T]: swings(g, der(omega[g, t]), omega[g, t],
-          pm[g] - pe[g, t] + (if g == 2 then 5 * max(t - 1.5, 0) * (p[g] - p_target[g] + 0.2) else 0))";
+          pm[g] - pe[g, t] + (if g == 2 then 25 * exp(-((t - 1.6) / 0.15)^2) * (p[g] - p_target[g] + 0.2) else 0))";
     let plan = Folder::with("m.tsr", model)
         .json("restore examples/wscc9.tsr --damaged 8 --closing-model m.tsr");
     let closing = &plan["steps"][0]["closing"];

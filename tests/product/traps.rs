@@ -40,8 +40,10 @@ fn a_free_linear_objective_is_unbounded() {
 
 #[test]
 fn a_stall_names_the_kink() {
-    let folder =
-        Folder::with("m.tsr", "var x start 9 minimize f: abs(x - 1) + abs(x + 2) + abs(x - 5)");
+    let folder = Folder::with(
+        "m.tsr",
+        "var x start 9 minimize f: (x - 1)^2 constraint c: abs(x - 1) + x^2 / 9 >= 2",
+    );
     assert_says(
         &folder.json("solve m.tsr --option max_iter=1")["warnings"].to_string(),
         &["`abs` of variables is not smooth"],

@@ -10,7 +10,7 @@ mod tokens;
 use std::sync::Arc;
 
 use crate::diag::{Diagnostic, Error, Source};
-use crate::syntax;
+use crate::syntax::{self, lexer};
 
 /// Formats a file. Line breaks inside a statement stay where the author put them.
 pub fn format(source: &Arc<Source>) -> Result<String, Error> {
@@ -18,11 +18,18 @@ pub fn format(source: &Arc<Source>) -> Result<String, Error> {
     syntax::parse(source)?;
     let verified = tokens::read(&source.text).and_then(|before| {
         let text = lines::lay_out(&before);
-        tokens::same(&before, &tokens::read(&text)?).then_some(text)
+        (tokens::same(&before, &tokens::read(&text)?) && comments(&source.text).eq(comments(&text)))
+            .then_some(text)
     });
     verified.ok_or_else(|| {
         Diagnostic::plain(format!("{}: formatting would change the meaning", source.name))
             .hint("this is a bug in tsrc; the file is left as it is")
             .into()
     })
+}
+
+/// Each comment, with the number of lexemes before it.
+fn comments(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let all = lexer::lexemes(text).enumerate();
+    all.filter(|(_, own)| own.class == lexer::Class::Comment).map(|(at, own)| (at, own.text.trim()))
 }

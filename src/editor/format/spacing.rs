@@ -4,7 +4,12 @@ use super::tokens::Token;
 use crate::syntax::Rule;
 
 pub fn between(left: &Token, right: &Token) -> bool {
-    let is_block = |brace: &Token| matches!(brace.parent, Some(Rule::network | Rule::equipment));
+    let is_block = |brace: &Token| {
+        matches!(
+            brace.parent,
+            Some(Rule::network | Rule::equipment | Rule::component | Rule::interface)
+        )
+    };
     match (left.rule, right.rule) {
         // Joined, the dot would become part of another token.
         (Rule::digits, Rule::dot) => true,
@@ -17,7 +22,10 @@ pub fn between(left: &Token, right: &Token) -> bool {
         (Rule::dot | Rule::power | Rule::range, _) | (_, Rule::dot | Rule::power | Rule::range) => {
             false
         }
-        (_, Rule::open_paren) => !matches!(right.parent, Some(Rule::call | Rule::fn_decl)),
+        (_, Rule::open_paren) => {
+            !matches!(right.parent, Some(Rule::call | Rule::fn_decl | Rule::component))
+        }
+        (Rule::kw_part, Rule::open_square) => true,
         (_, Rule::open_square) => !matches!(right.parent, Some(Rule::index | Rule::domain)),
         _ => true,
     }

@@ -1,9 +1,9 @@
 use std::time::{Duration, Instant};
 
-use super::{format, tokens};
+use super::{comments, format, tokens};
+use crate::check::library;
 use crate::diag::Source;
 use crate::limits;
-use crate::model::library;
 use crate::syntax::Rule;
 
 fn formatted(text: &str) -> String {
@@ -106,8 +106,10 @@ fn the_safety_check_sees_changed_tokens_and_comments() {
     let same = |a, b| tokens::same(&tokens::read(a).unwrap(), &tokens::read(b).unwrap());
     assert!(same("set I=1..5#a", "set I = 1 .. 5  #a\n"));
     assert!(!same("set I = 1. ..5", "set I = 1...5"));
-    assert!(!same("var x # a", "var x"));
-    assert!(!same("var x # a", "# a\nvar x"));
+    let same_comments = |a, b| comments(a).eq(comments(b));
+    assert!(same_comments("var x#a", "var x  #a\n"));
+    assert!(!same_comments("var x # a", "var x"));
+    assert!(!same_comments("var x # a", "# a\nvar x"));
 }
 
 #[test]

@@ -29,10 +29,6 @@ impl Token<'_> {
     pub fn gap_lines(&self) -> impl Iterator<Item = &str> {
         self.gap.split('\n').map(str::trim)
     }
-
-    fn comments(&self) -> impl Iterator<Item = &str> {
-        self.gap_lines().filter(|line| !line.is_empty())
-    }
 }
 
 /// The last token is the end of the file, whose gap holds the final comments.
@@ -67,12 +63,11 @@ pub fn read(text: &str) -> Option<Vec<Token<'_>>> {
     Some(tokens)
 }
 
-/// Whether two files have the same tokens, in the same tree, with the same comments between them.
+/// Whether two files have the same tokens, in the same tree.
 pub fn same(left: &[Token], right: &[Token]) -> bool {
     let alike = |(a, b): (&Token, &Token)| {
         (a.rule, a.text, a.parent, a.depth, a.shared_depth)
             == (b.rule, b.text, b.parent, b.depth, b.shared_depth)
-            && a.comments().eq(b.comments())
     };
     left.len() == right.len() && left.iter().zip(right).all(alike)
 }

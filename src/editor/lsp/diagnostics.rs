@@ -8,9 +8,9 @@ use lsp_types::{DiagnosticRelatedInformation, DiagnosticSeverity};
 
 use super::document::Document;
 use super::library_cache::LibraryCache;
+use crate::check::{self, names::identity};
 use crate::diag::{Diagnostic, Severity, Span};
-use crate::editor::names::outline::{Outline, identity};
-use crate::model;
+use crate::editor::names::outline::Outline;
 
 /// More than anyone reads, and few enough to place quickly in a generated file.
 const MOST_SHOWN: usize = 200;
@@ -20,7 +20,7 @@ pub fn of(document: &Document, cache: &LibraryCache) -> Vec<lsp_types::Diagnosti
     if document.source.library {
         return Vec::new();
     }
-    let found = match model::load_source(document.source.clone()) {
+    let found = match check::load_source(document.source.clone()) {
         Ok(model) => [model.warnings, model.lints].concat(),
         Err(error) => error.0,
     };

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
+use crate::check::library;
 use crate::diag::Source;
 use crate::input::write_atomically;
-use crate::model::library;
 
 pub struct LibraryCache {
     /// `None` where the environment names no cache directory.

@@ -16,7 +16,7 @@ use lsp_server::{ErrorCode, Message};
 use lsp_types::notification::{Exit, Notification};
 use serde_json::json;
 
-use super::Fields;
+use crate::check::Equipment;
 use crate::diag::{Diagnostic, Error};
 use library_cache::LibraryCache;
 use server::Server;
@@ -24,9 +24,11 @@ use server::Server;
 /// Large enough to show whether another edit is waiting behind the one being read.
 const INPUT_BUFFER_BYTES: usize = 1 << 20;
 
-/// Serves one editor until it leaves. `fields` has each kind of equipment with its field names.
-pub fn serve(fields: &Fields) -> Result<(), Error> {
-    let server = Server::new(fields, LibraryCache::for_user());
+/// Serves one editor until it leaves.
+pub fn serve() -> Result<(), Error> {
+    let fields =
+        Equipment::ALL.map(|own| (own.noun(), own.fields().map(|(name, _)| name).collect()));
+    let server = Server::new(&fields, LibraryCache::for_user());
     converse(server, io::stdin().lock(), io::stdout().lock())
         .map_err(|error| Diagnostic::plain(format!("the language server stopped: {error}")).into())
 }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::lexer::{self, Class, Lexeme};
 use super::locals::{self, Local};
 use super::outline;
 use crate::diag::Source;
+use crate::syntax::lexer::{self, Class, Lexeme};
 use crate::syntax::{self, ast::Statement};
 
 pub enum Role<'a> {
@@ -20,6 +20,8 @@ pub enum Role<'a> {
     Setting(Arc<Source>),
     /// A name after `drop`, or in `dual(...)`.
     Constraint,
+    /// A name after `is`.
+    Interface,
     /// A name after a dot.
     Member(Owner<'a>),
     AfterNumber,
@@ -45,6 +47,8 @@ pub struct Cursor<'a> {
     pub word: Range<usize>,
     pub is_call: bool,
     pub locals: Vec<Local<'a>>,
+    /// That of the component that the position is in.
+    pub interface: Option<&'a str>,
 }
 
 impl<'a> Cursor<'a> {
@@ -65,8 +69,11 @@ impl<'a> Cursor<'a> {
         let word = touched.map_or(offset..offset, |lexeme| lexeme.start..lexeme.end());
         let before = &statement[..statement.partition_point(|lexeme| lexeme.start < word.start)];
         let is_call = text[word.end..].starts_with('(');
-        let cursor =
-            |role, word| Some(Self { role, word, is_call, locals: locals::at(statement, offset) });
+        let kind = lexer::unbracketed(statement).skip_while(|(_, own)| own.text != "is").nth(1);
+        let interface = kind.map(|(_, own)| own.text).filter(|_| lexer::has_members(statement));
+        let cursor = |role, word| {
+            Some(Self { role, word, is_call, interface, locals: locals::at(statement, offset) })
+        };
 
         if touched.is_some_and(|lexeme| lexeme.class == Class::Comment) {
             return None;
@@ -86,11 +93,15 @@ impl<'a> Cursor<'a> {
             [] => Role::Statement,
             _ if text[..word.start].ends_with('\n') => Role::Statement,
             [keyword, .., name, dot]
-                if [keyword.text, name.text, dot.text] == ["replay", "replay", "."] =>
+                if matches!(
+                    [keyword.text, name.text, dot.text],
+                    ["replay", "replay" | "later", "."]
+                ) =>
             {
                 Role::Member(Owner::Replay(named_model()?))
             }
             [owner @ .., dot] if dot.text == "." => Role::Member(owner_of(owner)),
+            [keyword, .., is] if (keyword.text, is.text) == ("component", "is") => Role::Interface,
             [keyword, ..] if keyword.text == "drop" => Role::Constraint,
             [.., function, bracket] if (function.text, bracket.text) == ("dual", "(") => {
                 Role::Constraint
@@ -98,7 +109,7 @@ impl<'a> Cursor<'a> {
             [keyword] if !matches!(keyword.text, "check" | "expect" | "otherwise") => {
                 Role::Declared(keyword.text)
             }
-            [keyword, ..] if starts_setting(before) => {
+            [keyword, ..] if keyword.text != "part" && starts_setting(before) => {
                 Role::Setting(if keyword.text == "otherwise" {
                     source.clone()
                 } else {

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::cursor::{Cursor, Owner, Role};
-use super::keywords::{CLAUSES, RESERVED_STATEMENTS, SOFT_STATEMENTS};
 use super::locals::Local;
 use super::scope::{Scope, Symbol};
 use super::{members, outline};
+use crate::check::{builtins, library};
 use crate::diag::{Source, Span};
 use crate::editor::Fields;
-use crate::model::{builtins, library};
+use crate::syntax::ast::{Component, Declaration};
+use crate::syntax::keywords::{CLAUSES, RESERVED_STATEMENTS, SOFT_STATEMENTS};
 use crate::syntax::units::UNITS;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,9 +55,9 @@ impl Entry {
 
     fn of_symbol(symbol: &Symbol) -> Self {
         let kind = match symbol.keyword {
+            "fn" | "component" | "interface" => Kind::Function,
             _ if !symbol.is_value() => Kind::Constraint,
-            "fn" => Kind::Function,
-            "var" | "let" | "output" => Kind::Variable,
+            "var" | "state" | "let" | "input" | "part" | "output" => Kind::Variable,
             _ => Kind::Data,
         };
         let summary = format!("{} {}", symbol.keyword, symbol.head);
@@ -64,6 +65,14 @@ impl Entry {
             definition: Some(symbol.name.clone()),
             statement: Some(symbol.statement.clone()),
             ..Self::new(symbol.name.text(), kind, summary, &symbol.doc)
+        }
+    }
+
+    fn of_member(member: &Arc<Declaration>) -> Self {
+        let summary = format!("{} {}", member.definition.keyword(), member.name.text);
+        Self {
+            definition: Some(member.name.span.clone()),
+            ..Self::new(&member.name.text, Kind::Variable, summary, &member.doc)
         }
     }
 
@@ -137,7 +146,10 @@ fn entries(cursor: &Cursor, source: &Arc<Source>, fields: &Fields) -> Vec<Entry>
                 .map(|symbol| Entry::of_symbol(symbol).suggested_if(symbol.is_setting()))
                 .collect()
         }
-        Role::Constraint => symbols(&scope(), |symbol| !symbol.is_value()),
+        Role::Constraint => {
+            symbols(&scope(), |symbol| !symbol.is_value() && symbol.keyword != "interface")
+        }
+        Role::Interface => symbols(&scope(), |symbol| symbol.keyword == "interface"),
         Role::Member(owner) => members_of(owner, &cursor.locals, &scope(), fields),
         Role::AfterNumber => units().chain(clauses()).collect(),
         Role::Value => values(cursor, source, &scope()),
@@ -151,12 +163,14 @@ fn symbols(scope: &Scope, wanted: impl Fn(&Symbol) -> bool) -> Vec<Entry> {
 fn values(cursor: &Cursor, source: &Arc<Source>, scope: &Scope) -> Vec<Entry> {
     let locals = cursor.locals.iter().map(|local| Entry::of_local(local, source));
     let constants =
-        builtins::VALUES.iter().map(|(name, doc)| Entry::new(name, Kind::Data, *name, doc));
+        builtins::VALUES.iter().map(|(_, name, doc)| Entry::new(name, Kind::Data, *name, doc));
     let functions = builtins::FUNCTIONS.iter().map(|function| {
         Entry::new(function.name, Kind::Function, format!("{}(...)", function.name), function.doc)
     });
     let declared = symbols(scope, Symbol::is_value);
-    locals.chain(declared).chain(constants).chain(functions).chain(clauses()).collect()
+    let given = cursor.interface.and_then(|name| members::ports_of(name, true, scope));
+    let given = given.into_iter().flat_map(Component::declarations).map(Entry::of_member);
+    locals.chain(given).chain(declared).chain(constants).chain(functions).chain(clauses()).collect()
 }
 
 fn clauses() -> impl Iterator<Item = Entry> {
@@ -175,6 +189,9 @@ fn units() -> impl Iterator<Item = Entry> {
 fn members_of(owner: &Owner, locals: &[Local], scope: &Scope, fields: &Fields) -> Vec<Entry> {
     if let Some(model) = members::model(owner, scope) {
         return symbols(&Scope::of(&model), |symbol| symbol.is_value() && symbol.keyword != "fn");
+    }
+    if let Some(component) = members::component(owner, scope) {
+        return component.declarations().map(Entry::of_member).collect();
     }
     let known = members::equipment(owner, locals, scope)
         .and_then(|equipment| fields.iter().find(|(kind, _)| *kind == equipment));

@@ -1,6 +1,6 @@
 //! The indices and arguments that are in force at a place in a statement.
 
-use super::lexer::{Class, Lexeme};
+use crate::syntax::lexer::{Class, Lexeme, has_members};
 
 pub struct Local<'a> {
     pub name: Lexeme<'a>,
@@ -20,8 +20,10 @@ struct Bracket<'a> {
 /// Innermost first. A `for` binds in the whole of its bracket, and a domain in the whole statement.
 pub fn at<'a>(statement: &[Lexeme<'a>], offset: usize) -> Vec<Local<'a>> {
     let keyword = statement.first().map_or("", |first| first.text);
-    let domain_at = if matches!(keyword, "check" | "expect" | "replay") { 1 } else { 2 };
-    let (mut found, mut open) = (Vec::new(), Vec::<Bracket>::new());
+    let is_unnamed = statement.get(1).is_some_and(|second| second.text == "[");
+    let domain_at =
+        if is_unnamed || matches!(keyword, "check" | "expect" | "replay") { 1 } else { 2 };
+    let (mut found, mut open) = (members(statement), Vec::<Bracket>::new());
     for (at, lexeme) in statement.iter().enumerate() {
         if lexeme.opens() {
             let is_domain = at == domain_at && (lexeme.text == "[" || keyword == "fn");
@@ -49,6 +51,28 @@ pub fn at<'a>(statement: &[Lexeme<'a>], offset: usize) -> Vec<Local<'a>> {
     let unclosed = open.into_iter().rev().filter(|bracket| bracket.start < offset);
     found.extend(unclosed.flat_map(|bracket| bracket.locals));
     found.sort_by_key(|local| std::cmp::Reverse(local.name.start));
+    found
+}
+
+/// The params and members that a component declares.
+fn members<'a>(statement: &[Lexeme<'a>]) -> Vec<Local<'a>> {
+    let (mut found, mut depth, mut is_list) = (Vec::new(), 0, false);
+    for pair in statement.windows(2).filter(|_| has_members(statement)) {
+        depth += i32::from(pair[0].opens()) - i32::from(pair[0].closes());
+        let declares = match pair[0].text {
+            _ if depth != 1 => false,
+            word @ ("(" | "input" | "output" | "var" | "state" | "let" | "part") => {
+                is_list = matches!(word, "(" | "input" | "output");
+                true
+            }
+            "," => is_list,
+            _ => false,
+        };
+        found.extend(
+            (declares && pair[1].class == Class::Word)
+                .then_some(Local { name: pair[1], set: None }),
+        );
+    }
     found
 }
 

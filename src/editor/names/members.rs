@@ -7,7 +7,7 @@ use super::locals::Local;
 use super::outline;
 use super::scope::Scope;
 use crate::diag::Source;
-use crate::syntax::ast::{Definition, Expr, ExprKind, Items};
+use crate::syntax::ast::{Component, Definition, Expr, ExprKind, Items};
 
 /// Sets may be defined in a cycle while they are being typed.
 const LONGEST_CHAIN: usize = 16;
@@ -20,6 +20,28 @@ pub fn model(owner: &Owner, scope: &Scope) -> Option<Arc<Source>> {
             Definition::Run(invocation) => outline::open(invocation),
             _ => None,
         },
+        _ => None,
+    }
+}
+
+/// The members of the interface, or else the component, of this name.
+pub fn ports_of<'a>(name: &str, is_interface: bool, scope: &'a Scope) -> Option<&'a Component> {
+    scope.symbols.iter().filter(|symbol| symbol.name.text() == name).find_map(|symbol| match symbol
+        .definition()?
+    {
+        Definition::Interface(own) if is_interface => Some(own),
+        Definition::Component(own) if !is_interface => Some(own),
+        _ => None,
+    })
+}
+
+/// What is behind `unit[g, t].`.
+pub fn component<'a>(owner: &Owner, scope: &'a Scope) -> Option<&'a Component> {
+    let (Owner::Name(name) | Owner::Element(name)) = owner else { return None };
+    let Definition::Part(part) = scope.value(name)?.definition()? else { return None };
+    match (&part.kind, &part.component.kind) {
+        (Some(kind), _) => ports_of(&kind.text, true, scope),
+        (None, ExprKind::Call(called, ..)) => ports_of(&called.text, false, scope),
         _ => None,
     }
 }

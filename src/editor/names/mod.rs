@@ -1,12 +1,10 @@
 //! Text and a position in, the names that may stand there out.
 //!
-//! This works from syntax and not from a checked model, because a file that is being typed seldom
-//! loads, and the library's building blocks never load alone.
+//! The names come from the compiler's own resolver. It is given whatever of a file can be parsed,
+//! because a file that is being typed seldom parses whole.
 
 mod cursor;
 mod entries;
-pub mod keywords;
-mod lexer;
 mod locals;
 mod members;
 pub mod outline;

@@ -1,39 +1,25 @@
 //! The statements of a file that can be understood, and the files that they name.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::lexer::{self, Lexeme};
-use crate::diag::{Source, Span};
-use crate::input;
-use crate::model::library;
+use crate::check::names::{Files, identity};
+use crate::diag::{Error, Source};
 use crate::syntax;
 use crate::syntax::ast::{Definition, Invocation, Statement};
+use crate::syntax::lexer::{self, Lexeme};
 
 pub struct Outline {
     pub source: Arc<Source>,
     pub statements: Vec<Statement>,
-    extents: Vec<Range<usize>>,
 }
 
 impl Outline {
     pub fn of(source: &Arc<Source>) -> Self {
-        let pieces = lexer::statements(&source.text);
-        let statements = syntax::parse(source)
-            .or_else(|_| syntax::parse(&without_faults(source, &pieces)))
-            .unwrap_or_default();
-        let extents = pieces.iter().map(|piece| lexer::extent(piece)).collect();
-        Self { source: source.clone(), statements, extents }
-    }
-
-    /// The whole statement that holds the byte at `offset`.
-    pub fn statement_at(&self, offset: usize) -> Span {
-        let at = self.extents.partition_point(|extent| extent.end <= offset);
-        let extent = self.extents.get(at).cloned().unwrap_or_default();
-        Span::new(&self.source, extent.start, extent.end)
+        Self { source: source.clone(), statements: parse_sound_part(source).unwrap_or_default() }
     }
 
     /// The models that it uses, runs or replays.
@@ -66,6 +52,15 @@ impl Outline {
     }
 }
 
+pub fn parse_sound_part(source: &Arc<Source>) -> Result<Vec<Statement>, Error> {
+    let mended = || syntax::parse(&without_faults(source, &lexer::statements(&source.text)));
+    Ok(syntax::parse(source).or_else(|_| mended()).unwrap_or_default())
+}
+
+pub fn open(invocation: &Invocation) -> Option<Arc<Source>> {
+    Some(Files::new(|_| Ok(Vec::new())).open(invocation).ok()?.source)
+}
+
 /// A copy with what does not parse blanked out, so that every offset stays as it was.
 fn without_faults(source: &Source, statements: &[Vec<Lexeme>]) -> Arc<Source> {
     let parses = |lexemes: &&[Lexeme]| {
@@ -84,23 +79,6 @@ fn without_faults(source: &Source, statements: &[Vec<Lexeme>]) -> Arc<Source> {
         text.replace_range(fault.clone(), &" ".repeat(fault.len()));
     }
     Arc::new(Source { name: source.name.clone(), text, library: source.library })
-}
-
-/// The same for every spelling of one file's path.
-pub fn identity(source: &Source) -> PathBuf {
-    let path = Path::new(&source.name);
-    let canonical = if source.library { None } else { path.canonicalize().ok() };
-    canonical.unwrap_or_else(|| path.to_owned())
-}
-
-pub fn open(invocation: &Invocation) -> Option<Arc<Source>> {
-    let target = &invocation.target;
-    if !invocation.is_path {
-        return library::find(&target.text).ok().map(|file| file.source.clone());
-    }
-    let path = Path::new(&target.span.source.name).parent()?.join(&target.text);
-    let text = path.is_file().then(|| input::read_text(&path).ok())??;
-    Some(Source::new(path.display().to_string(), text))
 }
 
 /// A file's own doc: its leading `##` block.

@@ -78,6 +78,7 @@ pub(super) fn generators(table: &Table, base_mva: f64) -> Result<Vec<Generator>,
             vset,
             // MATPOWER never uses this column, so exporters fill it with 0 or NaN.
             mbase: if mbase > 0.0 && mbase.is_finite() { mbase } else { base_mva },
+            attached: Vec::new(),
             source_x: None,
             cost: None,
             reactive_cost: None,

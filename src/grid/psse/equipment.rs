@@ -102,6 +102,7 @@ impl Reader<'_> {
             qmin: power(5, "QB", -9999.0)?,
             vset: record.number(6, "VS", 1.0)?,
             mbase,
+            attached: Vec::new(),
             source_x: Some(record.number(10 + shift, "ZX", 1.0)? * base_mva / mbase),
             in_service: record.in_service(14 + shift)?,
             pmax: power(16 + shift, "PT", 9999.0)?,

@@ -3,23 +3,21 @@
 mod playback;
 mod resample;
 
-use serde_json::{Map, Value as Json};
-
-use super::supply::Supplied;
-use super::value::{Frame, Value};
-use super::{Inputs, Instance};
+use super::eval::{Inputs, Instance};
+use super::value::{Frame, Supplied, Value};
+use crate::check::{
+    DeclId, Definition, Expr, ExprKind, Field, Items, Local, Origin, Replay, Setting,
+};
 use crate::diag::Fallible;
-use crate::model::{DeclId, Replay};
-use crate::syntax::ast::{Definition, Expr, ExprKind, Items, Setting};
 
-pub use playback::{Grid, Limits, Line, Playback, Subject};
+pub use playback::{Limits, Playback, Subject};
 
 impl<'m> Instance<'m> {
     /// One frame for each run of the replay.
     fn replay_frames(&mut self, replay: &'m Replay) -> Fallible<Vec<Frame<'m>>> {
-        let (_, all) = self.domain(&Self::root_frame(replay.scope), &replay.syntax.domain)?;
+        let (_, all) = self.domain(&Frame::ROOT, &replay.domain)?;
         Ok(all.map_or(Vec::new(), |all| {
-            (0..all.len as u32).map(|row| self.graph.subframe(&all, vec![row]).0).collect()
+            (0..all.len as u32).map(|row| self.build.graph.subframe(&all, vec![row]).0).collect()
         }))
     }
 
@@ -31,13 +29,11 @@ impl<'m> Instance<'m> {
     ) -> Fallible<Vec<Inputs>> {
         let mut runs = Vec::new();
         for frame in self.replay_frames(replay)? {
-            let settings = replay.syntax.model.settings.iter().chain(changes);
+            let settings = replay.settings.iter().chain(changes);
             let mut inputs = self.inputs_for(&replay.model, settings, &frame)?;
             for &id in &replay.inherited {
-                let solved = replay.model.decls[id].inherited.map(|solved| self.declared(solved));
-                inputs
-                    .supplied
-                    .extend(solved.transpose()?.map(|value| (id, Supplied::Value(value))));
+                let Origin::Inherited(solved) = replay.model.decls[id].origin else { continue };
+                inputs.supplied.insert(id, Supplied::Value(self.declared(solved)?));
             }
             for (id, value) in self.tabulated()? {
                 let is_added = !replay.is_base[self.model.decls[id].scope];
@@ -53,9 +49,8 @@ impl<'m> Instance<'m> {
     /// The data over time that was given point by point, so that no formula gives it on another grid.
     fn tabulated(&mut self) -> Fallible<Vec<(DeclId, Supplied)>> {
         let mut found = Vec::new();
-        for (id, decl) in self.model.decls.iter().enumerate() {
-            let given =
-                decl.setting.as_ref().map(|setting| &setting.syntax).or(decl.default_value());
+        for (id, decl) in self.model.decls.iter_enumerated() {
+            let given = decl.setting.as_ref().or(decl.default_value());
             let is_listed =
                 given.is_some_and(|given| matches!(given.kind, ExprKind::List(Items::Listed(_))));
             if decl.timed
@@ -72,12 +67,13 @@ impl<'m> Instance<'m> {
     fn with_runs<T>(
         &mut self,
         (replay, run): (&'m Replay, usize),
-        named: &mut [(&'static str, &mut Option<Instance<'m>>)],
+        runs: [&mut Option<Instance<'m>>; 2],
         read: impl FnOnce(&mut Self, &Frame<'m>) -> Fallible<T>,
     ) -> Fallible<T> {
         let mut frame = self.replay_frames(replay)?.swap_remove(run);
         let first = self.runs.len();
-        let mut lent: Vec<_> = named.iter_mut().filter(|(_, run)| run.is_some()).collect();
+        let mut lent: Vec<_> =
+            replay.runs.iter().zip(runs).filter(|(_, run)| run.is_some()).collect();
         for (name, run) in &mut lent {
             frame.locals.push((name, Value::Run(self.runs.len())));
             self.runs.extend(run.take());
@@ -86,7 +82,7 @@ impl<'m> Instance<'m> {
         // Reading may have begun runs of the model's own, which must keep their places.
         for ((_, run), place) in lent.into_iter().zip(first..) {
             let stand_in = Instance::bare(self.model, self.inputs.clone());
-            **run = Some(std::mem::replace(&mut self.runs[place], stand_in));
+            *run = Some(std::mem::replace(&mut self.runs[place], stand_in));
         }
         result
     }
@@ -96,10 +92,9 @@ impl<'m> Instance<'m> {
         &mut self,
         (replay, run): (&'m Replay, usize),
         condition: &'m Expr,
-        [simulated, later]: [&mut Option<Instance<'m>>; 2],
+        runs: [&mut Option<Instance<'m>>; 2],
     ) -> Fallible<bool> {
-        let named = &mut [("replay", simulated), ("later", later)];
-        self.with_runs((replay, run), named, |instance, frame| {
+        self.with_runs((replay, run), runs, |instance, frame| {
             Ok(instance.data_condition(condition, frame)?.at(0) != 0.0)
         })
     }
@@ -108,17 +103,15 @@ impl<'m> Instance<'m> {
     pub fn replay_report(
         &mut self,
         (replay, run): (&'m Replay, usize),
-        [simulated, later]: [&mut Option<Instance<'m>>; 2],
-    ) -> Fallible<Map<String, Json>> {
-        let named = &mut [("replay", simulated), ("later", later)];
-        self.with_runs((replay, run), named, |instance, frame| {
+        runs: [&mut Option<Instance<'m>>; 2],
+    ) -> Fallible<Vec<(&'m str, Value)>> {
+        self.with_runs((replay, run), runs, |instance, frame| {
             let is_absent =
-                |name: &str| ["replay", "later"].contains(&name) && frame.local(name).is_none();
-            let mut report = Map::new();
-            for Setting { name, value } in &replay.syntax.report {
+                |local: &Local| replay.runs.contains(local) && frame.local(local).is_none();
+            let mut report = Vec::new();
+            for Field { name, value } in &replay.report {
                 if !value.mentions(is_absent) {
-                    let value = instance.eval(value, frame)?;
-                    report.insert(name.text.clone(), instance.json_of(&value, 0));
+                    report.push((name.text.as_str(), instance.eval(value, frame)?));
                 }
             }
             Ok(report)
@@ -127,8 +120,8 @@ impl<'m> Instance<'m> {
 
     /// For each variable of a run, the declaration of the solved model that it stands for, if any.
     pub fn solved_declaration(&self, replay: &Replay, variable: usize) -> Option<DeclId> {
-        let own = self.layout.declaration_of(variable)?;
-        replay.counterparts.iter().position(|counterpart| *counterpart == Some(own))
+        let own = self.build.layout.declaration_of(variable)?;
+        replay.counterparts.position(|counterpart| *counterpart == Some(own))
     }
 
     /// The solved values of the variable `id` at the indices that it has in a run, and its first place there.
@@ -137,8 +130,8 @@ impl<'m> Instance<'m> {
         (replay, id): (&Replay, DeclId),
         run: &Instance,
     ) -> Option<(usize, Vec<f64>)> {
-        let block = run.layout.block_of(replay.counterparts[id]?)?;
-        matches!(self.model.decls[id].syntax.definition, Definition::Var(_)).then_some(())?;
+        let block = run.build.layout.block_of(replay.counterparts[id]?)?;
+        matches!(self.model.decls[id].definition, Definition::Var(_)).then_some(())?;
         let value = self.declared(id).ok()?;
         let values = resample::at_domain(&value, &block.domain)?;
         Some((block.first, values))

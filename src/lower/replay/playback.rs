@@ -5,26 +5,16 @@
 
 use std::rc::Rc;
 
-use super::resample::{at_keys, time_index};
+use super::resample::at_keys;
+use crate::check::{ConstraintId, DeclId, Definition, Replay};
+use crate::data::{Data, Domain, Grid, key_bits};
 use crate::diag::{Diagnostic, Fallible};
-use crate::lower::arrays::Array;
-use crate::lower::column::{Data, key_bits};
-use crate::lower::layout::Role;
-use crate::lower::phasor::Phasor;
-use crate::lower::sets::Domain;
-use crate::lower::value::{Real, Value};
-use crate::lower::{Instance, Layout};
-use crate::model::{DeclId, Replay};
+use crate::lower::build::{Layout, Line, Role};
+use crate::lower::constraints::Lowering;
+use crate::lower::eval::Instance;
+use crate::lower::graph::{Phasor, Real};
+use crate::lower::value::{Array, Frame, Value};
 use crate::nlp::Problem;
-use crate::syntax::ast::Definition;
-
-/// A grid in place of the model's own, with the same start and events.
-#[derive(Clone, Copy)]
-pub struct Grid {
-    pub step: f64,
-    /// `None` keeps the model's end.
-    pub end: Option<f64>,
-}
 
 pub struct Playback<'m> {
     replay: &'m Replay,
@@ -34,22 +24,13 @@ pub struct Playback<'m> {
     /// The run that any other trajectory is read from.
     current: usize,
     reads_current: bool,
-    pub grid: Option<Grid>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Subject {
-    Constraint(usize),
+    Constraint(ConstraintId),
     /// The bounds of a variable over time.
     Bounds(DeclId),
-}
-
-/// One quantity's variables in order of time, and those of its rate if that is used.
-#[derive(Default)]
-pub struct Line {
-    pub variables: Vec<u32>,
-    pub times: Vec<f64>,
-    pub rates: Option<Vec<u32>>,
 }
 
 pub struct Limits {
@@ -85,13 +66,18 @@ fn run_of(members: &Domain, domain: &Domain, entry: usize) -> Option<usize> {
 }
 
 impl<'m> Instance<'m> {
+    /// Every quantity over time in the `problem` that this instance was lowered to.
+    pub fn lines(&self, problem: &Problem) -> Vec<Line> {
+        self.build.lines(problem)
+    }
+
     /// The variables over time that have a bound, as declarations. The instance must have been lowered to `problem`.
     pub fn bounded_trajectories(&self, problem: &Problem) -> Vec<DeclId> {
         let is_bounded = |at: usize| {
             problem.bounds.lower[at].is_finite() || problem.bounds.upper[at].is_finite()
         };
         let blocks =
-            self.layout.variables.iter().filter(|block| time_index(&block.domain).is_some());
+            self.build.layout.variables.iter().filter(|block| block.domain.time_index().is_some());
         let bounded =
             blocks.filter(|block| (block.first..block.first + block.domain.len()).any(is_bounded));
         bounded
@@ -106,54 +92,46 @@ impl<'m> Instance<'m> {
         grid: Option<Grid>,
         subjects: &[Subject],
     ) -> Fallible<Limits> {
-        let (members, _) = self.domain(&Self::root_frame(replay.scope), &replay.syntax.domain)?;
+        let (members, _) = self.domain(&Frame::ROOT, &replay.domain)?;
         let mut again = Instance::new(self.model, self.inputs.clone())?;
         again.inputs.supplied.extend(self.tabulated()?);
-        for (id, decl) in self.model.decls.iter().enumerate() {
-            let block = self.layout.block_of(id);
-            if block.is_some_and(|block| time_index(&block.domain).is_none()) {
+        for (id, decl) in self.model.decls.iter_enumerated() {
+            let block = self.build.layout.block_of(id);
+            if block.is_some_and(|block| block.domain.time_index().is_none()) {
                 again.values[id] = Some(self.declared(id)?);
             } else if !decl.timed {
                 again.values[id].clone_from(&self.values[id]);
             }
         }
         let (own_runs, lent) = (std::mem::take(&mut self.runs), std::mem::take(runs));
-        again.runs = own_runs;
+        (again.runs, again.other_grid) = (own_runs, grid);
         again.playback = Some(Box::new(Playback {
             replay,
             runs: lent,
             members: members.clone(),
             current,
             reads_current: false,
-            grid,
         }));
         let faults = again.lower_subjects(subjects);
-        let problem = again.finish_problem();
+        let problem = again.build.finish(&again.timekeeper());
         self.runs = std::mem::take(&mut again.runs);
         let spans_runs = again.playback.take().is_some_and(|playback| {
             *runs = playback.runs;
             !playback.reads_current
         });
         let problem = problem?;
-        let lines = again.lines(&problem);
-        Ok(Limits { problem, layout: again.layout, lines, faults, spans_runs, members })
+        let lines = again.build.lines(&problem);
+        Ok(Limits { problem, layout: again.build.layout, lines, faults, spans_runs, members })
     }
 
     fn lower_subjects(&mut self, subjects: &[Subject]) -> Vec<(Subject, Diagnostic)> {
-        let mut faults = Vec::new();
-        for constraint in 0..self.model.constraints.len() {
-            let subject = Subject::Constraint(constraint);
-            if subjects.contains(&subject) {
-                faults
-                    .extend(self.lower_constraint(constraint).err().map(|fault| (subject, fault)));
-            } else {
-                self.skip_constraint(constraint);
-            }
-        }
+        let (mut faults, mut lowering) = (Vec::new(), Lowering::new(self));
         for subject in subjects {
-            if let Subject::Bounds(id) = subject {
-                faults.extend(self.declared(*id).err().map(|fault| (*subject, fault)));
-            }
+            let outcome = match subject {
+                Subject::Constraint(id) => lowering.constraint(*id),
+                Subject::Bounds(id) => lowering.instance.declared(*id).map(drop),
+            };
+            faults.extend(outcome.err().map(|fault| (*subject, fault)));
         }
         faults
     }
@@ -163,8 +141,8 @@ impl<'m> Instance<'m> {
         let (Some(playback), decl) = (&self.playback, &self.model.decls[id]) else {
             return Ok(None);
         };
-        let (replay, root) = (playback.replay, Self::root_frame(decl.scope));
-        let is_recorded = match decl.syntax.definition {
+        let (replay, root) = (playback.replay, Frame::ROOT);
+        let is_recorded = match decl.definition {
             Definition::Var(_) => true,
             Definition::Let(_) => decl.timed && decl.symbolic && replay.is_base[decl.scope],
             _ => false,
@@ -172,21 +150,21 @@ impl<'m> Instance<'m> {
         if !is_recorded {
             return Ok(None);
         }
-        let (domain, Some(frame)) = self.domain(&root, &decl.syntax.domain)? else {
+        let (domain, Some(frame)) = self.domain(&root, &decl.domain)? else {
             return Ok(None);
         };
-        let recorded = time_index(&domain).and_then(|_| self.playback.as_mut()?.read(id, &domain));
-        let value = match (&decl.syntax.definition, recorded) {
+        let recorded = domain.time_index().and_then(|_| self.playback.as_mut()?.read(id, &domain));
+        let value = match (&decl.definition, recorded) {
             (Definition::Var(variable), Some([values, _])) => {
-                let first = self.problem.variables();
+                let first = self.build.problem.variables();
                 let node = self.variables(id, variable, &domain, Some(&frame))?;
-                self.problem.start[first..][..values.len()].copy_from_slice(&values);
+                self.build.problem.start[first..][..values.len()].copy_from_slice(&values);
                 node
             }
             (Definition::Var(_), None) => {
                 let message =
                     format!("{} has no `{}` with these indices", replay.model.name, decl.label);
-                return Err(Diagnostic::error(&decl.name().span, message));
+                return Err(Diagnostic::error(&decl.name.span, message));
             }
             (_, Some([real, imaginary])) if imaginary.is_empty() => {
                 Value::Real(self.recorded(id, &domain, &real)?)
@@ -202,9 +180,9 @@ impl<'m> Instance<'m> {
 
     fn recorded(&mut self, id: DeclId, domain: &Rc<Domain>, values: &[f64]) -> Fallible<Real> {
         let (first, node) = self.declare_variables(id, domain)?;
-        self.problem.start[first..].copy_from_slice(values);
-        self.place_in_time(first, domain);
-        node.into_real(&self.model.decls[id].name().span)
+        self.build.problem.start[first..].copy_from_slice(values);
+        self.build.place_in_time(first, domain);
+        node.into_real(&self.model.decls[id].name.span)
     }
 }
 
@@ -236,7 +214,7 @@ impl Playback<'_> {
             let sources = match &array.value {
                 Value::Real(real) => vec![real.clone()],
                 Value::Phasor(phasor) => {
-                    <[Real; 2]>::from(phasor.rectangular(&mut run.graph)).into()
+                    <[Real; 2]>::from(phasor.rectangular(&mut run.build.graph)).into()
                 }
                 _ => return None,
             };

@@ -2,20 +2,9 @@
 
 use std::rc::Rc;
 
-use crate::lower::arrays::Array;
-use crate::lower::column::{Data, Kind, key_bits};
-use crate::lower::sets::{ABSENT, Domain};
-use crate::lower::time::TimeGrid;
-use crate::lower::value::{Real, Value};
-
-/// The place of a domain's time index, and its grid.
-pub fn time_index(domain: &Domain) -> Option<(usize, Rc<TimeGrid>)> {
-    let mut columns = domain.factors.iter().flat_map(|factor| &factor.columns).enumerate();
-    columns.find_map(|(place, column)| match &column.kind {
-        Kind::Time(grid) => Some((place, grid.clone())),
-        _ => None,
-    })
-}
+use crate::data::{ABSENT, Data, Domain, Kind, key_bits};
+use crate::lower::graph::Real;
+use crate::lower::value::{Array, Value};
 
 /// The points on either side of a time, and the weight of the second. Past an end, that end stands.
 fn neighbours(times: &[f64], time: f64) -> (f64, f64, f64) {
@@ -33,7 +22,7 @@ pub fn at_keys(source: &Domain, values: &Data, keys: &[Data], count: usize) -> O
         return None;
     }
     let (mut sides, mut weights) = ([keys.to_vec(), keys.to_vec()], vec![0.0; count]);
-    if let Some((place, grid)) = time_index(source) {
+    if let Some((place, grid)) = source.time_index() {
         let found =
             Vec::from_iter((0..count).map(|row| neighbours(&grid.times, keys[place].at(row))));
         sides[0][place] =
@@ -67,7 +56,7 @@ pub fn at_domain(value: &Value, domain: &Domain) -> Option<Vec<f64>> {
 impl Value {
     /// Indexed numbers over time, moved to another grid. Anything else stays as it is.
     pub fn resampled(&self, domain: &Rc<Domain>) -> Value {
-        let values = time_index(domain).and_then(|_| at_domain(self, domain));
+        let values = domain.time_index().and_then(|_| at_domain(self, domain));
         let keyed = |values| Array::keyed(domain.clone(), Data::new(values, Kind::Number).into());
         values.map_or_else(|| self.clone(), keyed)
     }

@@ -7,18 +7,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use crate::check::{ConstraintId, DeclId, Equalities, Replay};
+use crate::dynamics::{Schedule, left_over_equations, left_over_unknowns};
 use crate::lower::Instance;
-use crate::model::{DeclId, Equalities, Replay};
 use crate::nlp::{NO_VARIABLE, Problem};
 use crate::run::compiled::Compiled;
-use crate::simulate::{Schedule, left_over_equations, left_over_unknowns};
 
 #[derive(Default)]
 pub struct Adjustments {
     /// The solved model's variables that were given their solved values.
     pub inputs: BTreeSet<DeclId>,
     /// The replayed model's constraints with an equality that the simulation does not enforce.
-    pub unenforced: BTreeSet<usize>,
+    pub unenforced: BTreeSet<ConstraintId>,
 }
 
 /// The problem of `run` with as many equations as unknowns at each step, as far as that can be had.
@@ -28,7 +28,7 @@ pub fn make_square<'m>(
     adjustments: &mut Adjustments,
 ) -> Arc<Problem> {
     let is_added = |row: usize| {
-        let constraint = run.instance.layout.constraint_of(row);
+        let constraint = run.instance.layout().constraint_of(row);
         constraint.filter(|own| {
             replay.timed.iter().any(|timed| timed.equalities == Equalities::Simulated(*own))
         })
@@ -44,7 +44,7 @@ pub fn make_square<'m>(
             adjustments.inputs.insert(id);
         }
     }
-    let (schedule, layout) = (Schedule::exact(&problem), &run.instance.layout);
+    let (schedule, layout) = (Schedule::exact(&problem), run.instance.layout());
     // A law holds at every point, so of the added equations the one with the fewest rows gives way.
     let rank = |row: usize| is_added(row).map(|_| std::cmp::Reverse(layout.rows_alike(row)));
     let surplus =

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::allowance::{Judge, Miss, Place};
 use super::{Replayer, Runs, end_of};
+use crate::check::{DeclId, Equalities, Reach, Timed};
+use crate::data::Grid;
 use crate::diag::{Diagnostic, Fallible, Span, significant};
-use crate::lower::{Grid, Instance, Layout, Limits, Subject};
-use crate::model::{Equalities, Reach, Timed};
+use crate::lower::{Instance, Layout, Limits, Subject};
 use crate::run::simulation::Simulated;
 
 /// A limit, and how to read it.
@@ -61,10 +62,10 @@ impl<'m> Replayer<'_, 'm> {
             let in_base = is_base[instance.model.constraints[timed.constraint].scope];
             let subject = Subject::Constraint(timed.constraint);
             ((timed.has_inequality || tests_equalities)
-                && instance.layout.has_rows(timed.constraint))
+                && instance.layout().has_rows(timed.constraint))
             .then_some(Limit { subject, reach: timed.reach, tests_equalities, in_base })
         };
-        let of_variable = |id: usize| Limit {
+        let of_variable = |id: DeclId| Limit {
             subject: Subject::Bounds(id),
             reach: Reach::default(),
             tests_equalities: false,
@@ -78,9 +79,9 @@ impl<'m> Replayer<'_, 'm> {
         let model = self.solved.instance.model;
         match subject {
             Subject::Constraint(own) => {
-                (&model.constraints[own].label, &model.constraints[own].syntax.name.span)
+                (&model.constraints[own].label, &model.constraints[own].name.span)
             }
-            Subject::Bounds(id) => (&model.decls[id].label, &model.decls[id].name().span),
+            Subject::Bounds(id) => (&model.decls[id].label, &model.decls[id].name.span),
         }
     }
 
@@ -99,7 +100,7 @@ impl<'m> Replayer<'_, 'm> {
         for (run, simulated) in runs.iter().enumerate() {
             for timed in &replay.timed {
                 if let Equalities::Lost(why) = &timed.equalities
-                    && self.solved.instance.layout.has_rows(timed.constraint)
+                    && self.solved.instance.layout().has_rows(timed.constraint)
                 {
                     self.cannot_check(run, Subject::Constraint(timed.constraint), why);
                 }
@@ -107,7 +108,7 @@ impl<'m> Replayer<'_, 'm> {
             let why = match (simulated, self.verdicts[run].unchecked.first()) {
                 (None, Some((_, why))) => why.clone(),
                 (Some(simulated), _)
-                    if end_of(simulated) + simulated.layout.step / 2.0 < horizon =>
+                    if end_of(simulated) + simulated.layout().step / 2.0 < horizon =>
                 {
                     "the replay ends before the model does".into()
                 }
@@ -121,7 +122,7 @@ impl<'m> Replayer<'_, 'm> {
         let (mut coarse, fine): (Vec<Limit>, _) =
             limits.iter().partition(|limit| limit.reach.by_points);
         let finely =
-            self.examine(runs, &fine, |run| Some(Grid { step: run.layout.step, end: None }))?;
+            self.examine(runs, &fine, |run| Some(Grid { step: run.layout().step, end: None }))?;
         for (_, limit, _) in finely.faults {
             coarse.extend(coarse.iter().all(|own| own.subject != limit.subject).then_some(limit));
         }
@@ -131,8 +132,7 @@ impl<'m> Replayer<'_, 'm> {
         }
         for (run, limit, fault) in coarsely.faults {
             // A statement without `covers` does not say for which of its own file's limits `holds` stands.
-            let is_left_to_holds =
-                limit.in_base && replay.syntax.covers.is_empty() && !fault.unsolved;
+            let is_left_to_holds = limit.in_base && replay.covers.is_empty() && !fault.unsolved;
             if !is_left_to_holds {
                 self.cannot_check(run, limit.subject, &fault.message);
             }
@@ -146,7 +146,7 @@ impl<'m> Replayer<'_, 'm> {
         limits.retain(|Limit { reach, tests_equalities, .. }| {
             !(reach.by_points || reach.integrates || reach.to_end || *tests_equalities)
         });
-        let grid = |run: &Instance| Some(Grid { step: run.layout.step, end: Some(end_of(run)) });
+        let grid = |run: &Instance| Some(Grid { step: run.layout().step, end: Some(end_of(run)) });
         for (run, miss) in self.examine(later, &limits, grid)?.misses {
             self.verdicts[run].exceeded_later.push(miss);
         }
@@ -194,8 +194,13 @@ impl<'m> Replayer<'_, 'm> {
 
     /// The inequalities and bounds that the replayed model states itself.
     pub(super) fn check_own_limits(&self, simulated: &Simulated<'m>) -> Fallible<Vec<String>> {
-        let (instance, problem) = (&simulated.compiled.instance, &simulated.compiled.problem);
-        let (layout, first_added) = (&instance.layout, self.replay.first_added_constraint);
+        let Some((problem, x)) =
+            simulated.whole.as_ref().filter(|_| !simulated.excesses.is_empty())
+        else {
+            return Ok(Vec::new());
+        };
+        let instance = &simulated.instance;
+        let (layout, first_added) = (instance.layout(), self.replay.first_added_constraint);
         let is_own = |place: Place| match place {
             Place::Row(row) => {
                 !problem.bounds.is_equality(row)
@@ -209,10 +214,7 @@ impl<'m> Replayer<'_, 'm> {
             Place::Row(row) => layout.row_span(row),
             Place::Variable(at) => layout.variable_span(at),
         };
-        if simulated.excesses().is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut judge = Judge::new(problem.clone(), instance.lines(problem), simulated.x.clone())?;
+        let mut judge = Judge::new(problem.clone(), instance.lines(problem), x.clone())?;
         let misses = judge.misses(|place| is_own(place).then_some(false));
         let worst = worst_of_each(misses.into_iter().map(|miss| (span_of(&miss), miss)));
         Ok(worst.iter().map(|(_, miss)| in_words(layout, miss)).collect())

@@ -7,14 +7,14 @@ mod verdict;
 
 use serde_json::{Map, Value as Json};
 
-use super::Timings;
 use super::compiled::Compiled;
 use super::document::Status;
-use super::simulation::{Simulated, simulate_compiled};
+use super::simulation::{Simulated, simulate_as};
 use super::strategy::Job;
+use crate::check::{self, Equalities, Replay, Stepping, Timed};
 use crate::diag::{Diagnostic, Error, Fallible, significant};
 use crate::lower::{Inputs, Instance};
-use crate::model::{Equalities, Replay, Timed};
+use crate::results::Reader;
 use crate::solver::Settings;
 use inputs::Adjustments;
 
@@ -58,28 +58,39 @@ pub fn replay<'m>(
     for (run, (simulated, later)) in runs.iter_mut().zip(&mut later).enumerate() {
         let scope = replayer.scope(simulated.as_ref(), later.as_ref());
         let report = replayer.solved.instance.replay_report((replay, run), [simulated, later])?;
-        replayer.verdicts[run].conclude(scope, report);
+        let mut reader = Reader(&mut replayer.solved.instance);
+        let report = report.iter().map(|(name, value)| ((*name).to_owned(), reader.json(value)));
+        replayer.verdicts[run].conclude(scope, report.collect());
     }
     Ok(replayer.verdicts)
 }
 
 fn end_of(run: &Instance) -> f64 {
-    run.layout.stage_times.last().copied().unwrap_or(0.0)
+    run.layout().stage_times.last().copied().unwrap_or(0.0)
 }
 
 impl<'m> Replayer<'_, 'm> {
-    fn simulate(&mut self, inputs: Inputs) -> Result<Simulated<'m>, Error> {
-        let (model, mut timings) = (&*self.replay.model, Timings::default());
-        let compiled = Compiled::new(model, inputs, &mut timings)?;
-        let (solved, adjustments) = (&mut self.solved.instance, &mut self.adjustments);
-        simulate_compiled(compiled, &self.job, timings, |run| {
-            inputs::make_square(run, (solved, self.replay), adjustments)
-        })
+    fn simulate(
+        &mut self,
+        inputs: Inputs,
+        stepping: Option<Stepping>,
+    ) -> Result<Simulated<'m>, Error> {
+        let (model, solved, adjustments) =
+            (&*self.replay.model, &mut self.solved.instance, &mut self.adjustments);
+        let mend =
+            &mut |run: &Compiled<'m>| inputs::make_square(run, (solved, self.replay), adjustments);
+        simulate_as(
+            stepping.unwrap_or_else(|| check::stepping(model)),
+            model,
+            inputs,
+            &self.job,
+            mend,
+        )
     }
 
     /// Says that a simulation gave no verdict on these limits.
     fn give_up(&mut self, run: usize, what: &str, failure: Diagnostic) {
-        let (replay, verdict) = (&self.replay.syntax, &mut self.verdicts[run]);
+        let (replay, verdict) = (self.replay, &mut self.verdicts[run]);
         let why = format!("{what} could not be run to its end: {}", failure.message);
         match &replay.covers[..] {
             [] => verdict.leave_unchecked(replay.holds.span.text(), why),
@@ -87,12 +98,19 @@ impl<'m> Replayer<'_, 'm> {
                 covered.iter().for_each(|name| verdict.leave_unchecked(&name.text, why.clone()))
             }
         }
-        let warning = failure.into_warning().via(&replay.model.target.span, "in this replay");
+        let warning = failure.into_warning().via(&replay.target, "in this replay");
         self.solved.instance.warnings.push(warning);
     }
 
     fn replay_once(&mut self, run: usize, inputs: Inputs) -> Fallible<Option<Instance<'m>>> {
-        let mut simulated = match self.simulate(inputs) {
+        // Whether a limit is broken, or only within its allowance, is judged on the whole problem.
+        let simulated = self.simulate(inputs.clone(), None).and_then(|own| {
+            match own.excesses.is_empty() || own.whole.is_some() {
+                true => Ok(own),
+                false => self.simulate(inputs, Some(Stepping::Whole)),
+            }
+        });
+        let mut simulated = match simulated {
             Ok(simulated) => simulated,
             Err(error) => {
                 self.give_up(run, "the replay", error.first());
@@ -105,9 +123,9 @@ impl<'m> Replayer<'_, 'm> {
         }
         let own = self.check_own_limits(&simulated)?;
         self.verdicts[run].reasons.extend(own);
-        let mut simulated = Some(simulated.compiled.instance);
+        let mut simulated = Some(simulated.instance);
         if !self.holds(run, &mut simulated)? {
-            let reason = format!("`{}` is false", self.replay.syntax.holds.span.text());
+            let reason = format!("`{}` is false", self.replay.holds.span.text());
             self.verdicts[run].reasons.insert(0, reason);
         }
         Ok(simulated)
@@ -115,14 +133,14 @@ impl<'m> Replayer<'_, 'm> {
 
     fn holds(&mut self, run: usize, simulated: &mut Option<Instance<'m>>) -> Fallible<bool> {
         let (replay, instance) = (self.replay, &mut self.solved.instance);
-        instance.replay_condition((replay, run), &replay.syntax.holds, [simulated, &mut None])
+        instance.replay_condition((replay, run), &replay.holds, [simulated, &mut None])
     }
 
     /// Runs each finished replay again for each `watch`, where the replayed model's own expectations
     /// must be met. Returns the runs of the first.
     fn watch(&mut self, runs: &mut Runs<'m>) -> Fallible<Runs<'m>> {
         let (replay, mut later) = (self.replay, Runs::from_iter(runs.iter().map(|_| None)));
-        for (place, watch) in replay.syntax.watches.iter().enumerate() {
+        for (place, watch) in replay.watches.iter().enumerate() {
             let inputs = self.solved.instance.replay_inputs(replay, &watch.settings)?;
             for (run, inputs) in inputs.into_iter().enumerate() {
                 let is_ready = if place == 0 { &runs[run] } else { &later[run] }.is_some();
@@ -154,7 +172,7 @@ impl<'m> Replayer<'_, 'm> {
         for (run, watched) in later.iter_mut().enumerate().filter(|(_, watched)| watched.is_some())
         {
             if !self.holds(run, watched)? {
-                let syntax = &self.replay.syntax;
+                let syntax = self.replay;
                 let mut names = Vec::from_iter(syntax.covers.iter().map(|name| name.text.as_str()));
                 names.extend(names.is_empty().then(|| syntax.holds.span.text()));
                 self.verdicts[run].exceeded_later.push(format!("{} is exceeded", names.join(", ")));
@@ -162,7 +180,7 @@ impl<'m> Replayer<'_, 'm> {
         }
         self.remark_on_later_limits(later)?;
         // By convention the first setting is the one that makes the run longer.
-        let first = self.replay.syntax.watches.iter().flat_map(|watch| &watch.settings).next();
+        let first = self.replay.watches.iter().flat_map(|watch| &watch.settings).next();
         let name = first.map(|setting| &setting.name.text);
         let name = name.filter(|name| self.solved.instance.model.settable(name, None).is_ok());
         for (verdict, watched) in self.verdicts.iter_mut().zip(&*later) {
@@ -174,11 +192,11 @@ impl<'m> Replayer<'_, 'm> {
 
     fn watch_once(&mut self, run: usize, inputs: Inputs) -> Option<Instance<'m>> {
         let mut simulated = self
-            .simulate(inputs)
+            .simulate(inputs, None)
             .map_err(|error| self.give_up(run, "the watch", error.first()))
             .ok()?;
         let failure = simulated.failure.take();
-        let mut instance = simulated.compiled.instance;
+        let mut instance = simulated.instance;
         // Equations that can no longer be solved are often the sequel of what is being watched for.
         if failure.as_ref().is_none_or(|(status, _)| *status != Status::Limit) {
             for unmet in instance.unmet_expectations() {

@@ -2,9 +2,9 @@
 
 use super::Job;
 use crate::diag::{Diagnostic, Fallible};
+use crate::dynamics::Simulator;
 use crate::run::compiled::{Compiled, simulate_start};
 use crate::run::{Timings, timed};
-use crate::simulate::Simulator;
 use crate::solver::{self, Outcome, Request, Search, Stop, Warmth, saddle};
 
 /// With more entries than this, the whole problem takes gigabytes and minutes, which a frugal job does not have.
@@ -37,7 +37,7 @@ pub fn run(
     let request = Request { impatient, ..Request::new(problem, start, warmth) };
     let simulator = simulator.or_else(|| compiled.simulator());
     let mut attempt = Attempt { compiled, simulator, job, timings };
-    if !problem.binaries.is_empty() {
+    if !problem.integers.is_empty() {
         let (outcome, search) = attempt
             .with_derivatives(|| solver::branch_and_bound(evaluator, request, &job.settings))?;
         return Ok((outcome, Some(search)));

@@ -23,9 +23,10 @@ use serde_json::{Map, Value as Json};
 use super::compiled::Compiled;
 use super::document::Status;
 use super::{Timings, timed};
+use crate::check::Model;
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::Inputs;
-use crate::model::Model;
+use crate::results::Values;
 use crate::solver::{self, FEASIBLE, Outcome, Search, Settings, Stop};
 
 pub use otherwise::Reachable;
@@ -54,7 +55,7 @@ pub struct Job {
     pub on_answer: Option<AnswerSink>,
 }
 
-pub type AnswerSink = Arc<dyn Fn(&Json) + Send + Sync>;
+pub type AnswerSink = Arc<dyn Fn(&Json, &Values) + Send + Sync>;
 
 /// The instance reports values at the outcome's point.
 pub struct Solved<'m> {
@@ -155,7 +156,7 @@ fn settled(
             _ if settings.out_of_time() => break,
             _ => continue,
         }
-        let again = if problem.binaries.is_empty() {
+        let again = if problem.integers.is_empty() {
             solver::solve_from_feasible(evaluator, least.x.clone(), settings)?
         } else {
             let root = solver::Request::new(&problem, least.x.clone(), solver::Warmth::Near);

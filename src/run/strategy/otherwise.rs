@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::{Job, Solved, Strategy, status};
+use crate::check::DeclId;
+use crate::check::{Expr, Otherwise};
 use crate::diag::Error;
 use crate::lower::Inputs;
-use crate::model::DeclId;
+use crate::results::Reader;
 use crate::run::Status;
 use crate::solver::Stop;
-use crate::syntax::ast::{Expr, Otherwise};
 use crate::syntax::units::Unit;
 
 /// A least value within this fraction of the one asked for meets it, as far as a solver can tell.
@@ -28,7 +29,7 @@ pub struct Reachable {
 impl<'m> Strategy<'m, '_> {
     pub(super) fn can_relax(&self) -> bool {
         let mut fallbacks = self.model.fallbacks.iter();
-        fallbacks.any(|fallback| matches!(*fallback.syntax, Otherwise::Minimize(_)))
+        fallbacks.any(|fallback| matches!(fallback, Otherwise::Minimize(_)))
     }
 
     pub(super) fn follow_otherwise(&mut self, mut solved: Solved<'m>) -> Result<Solved<'m>, Error> {
@@ -40,20 +41,14 @@ impl<'m> Strategy<'m, '_> {
             if !has_none || solved.reachable.is_some() || *stop == Stop::InvalidNumber {
                 break;
             }
-            match &*fallback.syntax {
+            match fallback {
                 Otherwise::With(condition, settings) => {
                     let instance = &mut solved.compiled.instance;
-                    if let Some(inputs) =
-                        instance.inputs_with(condition.as_ref(), settings, fallback.scope)?
-                    {
+                    if let Some(inputs) = instance.inputs_with(condition.as_ref(), settings)? {
                         solved = self.attempt(inputs, job, self.can_relax())?;
                     }
                 }
-                Otherwise::Minimize(name) => {
-                    if let Some(param) = model.lookup(fallback.scope, &name.text) {
-                        solved = self.relax(solved, param)?;
-                    }
-                }
+                Otherwise::Minimize(param) => solved = self.relax(solved, *param)?,
             }
         }
         Ok(solved)
@@ -63,12 +58,12 @@ impl<'m> Strategy<'m, '_> {
     fn relax(&mut self, mut failed: Solved<'m>, param: DeclId) -> Result<Solved<'m>, Error> {
         let (decl, instance) = (&self.model.decls[param], &mut failed.compiled.instance);
         let inputs = instance.inputs.clone();
-        let asked = instance.value_of(param)?.as_f64().unwrap_or(f64::INFINITY);
+        let asked = Reader(instance).value(param)?.as_f64().unwrap_or(f64::INFINITY);
         self.job.settings.report(|| format!("looking for the least {}", decl.label));
         let cold = Job { previous: None, ..self.job.clone() };
         // The search for feasibility has come some way already.
         let start_values = (failed.outcome.on_trajectory)
-            .then(|| Arc::new(instance.named_values(true)))
+            .then(|| Arc::new(Reader(instance).values(true).to_json()))
             .or(cold.start_values.clone());
         let (freed, search) = (
             Inputs { minimized: Some(param), ..inputs.clone() },
@@ -82,7 +77,8 @@ impl<'m> Strategy<'m, '_> {
         let (stop, least) = (relaxed.outcome.stop.clone(), relaxed.outcome.objective);
         let is_reached = stop.is_solved() || (stop.is_limit() && relaxed.outcome.is_feasible());
         if is_reached && least <= asked + SAME_VALUE * asked.abs() {
-            let start_values = Some(Arc::new(relaxed.compiled.instance.named_values(true)));
+            let start_values =
+                Some(Arc::new(Reader(&mut relaxed.compiled.instance).values(true).to_json()));
             drop((failed, relaxed));
             return self.attempt(inputs, &Job { start_values, ..cold }, false);
         }

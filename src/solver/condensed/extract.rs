@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::dynamics::Schedule;
 use crate::nlp::{Family, Problem};
-use crate::simulate::Schedule;
 use crate::solver::Multipliers;
 
 pub const NONE: u32 = u32::MAX;

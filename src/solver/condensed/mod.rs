@@ -18,9 +18,9 @@ mod subproblem;
 mod units;
 
 use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
+use crate::dynamics::Simulator;
 use crate::jit::Part;
 use crate::nlp::Problem;
-use crate::simulate::Simulator;
 use hop::Optimum;
 use sensitivity::Linearisation;
 use split::{Limit, Split};

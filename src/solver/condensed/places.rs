@@ -1,7 +1,7 @@
 //! Where each variable's derivatives by the inputs are kept. Most are needed only by the next stage.
 
 use super::extract::NONE;
-use crate::simulate::Schedule;
+use crate::dynamics::Schedule;
 
 /// Rows of one matrix. The first are left free for the unknowns of the stage in hand.
 pub struct Places {

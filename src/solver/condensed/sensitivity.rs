@@ -5,8 +5,8 @@ use faer::ColRef;
 use super::curvature::{Curvature, Source};
 use super::extract::NONE;
 use super::split::{Limit, Split};
+use crate::dynamics::{Factors, Workspace};
 use crate::linalg::{Rows, add_multiple};
-use crate::simulate::{Factors, Workspace};
 use crate::solver::Multipliers;
 
 /// This many stages show an input's effect well enough to choose its unit.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::extract::{Extract, NONE, adding_into, places};
 use super::places::Places;
 use crate::dag::Node;
+use crate::dynamics::Schedule;
 use crate::nlp::{Evaluator, Family, Problem};
-use crate::simulate::Schedule;
 
 /// The most numbers that the trajectory's derivatives may take: 1.6 GB.
 const MOST_SENSITIVITIES: usize = 200_000_000;
@@ -69,7 +69,7 @@ impl<'a> Split<'a> {
     /// `None` unless the static variables determine the whole trajectory.
     pub fn new(problem: &Problem, schedule: &'a Schedule) -> Option<Self> {
         let (bounds, n, m) = (&problem.bounds, problem.variables(), problem.rows());
-        if !problem.binaries.is_empty() || schedule.unbalanced_stage().is_some() {
+        if !problem.integers.is_empty() || schedule.unbalanced_stage().is_some() {
             return None;
         }
         let (stages, is_timed) =

@@ -1,0 +1,18 @@
+//! Syntax trees in, one checked [`Model`] out: names resolved, components expanded, kinds and
+//! dimensions known. No data is read yet.
+
+mod components;
+mod lints;
+mod load;
+pub mod names;
+mod order;
+mod replay;
+mod timing;
+mod tree;
+mod types;
+
+pub use load::{load, load_source, resolve_value};
+pub use names::library;
+pub use timing::{Stepping, stepping};
+pub use tree::*;
+pub use types::doubts;

@@ -1,0 +1,142 @@
+//! Resolves the statements that declare no value.
+
+use std::sync::Arc;
+
+use super::resolve::Resolver;
+use crate::check::tree::{
+    Check, Constraint, DeclId, Equipped, ExprKind, Field, Local, MessagePart, Model, Name, Network,
+    Origin, Otherwise, Replay, Setting, Watch,
+};
+use crate::diag::Diagnostic;
+use crate::syntax::ast;
+
+impl Resolver<'_> {
+    pub fn constraint(&mut self, syntax: &ast::Constraint, label: &str) -> Constraint {
+        if syntax.is_initial && self.members.is_none() {
+            let error = Diagnostic::error(&syntax.name.span, "`initial` is for components");
+            self.refuse(error.hint("write `constraint NAME: x[first(T)] == ...`"));
+        }
+        let condition = self.optional(&syntax.condition);
+        let (domain, body) = self.under(&syntax.domain, |inner| inner.expr(&syntax.body));
+        let (name, label, is_initial) = (syntax.name.clone(), label.into(), syntax.is_initial);
+        Constraint {
+            name,
+            label,
+            scope: self.scope,
+            origin: Origin::Written,
+            domain,
+            condition,
+            body,
+            is_initial,
+        }
+    }
+
+    pub fn check(&mut self, syntax: &ast::Check) -> Check {
+        let (domain, (condition, message)) = self.under(&syntax.domain, |inner| {
+            let part = |part: &ast::MessagePart| match part {
+                ast::MessagePart::Text(text) => MessagePart::Text(text.clone()),
+                ast::MessagePart::Value(value) => MessagePart::Value(inner.expr(value)),
+            };
+            let message = syntax.message.iter().map(part).collect();
+            (inner.expr(&syntax.condition), message)
+        });
+        Check { scope: self.scope, fatal: syntax.fatal, domain, condition, message }
+    }
+
+    /// Values for the params of another model.
+    pub fn settings(&mut self, target: &Model, settings: &[ast::Setting]) -> Vec<Setting> {
+        let setting = |ast::Setting { name, value }: &ast::Setting| {
+            let param = target.settable(&name.text, Some(&name.span));
+            let (param, value) = (param.map_err(|error| self.refuse(error)), self.expr(value));
+            Some(Setting { name: name.clone(), param: param.ok()?, value })
+        };
+        settings.iter().filter_map(setting).collect()
+    }
+
+    fn own_param(&mut self, name: &Name) -> Option<DeclId> {
+        let model = self.model;
+        let found =
+            model.lookup(self.scope, &name.text).filter(|id| model.decls[*id].is_settable());
+        if found.is_none() {
+            let error = Diagnostic::error(&name.span, format!("there is no param `{}`", name.text));
+            self.refuse(error.suggest(&name.text, model.settable_names()));
+        }
+        found
+    }
+
+    pub fn otherwise(&mut self, syntax: &ast::Otherwise) -> Option<Otherwise> {
+        match syntax {
+            ast::Otherwise::Minimize(name) => self.own_param(name).map(Otherwise::Minimize),
+            ast::Otherwise::With(condition, settings) => {
+                let setting = |ast::Setting { name, value }: &ast::Setting| {
+                    let (param, value) = (self.own_param(name), self.expr(value));
+                    Some(Setting { name: name.clone(), param: param?, value })
+                };
+                let settings = settings.iter().filter_map(setting).collect();
+                Some(Otherwise::With(self.optional(condition), settings))
+            }
+        }
+    }
+
+    /// The kind of a bus is a bare word.
+    fn fields(&mut self, settings: &[ast::Setting]) -> Vec<Field> {
+        let field = |ast::Setting { name, value }: &ast::Setting| {
+            let value = match &value.kind {
+                ast::ExprKind::Name(word) if name.text == "kind" => {
+                    ExprKind::Text(word.clone()).at(&value.span)
+                }
+                _ => self.expr(value),
+            };
+            Field { name: name.clone(), value }
+        };
+        settings.iter().map(field).collect()
+    }
+
+    pub fn network(&mut self, syntax: &ast::Network) -> Network {
+        let item = |item: &ast::Equipment| Equipped {
+            kind: item.kind.clone(),
+            buses: item.buses.clone(),
+            fields: self.fields(&item.fields),
+        };
+        let equipment = syntax.equipment.iter().map(item).collect();
+        Network { name: syntax.name.clone(), settings: self.fields(&syntax.settings), equipment }
+    }
+
+    /// What the extending files add to `model` is worked out later.
+    pub fn replay(&mut self, syntax: &ast::Replay, model: Arc<Model>) -> Replay {
+        let target = syntax.model.target.span.clone();
+        let runs = ["replay", "later"].map(|name| Local::new(name, &target));
+        let (domain, (settings, holds, watches, report)) = self.under(&syntax.domain, |inner| {
+            let settings = inner.settings(&model, &syntax.model.settings);
+            let indices = inner.locals.len();
+            inner.locals.insert(0, runs[0].clone());
+            let (holds, mut watches) = (inner.expr(&syntax.holds), Vec::new());
+            for watch in &syntax.watches {
+                let settings = inner.settings(&model, &watch.settings);
+                watches.push(Watch { condition: inner.optional(&watch.condition), settings });
+                if inner.locals.len() == indices + 1 {
+                    inner.locals.insert(0, runs[1].clone());
+                }
+            }
+            (settings, holds, watches, inner.fields(&syntax.report))
+        });
+        Replay {
+            scope: self.scope,
+            first_added_constraint: model.constraints.next_idx(),
+            model,
+            target,
+            domain,
+            settings,
+            holds,
+            covers: syntax.covers.clone(),
+            watches,
+            report,
+            runs,
+            inherited: Vec::new(),
+            counterparts: Default::default(),
+            is_base: Default::default(),
+            timed: Vec::new(),
+            lacks_equations: false,
+        }
+    }
+}

@@ -1,0 +1,347 @@
+//! The names that every model has.
+
+use std::ops::RangeInclusive;
+
+use crate::syntax::units::Dimension;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Function {
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Atan2,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Log,
+    Log10,
+    Sqrt,
+    Abs,
+    Floor,
+    Ceil,
+    Round,
+    Min,
+    Max,
+    Sum,
+    Prod,
+    Any,
+    All,
+    Argmax,
+    Argmin,
+    Integral,
+    Count,
+    Polar,
+    Complex,
+    Conj,
+    Real,
+    Imag,
+    Abs2,
+    Arg,
+    Der,
+    Dual,
+    First,
+    Last,
+    Prev,
+    Next,
+    Admittance,
+    Islands,
+    Kron,
+    Before,
+    Used,
+    NameOf,
+    Attached,
+    // These have no name. Only the expansion of a component calls them.
+    /// `(state, lower, upper)`, as a constraint: the state's limits are non-windup.
+    Limited,
+    /// `(state, value)`, as a constraint: an equality, for the entries that have a rate.
+    StartsAt,
+    /// `(choice, place, name)`: one of its arguments, which must have been given.
+    Argument,
+    /// `(choice, place)`.
+    HasArgument,
+}
+
+pub struct Arity {
+    pub arguments: RangeInclusive<usize>,
+    /// It also takes `e for i in I`.
+    pub reduces: bool,
+}
+
+const fn takes(least: usize, most: usize) -> Arity {
+    Arity { arguments: least..=most, reduces: false }
+}
+
+const REDUCES: Arity = Arity { arguments: 1..=usize::MAX, reduces: true };
+const NEEDS_FOR: Arity = Arity { arguments: 0..=0, reduces: true };
+
+pub struct Signature {
+    pub function: Function,
+    pub name: &'static str,
+    pub arity: Arity,
+    pub doc: &'static str,
+}
+
+const fn row(function: Function, name: &'static str, arity: Arity, doc: &'static str) -> Signature {
+    Signature { function, name, arity, doc }
+}
+
+pub static FUNCTIONS: &[Signature] = {
+    use Function::*;
+    &[
+        row(Sin, "sin", takes(1, 1), "Sine."),
+        row(Cos, "cos", takes(1, 1), "Cosine."),
+        row(Tan, "tan", takes(1, 1), "Tangent."),
+        row(Asin, "asin", takes(1, 1), "Inverse sine."),
+        row(Acos, "acos", takes(1, 1), "Inverse cosine."),
+        row(Atan, "atan", takes(1, 1), "Inverse tangent."),
+        row(Atan2, "atan2", takes(2, 2), "`atan2(y, x)`: the angle of the point (x, y)."),
+        row(Sinh, "sinh", takes(1, 1), "Hyperbolic sine."),
+        row(Cosh, "cosh", takes(1, 1), "Hyperbolic cosine."),
+        row(Tanh, "tanh", takes(1, 1), "Hyperbolic tangent."),
+        row(Exp, "exp", takes(1, 1), "Exponential."),
+        row(Log, "log", takes(1, 1), "Natural logarithm."),
+        row(Log10, "log10", takes(1, 1), "Logarithm to base 10."),
+        row(Sqrt, "sqrt", takes(1, 1), "Square root."),
+        row(Abs, "abs", takes(1, 1), "Magnitude of a number or a phasor."),
+        row(Floor, "floor", takes(1, 1), "Rounds data down."),
+        row(Ceil, "ceil", takes(1, 1), "Rounds data up."),
+        row(Round, "round", takes(1, 1), "Rounds data to the nearest whole number."),
+        row(Min, "min", REDUCES, "The least of its arguments, or of `e for i in I`."),
+        row(Max, "max", REDUCES, "The greatest of its arguments, or of `e for i in I`."),
+        row(Sum, "sum", REDUCES, "`sum(e for i in I)`; 0 when empty."),
+        row(Prod, "prod", REDUCES, "`prod(e for i in I)`; 1 when empty."),
+        row(Any, "any", REDUCES, "`any(c for i in I)`: whether some condition is true."),
+        row(All, "all", REDUCES, "`all(c for i in I)`: whether every condition is true."),
+        row(
+            Argmax,
+            "argmax",
+            NEEDS_FOR,
+            "`argmax(e for i in I)`: the first `i` with the greatest `e`.",
+        ),
+        row(
+            Argmin,
+            "argmin",
+            NEEDS_FOR,
+            "`argmin(e for i in I)`: the first `i` with the least `e`.",
+        ),
+        row(Integral, "integral", NEEDS_FOR, "`integral(e for t in T)`, by the grid's own method."),
+        row(Count, "count", takes(1, 1), "The number of members of a set or a list."),
+        row(Polar, "polar", takes(2, 2), "`polar(magnitude, angle)`: a phasor."),
+        row(Complex, "complex", takes(2, 2), "`complex(re, im)`: a phasor."),
+        row(Conj, "conj", takes(1, 1), "Complex conjugate."),
+        row(Real, "real", takes(1, 1), "Real part."),
+        row(Imag, "imag", takes(1, 1), "Imaginary part."),
+        row(Abs2, "abs2", takes(1, 1), "Squared magnitude."),
+        row(Arg, "arg", takes(1, 1), "Angle of a phasor."),
+        row(Der, "der", takes(1, 1), "`der(x[t])`: the rate of change of a variable."),
+        row(
+            Dual,
+            "dual",
+            takes(1, 1),
+            "`dual(c[i])`, in an output: the change in the objective per unit rise of the right-hand side.",
+        ),
+        row(First, "first", takes(1, 1), "The first member of a set."),
+        row(Last, "last", takes(1, 1), "The last member of a set."),
+        row(Prev, "prev", takes(1, 2), "`prev(t)`, `prev(i, I)`: the member before."),
+        row(Next, "next", takes(1, 2), "`next(t)`, `next(i, I)`: the member after."),
+        row(
+            Admittance,
+            "admittance",
+            takes(1, 2),
+            "`admittance(L)`, `admittance(L, shunt)`: the bus admittance matrix of the lines `L`.",
+        ),
+        row(
+            Islands,
+            "islands",
+            takes(1, 1),
+            "`islands(L)`: for each bus, the first bus that the lines `L` join it to.",
+        ),
+        row(
+            Kron,
+            "kron",
+            takes(2, 3),
+            "`kron(Y, B)` reduces on to buses; `kron(Y, G, y)` on to nodes behind generators.",
+        ),
+        row(
+            Before,
+            "before",
+            takes(1, 1),
+            "`before(e)`, in a component: the value of `e` at rest, before time begins.",
+        ),
+        row(
+            Used,
+            "used",
+            takes(1, 1),
+            "`used(x)`: whether any constraint, objective or result needs `x`.",
+        ),
+        row(
+            NameOf,
+            "name_of",
+            takes(1, 1),
+            "The name of a chosen component, without its arguments.",
+        ),
+        row(
+            Attached,
+            "attached",
+            takes(2, 2),
+            "`attached(g, \"exciter\")`: the component of that kind that the network gives a generator, or \"none\".",
+        ),
+    ]
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Builtin {
+    Buses,
+    Lines,
+    Branches,
+    Generators,
+    Machines,
+    Loads,
+    CostTerms,
+    CostSegments,
+    BaseMva,
+    GridFrequency,
+    Pi,
+    Inf,
+    AtRest,
+    Trimming,
+}
+
+pub static VALUES: &[(Builtin, &str, &str)] = {
+    use Builtin::*;
+    &[
+        (Buses, "buses", "The buses in service."),
+        (Lines, "lines", "The lines and transformers in service."),
+        (Branches, "branches", "Every line and transformer, in service or not."),
+        (Generators, "generators", "The generators in service."),
+        (Machines, "machines", "The generators in service that have machine data."),
+        (Loads, "loads", "The loads in service."),
+        (CostTerms, "cost_terms", "The terms of the generators' polynomial costs."),
+        (CostSegments, "cost_segments", "The segments of the generators' piecewise-linear costs."),
+        (BaseMva, "base_mva", "The system base, in MVA."),
+        (GridFrequency, "grid_frequency", "The nominal frequency, in Hz."),
+        (Pi, "pi", "3.14159..."),
+        (Inf, "inf", "Infinity: no limit."),
+        (AtRest, "at_rest", "In a component: whether these are the equations of its start."),
+        (
+            Trimming,
+            "trimming",
+            "In a component: whether it is at rest, with `steady` unknowns to find, so that no limit may bind.",
+        ),
+    ]
+};
+
+pub fn function(name: &str) -> Option<&'static Signature> {
+    FUNCTIONS.iter().find(|function| function.name == name)
+}
+
+/// `at_rest` and `trimming` are ordinary names outside a component.
+pub fn value(name: &str, in_component: bool) -> Option<Builtin> {
+    let found = VALUES.iter().find(|(_, known, _)| *known == name).map(|(value, ..)| *value);
+    found.filter(|value| in_component || !matches!(value, Builtin::AtRest | Builtin::Trimming))
+}
+
+impl Function {
+    pub fn name(self) -> &'static str {
+        FUNCTIONS.iter().find(|own| own.function == self).map_or("", |own| own.name)
+    }
+}
+
+impl Builtin {
+    /// What its members are, if it is one of the network's sets.
+    pub fn equipment(self) -> Option<Equipment> {
+        Some(match self {
+            Self::Buses => Equipment::Bus,
+            Self::Lines | Self::Branches => Equipment::Branch,
+            Self::Generators | Self::Machines => Equipment::Generator,
+            Self::Loads => Equipment::Load,
+            Self::CostTerms => Equipment::CostTerm,
+            Self::CostSegments => Equipment::CostSegment,
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Equipment {
+    Bus,
+    Branch,
+    Generator,
+    Load,
+    CostTerm,
+    CostSegment,
+}
+
+/// What a field holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Holds {
+    Number,
+    Quantity(Dimension),
+    Flag,
+    Text,
+    Member(Equipment),
+}
+
+impl Equipment {
+    pub const ALL: [Self; 6] =
+        [Self::Bus, Self::Branch, Self::Generator, Self::Load, Self::CostTerm, Self::CostSegment];
+
+    pub fn noun(self) -> &'static str {
+        ["bus", "branch", "generator", "load", "cost term", "cost segment"][self as usize]
+    }
+
+    pub fn fields(self) -> impl Iterator<Item = (&'static str, Holds)> {
+        use Holds::{Flag, Member, Number, Quantity, Text};
+        const ANGLE: Holds = Quantity(Dimension::Angle);
+        const POWER: Holds = Quantity(Dimension::Power);
+        let groups: &[(&str, Holds)] = match self {
+            Self::Bus => &[
+                ("name kind", Text),
+                ("vm", Number),
+                ("va", ANGLE),
+                ("vmin vmax gs bs base_kv area zone", Number),
+                ("damaged", Flag),
+            ],
+            Self::Branch => &[
+                ("from to", Member(Self::Bus)),
+                ("r x b tap", Number),
+                ("shift", ANGLE),
+                ("g_from b_from g_to b_to", Number),
+                ("rating", POWER),
+                ("angmin angmax", ANGLE),
+                ("in_service damaged", Flag),
+            ],
+            Self::Generator => &[
+                ("bus", Member(Self::Bus)),
+                ("unit", Text),
+                ("p q pmin pmax qmin qmax", POWER),
+                ("vset mbase", Number),
+                ("has_cost", Flag),
+                ("c0 c1 c2", Number),
+                ("has_machine", Flag),
+                ("h xd d", Number),
+                ("damaged", Flag),
+            ],
+            Self::Load => {
+                &[("bus", Member(Self::Bus)), ("p q", POWER), ("ip iq yp yq priority", Number)]
+            }
+            Self::CostTerm => &[
+                ("generator", Member(Self::Generator)),
+                ("reactive", Flag),
+                ("degree coefficient", Number),
+            ],
+            Self::CostSegment => &[
+                ("generator", Member(Self::Generator)),
+                ("reactive", Flag),
+                ("slope intercept", Number),
+            ],
+        };
+        let each =
+            |(names, holds): &'static (&str, Holds)| names.split(' ').map(|name| (name, *holds));
+        [("id", Number)].into_iter().chain(groups.iter().flat_map(each))
+    }
+}

@@ -1,0 +1,121 @@
+//! `check` and `expect`: tests of the data.
+
+use super::Instance;
+use crate::check::{Check, Expr, MessagePart};
+use crate::diag::{Diagnostic, Fallible, list_some};
+use crate::lower::graph::Real;
+use crate::lower::value::{Frame, Value};
+
+impl<'m> Instance<'m> {
+    /// The checks that fail. Those on variables wait for [`Self::run_solved_checks`].
+    pub fn run_checks(&mut self) -> Vec<Diagnostic> {
+        let (mut checks, mut failures) = (self.model.checks.iter().collect::<Vec<_>>(), Vec::new());
+        // An `expect` may assume every `check`, whichever file it is in.
+        checks.sort_by_key(|check| !check.fatal);
+        // With a param freed the data has been checked already, by the attempt that failed.
+        checks.retain(|check| self.inputs.minimized.is_none() && !self.waits_for_solution(check));
+        for check in checks {
+            if !check.fatal && !failures.is_empty() {
+                break;
+            }
+            match self.failure_of(check) {
+                Ok(Some(failure)) if check.fatal => failures.push(failure),
+                Ok(warning) => self.warnings.extend(warning.map(Diagnostic::into_warning)),
+                // A later check may lean on an earlier one, so its own error would be noise.
+                Err(error) if failures.is_empty() => return vec![error],
+                Err(_) => {}
+            }
+            // A module orders its checks so that each may assume those before it.
+            if !failures.is_empty() && self.model.scopes[check.scope].is_module {
+                break;
+            }
+        }
+        failures
+    }
+
+    /// Each `expect` on variables that the solution fails, or the error in evaluating it.
+    pub fn unmet_expectations(&mut self) -> Vec<Fallible<Diagnostic>> {
+        let mut unmet = Vec::new();
+        for check in &self.model.checks {
+            if self.waits_for_solution(check) {
+                unmet.extend(self.failure_of(check).transpose());
+            }
+        }
+        unmet
+    }
+
+    /// Warns of those, and returns their messages.
+    pub fn run_solved_checks(&mut self) -> Vec<String> {
+        let unmet = self.unmet_expectations().into_iter();
+        let warnings =
+            Vec::from_iter(unmet.map(|unmet| unmet.unwrap_or_else(|error| error).into_warning()));
+        self.warnings.extend(warnings.iter().cloned());
+        warnings.iter().map(|warning| warning.message.clone()).collect()
+    }
+
+    fn waits_for_solution(&self, check: &Check) -> bool {
+        !check.fatal && check.condition.names(|id| self.model.decls[id].symbolic)
+    }
+
+    fn failure_of(&mut self, check: &'m Check) -> Fallible<Option<Diagnostic>> {
+        let (_, Some(frame)) = self.domain(&Frame::ROOT, &check.domain)? else {
+            return Ok(None);
+        };
+        let Real::Data(holds) = self.condition(&check.condition, &frame)? else {
+            return Err(Diagnostic::error(
+                &check.condition.span,
+                "a `check` tests data, not variables",
+            )
+            .hint("use `constraint`, or `expect` to test the solution"));
+        };
+        let (_, failing) = holds.partition(frame.len);
+        let Some(&row) = failing.first() else { return Ok(None) };
+        let (one, _) = self.build.graph.subframe(&frame, vec![row]);
+        let mut message = String::new();
+        for part in &check.message {
+            match part {
+                MessagePart::Text(text) => message += text,
+                MessagePart::Value(expr) => message += &self.in_words(expr, &one)?,
+            }
+        }
+        let mut failure = Diagnostic::error(
+            &check.condition.span,
+            if message.is_empty() { "this check fails".into() } else { message },
+        );
+        if check.message.len() <= 1 {
+            failure = self.inputs.texts.at_instance(failure, &one, 0);
+        }
+        if failing.len() > 1 {
+            failure = failure.hint(format!("it fails for {} more", failing.len() - 1));
+        }
+        let mut mentioned = Vec::new();
+        let sets = check.domain.iter().map(|binder| &binder.set);
+        sets.chain([&check.condition]).for_each(|expr| expr.add_names_to(&mut mentioned));
+        for decl in mentioned.into_iter().map(|id| &self.model.decls[id]) {
+            if let Some(setting) =
+                decl.setting.as_ref().filter(|setting| !setting.span.in_library())
+            {
+                failure = failure.via(&setting.span, format!("`{}` is set here", decl.label));
+            }
+        }
+        Ok(Some(failure))
+    }
+
+    fn in_words(&mut self, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<String> {
+        let value = self.eval(expr, frame)?;
+        let texts = self.inputs.texts.clone();
+        let (columns, len) = match value {
+            Value::Set(_) | Value::Array(_) => self
+                .set_from(value, &expr.span)?
+                .shared()
+                .map_or((Vec::new(), 0), |set| (set.columns.clone(), set.len)),
+            single => (single.into_key(&expr.span)?, 1),
+        };
+        Ok(list_some(
+            (0..len).map(|row| {
+                columns.iter().map(|column| texts.plain(column, row)).collect::<Vec<_>>().join("-")
+            }),
+            10,
+        ))
+    }
+}

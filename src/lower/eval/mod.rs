@@ -1,0 +1,194 @@
+//! Evaluates a model's expressions, each once for all of its instances.
+
+mod arithmetic;
+mod arrays;
+mod binding;
+mod calls;
+mod checks;
+mod choices;
+mod conditional;
+mod declarations;
+mod duals;
+mod expr;
+mod recursion;
+mod reductions;
+mod time;
+mod variables;
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::build::{Builder, Layout};
+use super::replay::Playback;
+use super::value::{Supplied, Value};
+use crate::check::{DeclId, Decls, Model};
+use crate::data::{Data, Grid, GridTables, Set, Texts};
+use crate::diag::{Diagnostic, Fallible, Span};
+use crate::grid::Network;
+
+pub use arithmetic::written;
+pub(super) use binding::Order;
+
+/// Solves the model that a `run` names. It is passed in because solving is a later stage.
+pub trait Runner {
+    fn run<'m>(&self, model: &'m Model, inputs: Inputs) -> Fallible<Instance<'m>>;
+    /// Whether the time limit leaves none for lowering.
+    fn is_overdue(&self) -> bool;
+}
+
+/// Everything that a model is given.
+#[derive(Clone)]
+pub struct Inputs {
+    pub network: Option<Arc<Network>>,
+    pub supplied: FxHashMap<DeclId, Supplied>,
+    /// A param to treat as a variable, and to minimise in place of the objective.
+    pub minimized: Option<DeclId>,
+    /// No solver will see the problem, so it needs no objective.
+    pub is_simulated: bool,
+    pub runner: Rc<dyn Runner>,
+    pub texts: Rc<Texts>,
+}
+
+impl Inputs {
+    pub fn new(network: Option<Arc<Network>>, runner: Rc<dyn Runner>) -> Self {
+        Self {
+            network,
+            supplied: FxHashMap::default(),
+            minimized: None,
+            is_simulated: false,
+            runner,
+            texts: Rc::default(),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Point {
+    pub x: Vec<f64>,
+    /// Both empty after a simulation.
+    pub multipliers: Vec<f64>,
+    pub rows: Vec<f64>,
+}
+
+/// The points of time that are being lowered, where that is not all of them.
+pub(super) struct Window {
+    /// Those at which variables exist, and those at which equations do.
+    pub values: Rc<Set>,
+    pub equations: Rc<Set>,
+}
+
+/// A model bound to its inputs. It evaluates expressions; what they need of a problem goes to its builder.
+pub struct Instance<'m> {
+    pub model: &'m Model,
+    pub inputs: Inputs,
+    pub warnings: Vec<Diagnostic>,
+    pub(super) build: Builder,
+    /// Evaluated on first use, so that a model pays only for what it needs.
+    pub(super) values: Decls<Option<Value>>,
+    pub(super) grid: Option<GridTables>,
+    pub(super) runs: Vec<Instance<'m>>,
+    pub(super) window: Option<Window>,
+    /// Set while limits are lowered over the trajectories of a replay.
+    pub(super) playback: Option<Box<Playback<'m>>>,
+    pub(super) other_grid: Option<Grid>,
+    /// Once set, variables are data: from its layout, or else from `recorded`.
+    pub(super) point: Option<Point>,
+    pub(super) recorded: FxHashMap<DeclId, Data>,
+    pub(super) steps: usize,
+    recursions: FxHashMap<DeclId, recursion::Recursion<'m>>,
+    /// Inside a branch that the solver may never take, a NaN in the data is no error.
+    speculating: bool,
+}
+
+impl<'m> Instance<'m> {
+    pub(super) fn bare(model: &'m Model, inputs: Inputs) -> Self {
+        Self {
+            model,
+            build: Builder::new(inputs.texts.clone()),
+            inputs,
+            warnings: Vec::new(),
+            values: Decls::from_vec(vec![None; model.decls.len()]),
+            grid: None,
+            runs: Vec::new(),
+            window: None,
+            playback: None,
+            other_grid: None,
+            point: None,
+            recorded: FxHashMap::default(),
+            steps: 0,
+            recursions: FxHashMap::default(),
+            speculating: false,
+        }
+    }
+
+    pub fn new(model: &'m Model, inputs: Inputs) -> Fallible<Self> {
+        let grid = inputs.network.clone().map(GridTables::new);
+        let mut instance = Self { grid, ..Self::bare(model, inputs) };
+        if let (None, Some(inline)) = (&instance.grid, &model.network) {
+            let network = Arc::new(instance.inline_network(inline)?);
+            // Params that the network used were read before its base was known.
+            instance.values.raw.fill(None);
+            instance.grid = Some(GridTables::new(network.clone()));
+            instance.inputs.network = Some(network);
+        }
+        Ok(instance)
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.build.layout
+    }
+
+    /// A declaration's value, if that has been worked out.
+    pub fn known(&self, id: DeclId) -> Option<&Value> {
+        self.values[id].as_ref()
+    }
+
+    /// After this, whatever involves a variable can be evaluated only at a point.
+    pub fn release_expressions(&mut self) {
+        self.values.iter_mut().for_each(|value| drop(value.take_if(|value| !value.is_data())));
+        self.build.release_expressions();
+    }
+
+    /// From here on variables are data, and everything that depended on them is worked out again.
+    pub fn set_point(&mut self, point: Point) {
+        self.point = Some(point);
+        for (value, decl) in self.values.iter_mut().zip(&self.model.decls) {
+            value.take_if(|value| decl.symbolic || !value.is_data());
+        }
+    }
+
+    /// Runs `read` at a point, and then forgets that and its warnings.
+    pub fn on_trial<T>(&mut self, x: &[f64], read: impl FnOnce(&mut Self) -> T) -> T {
+        let saved = (self.values.clone(), self.warnings.clone(), self.point.take());
+        self.set_point(Point { x: x.to_vec(), ..Point::default() });
+        let found = read(self);
+        (self.values, self.warnings, self.point) = saved;
+        found
+    }
+
+    /// Lowering ends at the time limit. Reading the values at a point never does.
+    pub(super) fn timekeeper(&self) -> impl Fn() -> Fallible<()> + use<'m> {
+        let (runner, model) = (self.inputs.runner.clone(), self.model);
+        move || if runner.is_overdue() { Err(overdue(model)) } else { Ok(()) }
+    }
+
+    pub fn base_mva(&self) -> f64 {
+        self.grid.as_ref().map_or(Network::DEFAULT_BASE_MVA, |grid| grid.network.base_mva)
+    }
+
+    pub(super) fn grid(&mut self, span: &Span) -> Fallible<&mut GridTables> {
+        self.grid.as_mut().ok_or_else(|| {
+            Diagnostic::error(span, "this model needs a network")
+                .hint("give one with `--case FILE`, or state one in a `network` block")
+        })
+    }
+}
+
+fn overdue(model: &Model) -> Diagnostic {
+    let message = format!("the time limit was reached while {} was being compiled", model.name);
+    let mut error = Diagnostic::plain(message);
+    error.unsolved = true;
+    error
+}

@@ -1,0 +1,4 @@
+//! Networks in the language: those that a model states, and the matrices that it makes of one.
+
+mod inline;
+mod matrices;

@@ -1,0 +1,6 @@
+//! Values from outside the model.
+
+mod data_files;
+mod values;
+
+pub use data_files::supply_data_file;

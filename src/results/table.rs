@@ -1,0 +1,154 @@
+//! The values of a result. A long trajectory is a column of numbers and two short axes here, and
+//! twenty times that as a JSON tree.
+
+use std::io::{self, Write};
+
+use indexmap::IndexMap;
+use serde_json::{Map, Value as Json, json};
+
+#[derive(Clone)]
+pub enum Output {
+    Single(Json),
+    Table(Table),
+}
+
+/// An entry for every combination of its axes' keys, the last varying fastest.
+#[derive(Clone)]
+pub struct Table {
+    /// A key may have several parts.
+    pub axes: Vec<Vec<Vec<Json>>>,
+    pub cells: Cells,
+}
+
+#[derive(Clone)]
+pub enum Cells {
+    Numbers(Vec<f64>),
+    Others(Vec<Json>),
+}
+
+#[derive(Clone, Default)]
+pub struct Values(pub IndexMap<String, Output>);
+
+impl Table {
+    fn keys(&self) -> Vec<Json> {
+        let mut keys = vec![Vec::new()];
+        for axis in &self.axes {
+            let extended = |outer: &Vec<Json>| {
+                Vec::from_iter(axis.iter().map(|key| [&outer[..], key].concat()))
+            };
+            keys = keys.iter().flat_map(extended).collect();
+        }
+        keys.into_iter().map(Json::Array).collect()
+    }
+
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let text = |key: &Vec<Json>| Vec::from_iter(key.iter().map(Json::to_string)).join(",");
+        let axes =
+            Vec::from_iter(self.axes.iter().map(|axis| Vec::from_iter(axis.iter().map(text))));
+        out.write_all(b"{\"index\":[")?;
+        if axes.iter().all(|axis| !axis.is_empty()) {
+            write_keys(&axes, "[", out)?;
+        }
+        out.write_all(b"],\"value\":")?;
+        match &self.cells {
+            Cells::Numbers(numbers) => serde_json::to_writer(&mut *out, numbers),
+            Cells::Others(others) => serde_json::to_writer(&mut *out, others),
+        }?;
+        out.write_all(b"}")
+    }
+}
+
+fn write_keys(axes: &[Vec<String>], start: &str, out: &mut impl Write) -> io::Result<()> {
+    let Some((axis, inner)) = axes.split_first() else { return write!(out, "{start}]") };
+    for (place, key) in axis.iter().enumerate() {
+        out.write_all(if place == 0 { b"" } else { b"," })?;
+        match inner {
+            [] => {
+                [start, key, "]"].into_iter().try_for_each(|part| out.write_all(part.as_bytes()))?
+            }
+            _ => write_keys(inner, &format!("{start}{key},"), out)?,
+        }
+    }
+    Ok(())
+}
+
+impl Output {
+    pub fn to_json(&self) -> Json {
+        match self {
+            Self::Single(single) => single.clone(),
+            Self::Table(table) => {
+                let values = match &table.cells {
+                    Cells::Numbers(numbers) => numbers.iter().copied().collect(),
+                    Cells::Others(others) => others.clone().into(),
+                };
+                Json::Object(Map::from_iter([
+                    ("index".into(), table.keys().into()),
+                    ("value".into(), values),
+                ]))
+            }
+        }
+    }
+}
+
+impl Values {
+    pub fn to_json(&self) -> Map<String, Json> {
+        self.0.iter().map(|(name, output)| (name.clone(), output.to_json())).collect()
+    }
+
+    /// The same, but with only the `count`, `least` and `most` of a table of more than `longest` numbers.
+    pub fn abridged(&self, longest: usize) -> Map<String, Json> {
+        let short = |output: &Output| match output {
+            Output::Table(Table { cells: Cells::Numbers(numbers), .. })
+                if numbers.len() > longest =>
+            {
+                let finite = || numbers.iter().copied().filter(|number| number.is_finite());
+                json!({ "count": finite().count(), "least": finite().reduce(f64::min), "most": finite().reduce(f64::max) })
+            }
+            other => other.to_json(),
+        };
+        self.0.iter().map(|(name, output)| (name.clone(), short(output))).collect()
+    }
+
+    /// Writes `document` with these as its `values`.
+    pub fn write_within(&self, document: &Json, out: &mut impl Write) -> io::Result<()> {
+        write_object(document.as_object().into_iter().flatten(), out, |name, field, out| match name
+        {
+            "values" => write_object(self.0.iter(), out, |_, output, out| match output {
+                Output::Single(single) => Ok(serde_json::to_writer(out, single)?),
+                Output::Table(table) => table.write(out),
+            }),
+            _ => Ok(serde_json::to_writer(out, field)?),
+        })
+    }
+}
+
+fn write_object<'a, T, W: Write>(
+    fields: impl Iterator<Item = (&'a String, T)>,
+    out: &mut W,
+    write: impl Fn(&str, T, &mut W) -> io::Result<()>,
+) -> io::Result<()> {
+    out.write_all(b"{")?;
+    for (place, (name, field)) in fields.enumerate() {
+        write!(out, "{}{}:", if place == 0 { "" } else { "," }, Json::from(name.as_str()))?;
+        write(name, field, out)?;
+    }
+    out.write_all(b"}")
+}
+
+#[cfg(test)]
+#[test]
+fn what_is_written_is_the_json_of_the_tree() {
+    let axes = vec![
+        vec![vec![json!("a\""), json!(1)], vec![json!("b"), json!(2)]],
+        vec![vec![json!(0.0)], vec![json!(0.5)]],
+    ];
+    let numbers = Table { axes, cells: Cells::Numbers(vec![1.0, f64::NAN, 1e-300, 4.5]) };
+    let empty = Table { axes: vec![Vec::new()], cells: Cells::Others(Vec::new()) };
+    let outputs = [Output::Table(numbers), Output::Table(empty), Output::Single(json!([1]))];
+    let (values, mut text) =
+        (Values(["x", "y", "z"].map(String::from).into_iter().zip(outputs).collect()), Vec::new());
+    values.write_within(&json!({ "format": 1, "values": {}, "last": null }), &mut text).unwrap();
+    let tree = json!({ "format": 1, "values": values.to_json(), "last": null });
+    assert_eq!(String::from_utf8(text).unwrap(), tree.to_string());
+    assert_eq!(tree["values"]["x"]["index"][1], json!(["a\"", 1, 0.5]));
+}

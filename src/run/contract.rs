@@ -1,0 +1,84 @@
+//! What `restore` and `--write-case` need of a model, by name. It is checked before any solve.
+
+use crate::check::{Kind, Model};
+use crate::diag::{Diagnostic, Fallible};
+
+pub struct Contract {
+    /// What a model that meets it can do, and a library file that does.
+    role: &'static str,
+    base: &'static str,
+    needs: &'static [&'static [Need]],
+}
+
+enum Need {
+    /// Numbers with this one index.
+    Column(&'static str, &'static str),
+    /// The same, where a model may do without.
+    OptionalColumn(&'static str, &'static str),
+    Param(&'static str),
+    Replay,
+}
+
+use Need::{Column, OptionalColumn, Param, Replay};
+
+/// The sets `closed`, `references`, `lines_opened`, `generators_off` and `shunts_off` are read too, if there.
+const STATE: &[Need] = &[
+    Column("vm", "bus"),
+    Column("va", "bus"),
+    Column("pg", "generator"),
+    Column("qg", "generator"),
+    OptionalColumn("served", "load"),
+];
+
+pub const STEADY_STATE: Contract =
+    Contract { role: "has no single steady state to write", base: "std.opf", needs: &[STATE] };
+
+/// The params `damaged`, `tie_break` and `may_open_lines` are set, and `keeps_to_lossless_bound` is read, if there.
+pub const LOAD_MODEL: Contract = Contract {
+    role: "cannot serve as the load model",
+    base: "std.load_delivery",
+    needs: &[
+        &[Column("served", "load")],
+        STATE,
+        &[Column("worth", "load"), OptionalColumn("flow_mw", "branch")],
+    ],
+};
+
+/// `max_swing`, `load_change_mw` and `load_shed_mw` are read, and a retry sets `dt`, `horizon` and `watch`, if there.
+pub const CLOSING_MODEL: Contract = Contract {
+    role: "cannot serve as the closing model",
+    base: "std.line_closing",
+    needs: &[&[
+        Param("line"),
+        Replay,
+        OptionalColumn("redispatch_mw", "generator"),
+        OptionalColumn("redispatch_mvar", "generator"),
+    ]],
+};
+
+impl Contract {
+    pub fn check(&self, model: &Model) -> Fallible<()> {
+        let Some(lack) = self.needs.iter().copied().flatten().find_map(|need| need.lack(model))
+        else {
+            return Ok(());
+        };
+        let error = Diagnostic::plain(format!("{} has no {lack}, so it {}", model.name, self.role));
+        Err(error.hint(format!("start it with `use {}`", self.base)))
+    }
+}
+
+impl Need {
+    fn lack(&self, model: &Model) -> Option<String> {
+        match self {
+            Param(name) => model.settable(name, None).is_err().then(|| format!("param `{name}`")),
+            Replay => model.replay.is_none().then(|| "`replay`".into()),
+            Column(name, index) | OptionalColumn(name, index) => {
+                match model.named(name).map(|id| &model.decls[id].ty.kind) {
+                    None => matches!(self, Column(..)).then(|| format!("`{name}`")),
+                    Some(Kind::Any | Kind::Indexed(None | Some(1), _)) => None,
+                    Some(_) => Some(format!("`{name}` by {index} alone")),
+                }
+            }
+        }
+    }
+}

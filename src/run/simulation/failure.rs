@@ -1,0 +1,136 @@
+//! Says in the model's own names why a simulation did not reach its end.
+
+use crate::check::{Expr, ExprKind, Function, Model};
+use crate::diag::{Diagnostic, Error, count, list_some, significant};
+use crate::dynamics::{Failure, Imbalance};
+use crate::lower::{Instance, Layout};
+use crate::nlp::Problem;
+use crate::run::{Status, diagnose};
+
+/// A model that is not square is an error; one that Newton's method cannot follow is a failure.
+pub fn explain(
+    failure: Failure,
+    instance: &Instance,
+    problem: &Problem,
+    x: &[f64],
+) -> Result<(Status, Diagnostic), Error> {
+    let (model, layout) = (instance.model, instance.layout());
+    match failure {
+        Failure::Compile(message) => Err(Diagnostic::plain(message).into()),
+        Failure::NotSquare(imbalance) => {
+            Err(model.trace_to_user(not_square(layout, problem, &imbalance)).into())
+        }
+        Failure::Stopped { stage } => {
+            let message = format!(
+                "the simulation was stopped{}; later values are not computed",
+                when(layout, stage)
+            );
+            Ok((Status::Limit, Diagnostic::plain(message)))
+        }
+        Failure::Diverged { stage, row } => {
+            let invalid =
+                diagnose::invalid_number((instance, problem), x, |other| other == Some(row));
+            let fault = invalid.unwrap_or_else(|| diverged(model, layout, stage, row));
+            Ok((Status::Failed, model.trace_to_user(fault)))
+        }
+    }
+}
+
+fn when(layout: &Layout, stage: u32) -> String {
+    layout
+        .time_of(stage)
+        .map_or(String::new(), |time| format!(" at t = {} s", significant(time, 6)))
+}
+
+fn diverged(model: &Model, layout: &Layout, stage: u32, row: usize) -> Diagnostic {
+    let (time, name) = (when(layout, stage), layout.row_name(row));
+    let message = format!("the equations could not be solved{time}; {name} is furthest off");
+    let error = Diagnostic::error(layout.row_span(row), message);
+    if layout.time_of(stage) == layout.stage_times.first().copied() {
+        return error.hint("better `start` values may help");
+    }
+    match switched_rate(model) {
+        Some(switch) => error.via(&switch.span, "this switches a rate by the value of a variable").hint(
+            "no step can land on such a switch. For a non-windup limit, declare `state x[T] in [lower, upper]` and leave the `if` out",
+        ),
+        None => error.hint("a shorter step may help, unless the solution ends here"),
+    }
+}
+
+/// The condition of an `if` on variables, in an equation that has a rate.
+fn switched_rate(model: &Model) -> Option<Expr> {
+    let has_rate =
+        |body: &&Expr| body.any(&mut |part| matches!(part.kind, ExprKind::Call(Function::Der, _)));
+    let mut found = None;
+    for body in model.constraints.iter().map(|constraint| &constraint.body).filter(has_rate) {
+        body.any(&mut |part| match &part.kind {
+            ExprKind::If(parts)
+                if parts[0].names(|id| model.decls[id].symbolic && model.decls[id].timed) =>
+            {
+                found.replace(parts[0].clone()).is_none()
+            }
+            _ => false,
+        });
+    }
+    found
+}
+
+/// An equation after the first point that reads only variables which have rates. Their rates are then not free.
+fn tie_between_states(layout: &Layout, problem: &Problem) -> Option<usize> {
+    let is_state = |variable: usize| {
+        layout.is_declared(variable) && problem.states.binary_search(&(variable as u32)).is_ok()
+    };
+    let (mut has_others, mut stages) = (vec![false; problem.rows()], vec![0; problem.rows()]);
+    problem.each_dependency(|row, variable| {
+        has_others[row] |= problem.stages[variable] > 0 && !is_state(variable);
+        stages[row] = stages[row].max(problem.stages[variable]);
+    });
+    let is_law =
+        |row: usize| layout.row_entry(row).is_some_and(|(domain, _)| domain.time_index().is_some());
+    (0..problem.rows()).find(|row| {
+        problem.bounds.is_equality(*row) && stages[*row] > 1 && !has_others[*row] && is_law(*row)
+    })
+}
+
+fn not_square(layout: &Layout, problem: &Problem, imbalance: &Imbalance) -> Diagnostic {
+    let Imbalance { stage, unknowns, equations, free, surplus } = imbalance;
+    if let Some(row) = tie_between_states(layout, problem).filter(|_| !free.is_empty()) {
+        let name = layout.row_name(row);
+        let name = name.split('[').next().unwrap_or_default();
+        let message = format!(
+            "`{name}` ties states to one another, which makes the index of the equations higher than 1"
+        );
+        let hint = "a simulation needs index 1: put in its place its derivative, taken until a variable without `der` appears";
+        return Diagnostic::error(layout.row_span(row), message).hint(hint);
+    }
+    let sizes = format!(
+        "{} for {}{}",
+        count(*equations, "equation"),
+        count(*unknowns, "unknown"),
+        when(layout, *stage)
+    );
+    let mut free = free.clone();
+    free.sort_by_key(|variable| !layout.is_declared(*variable));
+    let mut surplus = surplus.clone();
+    surplus.sort_by_key(|row| layout.constraint_of(*row).is_none());
+    let undetermined = format!(
+        "nothing determines {}",
+        list_some(free.iter().map(|variable| layout.variable_name(*variable)), 6)
+    );
+    let competing = format!(
+        "these are one too many or more: {}",
+        list_some(surplus.iter().map(|row| layout.row_name(*row)), 6)
+    );
+    let message = |fault: &str| format!("the model is not square, with {sizes}: {fault}");
+    match (free.first(), surplus.first()) {
+        (Some(variable), other) => {
+            let error = Diagnostic::error(layout.variable_span(*variable), message(&undetermined));
+            let error =
+                other.map_or(error.clone(), |row| error.via(layout.row_span(*row), competing));
+            error.hint("a simulation needs an equation for each variable, and a value at the first point for each one under `der`")
+        }
+        (None, Some(row)) => Diagnostic::error(layout.row_span(*row), message(&competing))
+            .hint("a condition at a later time needs `tsrc solve`"),
+        (None, None) => Diagnostic::plain(format!("the model is not square, with {sizes}")),
+    }
+}
