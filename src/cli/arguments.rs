@@ -1,60 +1,15 @@
-//! The commands, and the flags that several of them share.
+//! The flags that several commands share.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, ValueEnum};
 
-use super::{check, editing, explain, export, report, restore, solve, sweep};
 use crate::check::load;
 use crate::diag::{Error, Fallible};
 use crate::run::{Sources, Study};
 use crate::solver::{Options, Settings, Solver};
-
-/// A compiler for power-network optimisation and transient-stability models.
-#[derive(Parser)]
-#[command(
-    name = "tsrc",
-    version,
-    after_help = "Exit status: 0 solved, 1 no solution found, 2 bad input or usage."
-)]
-pub struct Arguments {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Compile a model and optimise it
-    Solve(solve::Arguments),
-    /// Integrate a model in time
-    Simulate(solve::Arguments),
-    /// Compile a model, and print its sizes and anything suspect
-    Check(check::Arguments),
-    /// Print a constraint's instances as expanded, with their derivatives
-    Explain(explain::Arguments),
-    /// Order the repairs of a damaged grid, and make each closing stable
-    Restore(restore::Arguments),
-    /// Run a model or a restoration over cases, scenarios and values, on all cores
-    Sweep(Box<sweep::Arguments>),
-    /// Make the tables and the page again from a stored result or sweep
-    Report(report::Arguments),
-    /// Write a model as an AMPL .nl file, for other solvers
-    Export(export::Arguments),
-    /// List the library, or print one of its files
-    Std(editing::LibraryArguments),
-    /// Format .tsr files in place
-    Fmt(editing::FormatArguments),
-    /// Run the language server on standard input and output
-    Lsp {
-        /// Some editors pass this; it changes nothing
-        #[arg(long, hide = true)]
-        stdio: bool,
-    },
-    /// Print a completion script for a shell
-    Completions { shell: clap_complete::Shell },
-}
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;

@@ -3,6 +3,7 @@
 mod arguments;
 mod check;
 mod editing;
+mod ending;
 mod explain;
 mod export;
 mod report;
@@ -15,26 +16,55 @@ mod sweep;
 mod terminal;
 
 use std::process::ExitCode;
-use std::sync::atomic::Ordering;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diag::Error;
-use crate::solver::INTERRUPTED;
-use arguments::{Arguments, Command};
+use ending::{Ending, stop_cleanly_on_interrupt};
 use terminal::Terminal;
 
-/// How a command that was given sound input ended.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
-    Success = 0,
-    NoSolution = 1,
+/// A compiler for power-network optimisation and transient-stability models.
+#[derive(Parser)]
+#[command(
+    name = "tsrc",
+    version,
+    after_help = "Exit status: 0 solved, 1 no solution found, 2 bad input or usage."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
 }
 
-impl Ending {
-    fn from_success(success: bool) -> Self {
-        if success { Self::Success } else { Self::NoSolution }
-    }
+#[derive(Subcommand)]
+enum Command {
+    /// Compile a model and optimise it
+    Solve(solve::Arguments),
+    /// Integrate a model in time
+    Simulate(solve::Arguments),
+    /// Compile a model, and print its sizes and anything suspect
+    Check(check::Arguments),
+    /// Print a constraint's instances as expanded, with their derivatives
+    Explain(explain::Arguments),
+    /// Order the repairs of a damaged grid, and make each closing stable
+    Restore(restore::Arguments),
+    /// Run a model or a restoration over cases, scenarios and values, on all cores
+    Sweep(Box<sweep::Arguments>),
+    /// Make the tables and the page again from a stored result or sweep
+    Report(report::Arguments),
+    /// Write a model as an AMPL .nl file, for other solvers
+    Export(export::Arguments),
+    /// List the library, or print one of its files
+    Std(editing::LibraryArguments),
+    /// Format .tsr files in place
+    Fmt(editing::FormatArguments),
+    /// Run the language server on standard input and output
+    Lsp {
+        /// Some editors pass this; it changes nothing
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 const BAD_INPUT: u8 = 2;
@@ -76,14 +106,4 @@ fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
             Ok(Ending::Success)
         }
     }
-}
-
-/// The first Ctrl-C stops at the next iteration and reports what there is; the second ends the process.
-fn stop_cleanly_on_interrupt() {
-    // Without a handler Ctrl-C still works, only less gently.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
 }

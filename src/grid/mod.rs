@@ -1,6 +1,7 @@
 //! Case files in, a validated [`Network`] out. Nothing here knows of the compiler.
 
 mod case;
+mod conventions;
 mod dynamics;
 mod matpower;
 mod matrices;

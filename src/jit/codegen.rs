@@ -9,7 +9,7 @@ use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 
-use super::function::Arguments;
+use super::abi::Arguments;
 use crate::dag::{Binary, Dag, Node, NodeId, Unary};
 
 /// Where a computed node goes.

@@ -8,6 +8,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
+use super::abi::Arguments;
 use super::codegen::{Program, Store, Widths, generate};
 use crate::dag::Node;
 
@@ -59,20 +60,6 @@ pub struct Buffers<'a> {
     pub slots: &'a Indices,
     pub cache: &'a mut [f64],
     pub out: &'a mut [f64],
-}
-
-/// The one ABI of all kernels.
-#[repr(C)]
-pub(super) struct Arguments {
-    pub count: usize,
-    pub x: *const f64,
-    pub weights: *const f64,
-    pub out: *mut f64,
-    pub variables: *const u32,
-    pub data: *const f64,
-    pub rows: *const u32,
-    pub slots: *const u32,
-    pub cache: *mut f64,
 }
 
 static HOST: LazyLock<Result<OwnedTargetIsa, String>> = LazyLock::new(|| {

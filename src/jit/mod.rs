@@ -1,5 +1,6 @@
 //! A family's pattern in, machine code out: values, Jacobian and Hessian, each a loop over tables.
 
+mod abi;
 mod codegen;
 mod function;
 mod kernel;

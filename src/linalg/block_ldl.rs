@@ -4,9 +4,10 @@
 //! stable, so a caller must check the residual, and keep a pivoting solver in reserve.
 
 use super::block::{Block, Shape, invert, product, subtract};
+use super::coupling::UNPAIRED;
 use super::dense_tail::DenseTail;
 use super::ordering::{factor_pattern, order, upper_pattern};
-use super::pairing::{Pairs, UNPAIRED, pair};
+use super::pairing::{Pairs, pair};
 use super::rows::vectorised;
 
 /// The tail starts where the factor's columns are this full, if it then has this many blocks.

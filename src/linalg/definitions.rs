@@ -4,8 +4,8 @@
 //! for the two angles at its ends. Eliminated first, they leave the system that the model would
 //! have had without them.
 
-use super::pairing::{Coupling, FEW_NEIGHBOURS, UNPAIRED};
-use crate::nlp::Buckets;
+use super::Buckets;
+use super::coupling::{Coupling, FEW_NEIGHBOURS, UNPAIRED};
 
 /// A defined variable's coupling may be this weak beside the strongest of its equation.
 const WEAKEST: f32 = 1e-7;

@@ -2,6 +2,8 @@
 
 mod block;
 mod block_ldl;
+mod buckets;
+mod coupling;
 mod definitions;
 mod dense_tail;
 mod elimination;
@@ -14,6 +16,7 @@ mod rows;
 mod tests;
 
 pub use block_ldl::BlockLdl;
+pub use buckets::Buckets;
 pub use elimination::Elimination;
 pub use lu::SparseLu;
 pub use rows::{Rows, add_multiple};

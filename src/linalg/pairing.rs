@@ -5,32 +5,14 @@
 
 use std::collections::VecDeque;
 
+use super::Buckets;
+use super::coupling::{Coupling, FEW_NEIGHBOURS, UNPAIRED};
 use super::definitions;
-use crate::nlp::Buckets;
 
-pub const UNPAIRED: u32 = u32::MAX;
 /// A coupling weaker than this, beside the strongest of its constraint, is not pivoted on.
 const WEAKEST: f32 = 1e-4;
-/// Eliminating an unknown with more neighbours than this may cause much fill, so the ordering must choose when.
-pub const FEW_NEIGHBOURS: u32 = 12;
 /// Past this many constraints a search for a free variable gives up.
 const LONGEST_SEARCH: usize = 2000;
-
-/// A constraint's slope by a variable.
-#[derive(Clone, Copy)]
-pub struct Coupling {
-    pub row: u32,
-    pub column: u32,
-    pub value: f32,
-    /// A variable pressed against its bound has a huge diagonal. It cannot move, so it is a poor partner.
-    pub mobility: f32,
-}
-
-impl Coupling {
-    pub fn strength(&self) -> f32 {
-        self.value.abs() * self.mobility
-    }
-}
 
 pub struct Pairs {
     pub partner: Vec<u32>,

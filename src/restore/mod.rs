@@ -13,9 +13,10 @@ mod plan;
 mod progression;
 mod stabilise;
 mod topology;
+mod warnings;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
 use std::time::Instant;
 
 use serde_json::Value as Json;
@@ -28,6 +29,7 @@ use closing::Closings;
 use delivery::Delivery;
 use order::Method;
 use topology::Grid;
+use warnings::Warnings;
 
 /// The params that the routine itself sets for each solve.
 const RESERVED: [&str; 2] = ["line", "damaged"];
@@ -47,31 +49,6 @@ pub struct Restoration {
 pub struct Plan {
     pub document: Json,
     pub warnings: Vec<Diagnostic>,
-}
-
-/// Thousands of solves repeat the same few warnings, so each source line keeps only its fullest.
-#[derive(Default)]
-struct Warnings(Mutex<Vec<Diagnostic>>);
-
-impl Warnings {
-    fn extend(&self, found: impl IntoIterator<Item = Diagnostic>) {
-        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        for warning in found {
-            match kept.iter_mut().find(|seen| {
-                seen.message == warning.message
-                    || (seen.span.is_some() && seen.span == warning.span)
-            }) {
-                Some(seen)
-                    if (seen.message.len(), &seen.message)
-                        < (warning.message.len(), &warning.message) =>
-                {
-                    *seen = warning
-                }
-                Some(_) => {}
-                None => kept.push(warning),
-            }
-        }
-    }
 }
 
 impl Restoration {

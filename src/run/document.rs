@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::state::SteadyState;
 use super::strategy::{self, Job, Solved};
-use super::{Study, Timings, diagnose, replay, simulation, timed};
+use super::{Status, Study, Timings, diagnose, replay, simulation, timed};
 use crate::check::{Annotation, Definition, Origin};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::dynamics::march::Switch;
@@ -18,34 +18,6 @@ use crate::solver::{Outcome, Stop};
 /// The version of every stored result. Raising it needs a migration for the earlier ones.
 pub const FORMAT: u64 = 1;
 const MOST_BINDING: usize = 200;
-
-/// How a solve or a simulation ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// A local optimum that satisfies the model's constraints.
-    Optimal,
-    /// A search for the least violation of the constraints converged, on a point that misses them.
-    Infeasible,
-    /// The objective improves without end.
-    Unbounded,
-    /// A limit on time or iterations came first, or the solve stalled.
-    Limit,
-    /// The solver could not go on.
-    Failed,
-    /// A simulation reached its end.
-    Completed,
-}
-
-impl Status {
-    pub(crate) fn word(self) -> &'static str {
-        ["optimal", "infeasible", "unbounded", "limit", "failed", "completed"][self as usize]
-    }
-
-    pub(crate) fn is_success(self) -> bool {
-        matches!(self, Self::Optimal | Self::Completed)
-    }
-}
 
 /// What is made only on request. Plots can cost simulations of their own.
 #[derive(Clone, Copy, Default)]

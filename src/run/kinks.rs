@@ -17,7 +17,7 @@ pub(super) fn kinks(compiled: &Compiled) -> Vec<Diagnostic> {
             let mut spans: Vec<&Span> =
                 family.origins.iter().filter_map(|(_, origins)| origins[place].as_ref()).collect();
             spans.dedup();
-            let hint = "a solver may stall at the kink; `abs(e) <= c`, `max(...) <= c` and `min(...) >= c` are made smooth, so bound a new variable that way";
+            let hint = "a solver may stall at the kink; `abs` and `max` are made smooth only where they are to be small, and `min` where it is to be large";
             found.extend(spans.into_iter().map(|span| {
                 Diagnostic::warning(span, format!("`{name}` of variables is not smooth")).hint(hint)
             }));

@@ -12,6 +12,7 @@ mod nested;
 mod replay;
 mod simulation;
 mod state;
+mod status;
 mod strategy;
 mod study;
 #[cfg(test)]
@@ -21,10 +22,11 @@ use std::time::Instant;
 
 pub use compiled::Compiled;
 pub use diagnose::diagnose;
-pub use document::{Extras, FORMAT, Report, Status};
+pub use document::{Extras, FORMAT, Report};
 pub use lint::lint;
 pub use replay::{Verdict, replay};
 pub use state::{SteadyState, column};
+pub use status::Status;
 pub use strategy::{Job, Solved, solve, status};
 pub use study::{Sources, Study, read_network};
 

@@ -1,3 +1,5 @@
+use std::time::Instant;
+
 use super::session::Iteration;
 use super::stationarity::{Candidate, examine, plain_sizes};
 use super::*;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value as Json;
 
 use super::Work;
+use super::point::{Point, label};
 use super::scenarios::read_scenarios;
 use crate::diag::{Diagnostic, Fallible};
 use crate::restore::Restoration;
@@ -31,16 +32,6 @@ impl Job {
         }
         (restoration, sources)
     }
-}
-
-/// One point of an axis: its label, and what it sets.
-pub(super) struct Point {
-    pub label: Json,
-    pub settings: Vec<(String, String)>,
-}
-
-pub(super) fn label(text: &str) -> Json {
-    text.parse::<serde_json::Number>().map_or_else(|_| text.into(), Json::Number)
 }
 
 pub fn expand(

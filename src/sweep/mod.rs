@@ -1,45 +1,33 @@
 //! A study in, one table out. Each job is stored as it finishes, so a sweep can be killed, resumed or shared out.
 
 mod jobs;
+mod point;
+mod request;
 mod row;
 mod scenarios;
 mod slurm;
 mod store;
 mod table;
+mod work;
 
 use std::path::Path;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde_json::{Map, Value as Json};
 
-use crate::check::Model;
 use crate::diag::{Diagnostic, Error, Fallible, count, list_some};
 use crate::parallel;
-use crate::restore::Restoration;
 use crate::run::{self, Study};
 use crate::solver::{Settings, interrupted};
 use store::{Record, Store};
 
 pub use jobs::{Job, expand};
+pub use request::Sweep;
 pub use slurm::job_array_script;
 pub use table::of_stored_jobs;
-
-/// What each job does.
-pub enum Work {
-    Solve(Arc<Model>),
-    Simulate(Arc<Model>),
-    Restore(Restoration),
-}
-
-pub struct Sweep {
-    pub work: Work,
-    pub jobs: Vec<Job>,
-    pub settings: Settings,
-    /// For each job.
-    pub time_limit: Option<Duration>,
-}
+pub use work::Work;
 
 /// Part `index` of `count`, from 1.
 #[derive(Clone, Copy)]

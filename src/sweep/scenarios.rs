@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Work;
-use super::jobs::{Point, label};
+use super::point::{Point, label};
 use crate::check::Decl;
 use crate::check::Definition;
 use crate::diag::Fallible;

@@ -3,9 +3,11 @@
 //! Tests marked `ignore` need the outside cases; `TSRC_CASES` names their folder.
 
 mod api;
+mod architecture;
 mod cases;
 mod closing;
 mod command_line;
+mod components;
 mod condensed;
 mod data;
 mod docs;
@@ -17,6 +19,7 @@ mod language;
 mod limits;
 mod replay;
 mod replay_cases;
+mod researchers;
 mod restoration;
 mod statuses;
 mod stored;

@@ -1,16 +1,7 @@
 //! Finds keys among a set's members.
 
-use rustc_hash::FxHashMap;
-
-use super::{Set, key_of};
+use super::{Lookup, Set, key_of};
 use crate::data::{Data, Positions, key_bits};
-
-pub(super) enum Lookup {
-    /// Whole numbers close together: the row of each, from the least.
-    Dense(f64, Vec<u32>),
-    Single(FxHashMap<u64, u32>),
-    Tuples(FxHashMap<Box<[u64]>, u32>),
-}
 
 pub const ABSENT: u32 = u32::MAX;
 

@@ -6,12 +6,11 @@ mod lookup;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Kind, Texts, TimeGrid, key_bits};
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::limits;
-use lookup::Lookup;
 
 pub use domain::Domain;
 pub use lookup::ABSENT;
@@ -21,6 +20,13 @@ pub struct Set {
     pub columns: Vec<Data>,
     pub len: usize,
     lookup: OnceCell<Lookup>,
+}
+
+enum Lookup {
+    /// Whole numbers close together: the row of each, from the least.
+    Dense(f64, Vec<u32>),
+    Single(FxHashMap<u64, u32>),
+    Tuples(FxHashMap<Box<[u64]>, u32>),
 }
 
 pub fn key_of(columns: &[Data], row: usize) -> impl Iterator<Item = u64> {

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::Fleet;
 use crate::grid::Machine;
-use crate::grid::case::whole_number;
+use crate::grid::conventions::whole_number;
 use crate::grid::warnings::Warnings;
 use crate::input::{Cell, InputError, Row, Table, nearest};
 

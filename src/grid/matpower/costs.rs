@@ -1,7 +1,7 @@
 //! The `gencost` table, converted from megawatts to per unit.
 
 use super::fields::{Fields, Row};
-use crate::grid::case::whole_number;
+use crate::grid::conventions::whole_number;
 use crate::grid::validate::check_cost;
 use crate::grid::{Cost, Generator, Network};
 use crate::input::InputError;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::fields::Table;
-use crate::grid::case::{bus_kind, rating_per_unit};
+use crate::grid::conventions::{bus_kind, rating_per_unit};
 use crate::grid::{Bus, Generator, Line, Load};
 use crate::input::InputError;
 

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::script::{Matrix, Value, Variable, Workspace};
-use crate::grid::case::whole_number;
+use crate::grid::conventions::whole_number;
 use crate::input::InputError;
 
 pub(super) struct Fields<'a> {

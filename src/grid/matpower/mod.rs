@@ -10,7 +10,7 @@ mod script;
 mod tests;
 mod write;
 
-use super::case::{DEFAULT_FREQUENCY_HZ, network_name};
+use super::conventions::{DEFAULT_FREQUENCY_HZ, network_name};
 use super::warnings::Warnings;
 use super::{Network, validate};
 use crate::input::InputError;

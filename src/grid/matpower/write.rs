@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::grid::case::DEFAULT_FREQUENCY_HZ;
+use crate::grid::conventions::DEFAULT_FREQUENCY_HZ;
 use crate::grid::{Bus, BusKind, Cost, Generator, Line, Network};
 
 /// Writes a case at full precision.

@@ -2,7 +2,7 @@
 
 use super::record::Record;
 use super::{Reader, Result};
-use crate::grid::case::{bus_kind, rating_per_unit};
+use crate::grid::conventions::{bus_kind, rating_per_unit};
 use crate::grid::{Bus, BusKind, Generator, Line, Load};
 
 impl Reader<'_> {

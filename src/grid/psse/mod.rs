@@ -10,7 +10,7 @@ mod transformer;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::case::{DEFAULT_FREQUENCY_HZ, network_name};
+use super::conventions::{DEFAULT_FREQUENCY_HZ, network_name};
 use super::warnings::Warnings;
 use super::{Bus, Network, validate};
 use crate::input::InputError;

@@ -1,6 +1,6 @@
 //! PSS/E's free format, shared by `.raw` and `.dyr`: fields apart by commas or blanks, up to a `/`.
 
-use crate::grid::case::whole_number;
+use crate::grid::conventions::whole_number;
 use crate::input::InputError;
 
 #[derive(Clone, Copy)]

@@ -21,9 +21,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::build::{Builder, Layout};
-use super::replay::Playback;
 use super::value::{Supplied, Value};
+use crate::check::Replay;
 use crate::check::{DeclId, Decls, Model};
+use crate::data::Domain;
 use crate::data::{Data, Grid, GridTables, Set, Texts};
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::grid::Network;
@@ -100,6 +101,17 @@ pub struct Instance<'m> {
     recursions: FxHashMap<DeclId, recursion::Recursion<'m>>,
     /// Inside a branch that the solver may never take, a NaN in the data is no error.
     speculating: bool,
+}
+
+/// The runs of a replay, while a solved model's limits are read from them.
+pub struct Playback<'m> {
+    pub replay: &'m Replay,
+    pub runs: Vec<Option<Instance<'m>>>,
+    /// The indices of each run. A trajectory with these before its own is read from the run that they name.
+    pub members: Rc<Domain>,
+    /// The run that any other trajectory is read from.
+    pub current: usize,
+    pub reads_current: bool,
 }
 
 impl<'m> Instance<'m> {

@@ -10,7 +10,7 @@ use crate::check::{
 };
 use crate::diag::Fallible;
 
-pub use playback::{Limits, Playback, Subject};
+pub use playback::{Limits, Subject};
 
 impl<'m> Instance<'m> {
     /// One frame for each run of the replay.

@@ -11,20 +11,10 @@ use crate::data::{Data, Domain, Grid, key_bits};
 use crate::diag::{Diagnostic, Fallible};
 use crate::lower::build::{Layout, Line, Role};
 use crate::lower::constraints::Lowering;
-use crate::lower::eval::Instance;
+use crate::lower::eval::{Instance, Playback};
 use crate::lower::graph::{Phasor, Real};
 use crate::lower::value::{Array, Frame, Value};
 use crate::nlp::Problem;
-
-pub struct Playback<'m> {
-    replay: &'m Replay,
-    runs: Vec<Option<Instance<'m>>>,
-    /// The indices of each run. A trajectory with these before its own is read from the run that they name.
-    members: Rc<Domain>,
-    /// The run that any other trajectory is read from.
-    current: usize,
-    reads_current: bool,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Subject {

@@ -8,6 +8,7 @@ mod plots;
 mod restore;
 mod solve;
 mod sweep;
+mod tone;
 
 use serde_json::Value as Json;
 
@@ -19,6 +20,7 @@ use html::{Html, facts, link, list, section, tag, text};
 pub use restore::of_restore;
 pub use solve::of_solve;
 pub use sweep::of_sweep;
+use tone::Tone;
 
 pub type Builder = fn(&Json, &[Table]) -> String;
 
@@ -30,29 +32,6 @@ const BRIEFEST_S: f64 = 1e-4;
 
 /// The rest are among the warnings.
 const MOST_CAUTIONS: usize = 5;
-
-/// How good a piece of news is. The worst one colours the verdict.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Tone {
-    Good,
-    Caution,
-    Bad,
-}
-
-impl Tone {
-    /// Of a status, or of a closing's verdict.
-    fn of(word: &str) -> Self {
-        match word {
-            "optimal" | "completed" | "stable" => Self::Good,
-            "limit" | "redispatched" | "unchecked" => Self::Caution,
-            _ => Self::Bad,
-        }
-    }
-
-    fn class(self) -> &'static str {
-        ["good", "caution", "bad"][self as usize]
-    }
-}
 
 /// What a page opens with.
 struct Verdict {

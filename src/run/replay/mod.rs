@@ -7,8 +7,8 @@ mod verdict;
 
 use serde_json::{Map, Value as Json};
 
+use super::Status;
 use super::compiled::Compiled;
-use super::document::Status;
 use super::simulation::{Simulated, simulate_as};
 use super::strategy::Job;
 use crate::check::{self, Equalities, Replay, Stepping, Timed};

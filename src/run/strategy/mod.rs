@@ -20,8 +20,8 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value as Json};
 
+use super::Status;
 use super::compiled::Compiled;
-use super::document::Status;
 use super::{Timings, timed};
 use crate::check::Model;
 use crate::diag::{Diagnostic, Error, Fallible};
@@ -29,7 +29,7 @@ use crate::lower::Inputs;
 use crate::results::Values;
 use crate::solver::{self, FEASIBLE, Outcome, Search, Settings, Stop};
 
-pub use otherwise::Reachable;
+use crate::syntax::units::Unit;
 
 /// A solver that fails at a feasible point this far out, with an objective below minus its root, was
 /// following a descent without end: doubles cannot tell steps apart there.
@@ -64,6 +64,17 @@ pub struct Solved<'m> {
     pub search: Option<Search>,
     pub reachable: Option<Reachable>,
     pub timings: Timings,
+}
+
+/// A value of a param at which a solution was found; the outcome's point is that solution.
+pub struct Reachable {
+    pub param: String,
+    /// In `unit`, that of the param's default.
+    pub value: f64,
+    pub asked: f64,
+    pub unit: Option<&'static Unit>,
+    /// The search for the least value converged here.
+    pub is_least: bool,
 }
 
 impl Solved<'_> {

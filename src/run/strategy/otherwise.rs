@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Job, Solved, Strategy, status};
+use super::{Job, Reachable, Solved, Strategy, status};
 use crate::check::DeclId;
 use crate::check::{Expr, Otherwise};
 use crate::diag::Error;
@@ -10,21 +10,9 @@ use crate::lower::Inputs;
 use crate::results::Reader;
 use crate::run::Status;
 use crate::solver::Stop;
-use crate::syntax::units::Unit;
 
 /// A least value within this fraction of the one asked for meets it, as far as a solver can tell.
 const SAME_VALUE: f64 = 1e-7;
-
-/// A value of a param at which a solution was found; the outcome's point is that solution.
-pub struct Reachable {
-    pub param: String,
-    /// In `unit`, that of the param's default.
-    pub value: f64,
-    pub asked: f64,
-    pub unit: Option<&'static Unit>,
-    /// The search for the least value converged here.
-    pub is_least: bool,
-}
 
 impl<'m> Strategy<'m, '_> {
     pub(super) fn can_relax(&self) -> bool {

@@ -3,21 +3,13 @@
 //! A limit holds only at the grid's points, so a peak is least restricted halfway between two of
 //! them. Each such pair of points makes a local optimum of its own, slightly better or worse than the next.
 
-use super::sensitivity::Linearisation;
-use super::subproblem::{Step, Subproblem};
-use super::{Condensed, Ending, Iterate, MET};
+use super::subproblem::Subproblem;
+use super::{Condensed, Ending, MET, Optimum};
 
 /// Each hop gains less than the last, and costs a few rounds.
 const MOST_HOPS: usize = 8;
 /// Rounds end in a small trust region, and a hop needs at least this one.
 const HOP_RADIUS: f64 = 0.05;
-
-/// A local optimum, with the model and the last step taken there.
-pub struct Optimum {
-    pub at: Iterate,
-    pub model: Linearisation,
-    pub step: Step,
-}
 
 impl Condensed<'_> {
     pub(super) fn best_neighbour(&mut self, mut best: Optimum) -> Optimum {

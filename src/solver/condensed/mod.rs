@@ -6,6 +6,7 @@
 //! Nothing here knows what the equations mean, so a user's own constraints are handled alike.
 
 mod curvature;
+mod ending;
 mod extract;
 mod first_step;
 mod hop;
@@ -14,6 +15,7 @@ mod rounds;
 mod runaway;
 mod sensitivity;
 mod split;
+mod state;
 mod subproblem;
 mod units;
 
@@ -21,12 +23,11 @@ use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, 
 use crate::dynamics::Simulator;
 use crate::jit::Part;
 use crate::nlp::Problem;
-use hop::Optimum;
+use ending::{Ending, Optimum};
 use sensitivity::Linearisation;
 use split::{Limit, Split};
+use state::{Condensed, Iterate, MET, violation};
 
-/// A limit missed by less than this counts as met; solvers meet their rows hardly more closely.
-const MET: f64 = 5e-8;
 /// As a fraction of each input's size: about as far as a sine stays near its tangent.
 const FIRST_RADIUS: f64 = 0.25;
 /// The first price of a unit of violation, in ordinary changes of the objective. Rounds adjust it.
@@ -41,62 +42,6 @@ const MOST_RETURNS: usize = 3;
 /// With more inputs than this, a round takes tenths of a second. That repays a start from the
 /// first step's optimum, and makes the neighbouring optima too dear to try.
 const MANY_INPUTS: usize = 100;
-
-/// A point whose trajectory satisfies the equations.
-struct Iterate {
-    x: Vec<f64>,
-    objective: f64,
-    /// By how much each limit over time is exceeded; negative where it has room.
-    excesses: Vec<f64>,
-    violation: f64,
-}
-
-fn violation(excesses: &[f64]) -> f64 {
-    (excesses.iter().fold(0.0, |most: f64, excess| most.max(*excess)) - MET).max(0.0)
-}
-
-impl Iterate {
-    fn merit(&self, penalty: f64) -> f64 {
-        self.objective + penalty * self.violation
-    }
-}
-
-struct Condensed<'a> {
-    evaluator: &'a SharedEvaluator,
-    settings: &'a Settings,
-    /// The same for the small problems, whose iterations are no news.
-    quiet: Settings,
-    split: &'a Split<'a>,
-    simulator: &'a Simulator<'a>,
-    radius: f64,
-    /// 0 until the first round has seen the objective's scale.
-    penalty: f64,
-    /// For each variable of the static part: the unit that a test of stationarity found for it.
-    found_units: Vec<Option<f64>>,
-    /// A point has failed the strict test of stationarity, which is then not asked for again.
-    was_strict: bool,
-    iterations: usize,
-    /// For now, the objective counts as 0.
-    seeks_feasibility: bool,
-    /// For now, limits count only up to this stage.
-    last_stage: Option<u32>,
-}
-
-/// How a run of rounds ends.
-enum Ending {
-    /// The merit is stationary. The point may still miss some limits.
-    Stationary(Box<Optimum>),
-    Stopped(Stop, Iterate),
-}
-
-impl Ending {
-    fn into_iterate(self) -> Iterate {
-        match self {
-            Self::Stationary(optimum) => optimum.at,
-            Self::Stopped(_, here) => here,
-        }
-    }
-}
 
 /// `None` if the static variables do not determine the trajectory, or it cannot be simulated.
 /// [`Stop::Stalled`] means that the method could decide nothing.

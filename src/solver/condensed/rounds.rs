@@ -1,6 +1,6 @@
 //! The rounds of the condensed method: a step from the small problem, judged by simulating it.
 
-use super::hop::Optimum;
+use super::Optimum;
 use super::sensitivity::{Linearisation, Weights};
 use super::subproblem::{Step, Subproblem};
 use super::units::Units;

@@ -14,8 +14,7 @@ mod value;
 
 use indexmap::IndexMap;
 
-use crate::input::InputError;
-use scanner::Scanner;
+use scanner::{Result, Scanner};
 pub use value::{Entry, Matrix, Value};
 
 /// The deepest nesting of brackets and of `if` blocks.
@@ -23,8 +22,6 @@ const MAX_NESTING: usize = 64;
 
 /// How many numbers a file may compute, beyond one for each of its bytes.
 const MAX_COMPUTED_NUMBERS: usize = 20_000_000;
-
-type Result<T> = std::result::Result<T, InputError>;
 
 /// What a file leaves behind.
 #[derive(Default)]

@@ -1,8 +1,9 @@
 //! A cursor over MATLAB source. It makes no token list, because what a space or a quote means
 //! depends on the brackets around it.
 
-use super::Result;
 use crate::input::InputError;
+
+pub type Result<T> = std::result::Result<T, InputError>;
 
 #[derive(Clone, Copy)]
 pub struct Scanner<'a> {

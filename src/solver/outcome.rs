@@ -1,0 +1,119 @@
+//! How a solve ended, and where.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::Multipliers;
+use crate::nlp::{Bounds, Evaluator};
+
+/// A row that misses by no more than this holds. It is the solvers' own tolerance, as we set it.
+pub const FEASIBLE: f64 = 1e-6;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Stop {
+    Converged,
+    /// The start is feasible, and its objective is the least possible.
+    OptimalStart,
+    /// The solver's looser tolerances were met, but not its strict ones.
+    Acceptable,
+    /// A search for the least violation converged, on a point that misses.
+    Infeasible,
+    /// The solver says so, which nothing has tested.
+    SeemsInfeasible,
+    /// Branch and bound has refuted every choice of the binary variables, but not their fractions.
+    NoWholeChoice,
+    /// These rows are false, and no free variable can change them.
+    FalseRows(Vec<usize>),
+    /// This variable's or row's lower bound is above its upper.
+    CrossedBounds {
+        row: bool,
+        at: usize,
+    },
+    Diverging,
+    IterationLimit,
+    /// The point could be neither improved nor shown to be stationary.
+    Stalled,
+    TimeLimit,
+    Interrupted,
+    /// An impatient request was cut short.
+    GaveUp,
+    /// The iterates stayed far from feasible, and the request was to quit then.
+    Stuck,
+    InvalidNumber,
+    /// The solver claimed success, but this row does not hold.
+    Unverified {
+        row: usize,
+        miss: f64,
+    },
+    Failed(String),
+}
+
+impl Stop {
+    pub fn is_solved(&self) -> bool {
+        matches!(self, Self::Converged | Self::OptimalStart | Self::Acceptable)
+    }
+
+    pub fn is_infeasible(&self) -> bool {
+        matches!(
+            self,
+            Self::Infeasible
+                | Self::NoWholeChoice
+                | Self::FalseRows(_)
+                | Self::CrossedBounds { .. }
+        )
+    }
+
+    pub fn is_limit(&self) -> bool {
+        matches!(self, Self::IterationLimit | Self::Stalled | Self::TimeLimit | Self::Interrupted)
+    }
+}
+
+#[derive(Clone)]
+pub struct Outcome {
+    pub stop: Stop,
+    pub x: Vec<f64>,
+    /// Without the problem's constant.
+    pub objective: f64,
+    pub multipliers: Multipliers,
+    pub iterations: usize,
+    /// The most by which a row or a variable misses its bounds.
+    pub violation: f64,
+    /// The last point at which the solver met a NaN or an infinity.
+    pub invalid_at: Option<Vec<f64>>,
+    /// Solved or not, the point satisfies the equations of motion.
+    pub on_trajectory: bool,
+    /// The point is stationary, but nothing shows that the objective curves upwards from it.
+    pub may_be_saddle: bool,
+}
+
+impl Outcome {
+    /// A verdict on `x` that needed no solver.
+    pub fn at(stop: Stop, x: Vec<f64>, evaluator: &mut Evaluator) -> Self {
+        let problem = evaluator.problem.clone();
+        let multipliers = Multipliers::zeros(&problem);
+        let (bounds, rows) = (&problem.bounds, evaluator.at(&x).row_values());
+        let outside = |at: usize| crate::nlp::miss(x[at], bounds.lower[at], bounds.upper[at]).0;
+        let violation = (0..x.len()).map(outside).fold(violation(bounds, &rows), f64::max);
+        Self {
+            stop,
+            objective: evaluator.objective(),
+            x,
+            multipliers,
+            iterations: 0,
+            violation,
+            invalid_at: None,
+            on_trajectory: false,
+            may_be_saddle: false,
+        }
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.violation <= FEASIBLE
+    }
+}
+
+pub type SharedEvaluator = Rc<RefCell<Evaluator>>;
+
+pub fn violation(bounds: &Bounds, rows: &[f64]) -> f64 {
+    rows.iter().enumerate().map(|(row, value)| bounds.row_miss(row, *value).0).fold(0.0, f64::max)
+}
