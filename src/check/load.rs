@@ -1,7 +1,7 @@
 //! The passes of this stage, in their order.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::components::{self, Lent};
 use super::names::{File, Files, Names, Resolver, Written, beside, identity, library};
@@ -31,6 +31,25 @@ pub fn load_source(source: Arc<Source>) -> Result<Model, Error> {
     loader.check(loader.files.of_source(source)?, None)
 }
 
+/// The components that a data file can name without a `use`.
+pub fn library_devices() -> Result<&'static Model, Error> {
+    static DEVICES: OnceLock<Result<Model, Error>> = OnceLock::new();
+    DEVICES.get_or_init(|| load(Path::new("std.devices"))).as_ref().map_err(Error::clone)
+}
+
+/// The same model, in which these of the library's devices can be chosen too. Each costs time to
+/// check, so a model has only those that its data names.
+pub fn with_devices(model: &Arc<Model>, mut devices: Vec<String>) -> Result<Arc<Model>, Error> {
+    devices.retain(|name| model.choosable().all(|(decl, _)| decl.name.text != *name));
+    let scopes = model.with_nested().into_iter().flat_map(|own| &own.scopes);
+    if devices.is_empty() || scopes.into_iter().all(|scope| scope.interfaces.is_empty()) {
+        return Ok(model.clone());
+    }
+    let mut loader = Loader { devices, ..Loader::default() };
+    let file = loader.files.of_source(model.scopes[ScopeId::ROOT].source.clone())?;
+    loader.check(file, None).map(Arc::new)
+}
+
 /// Resolves an expression that is no part of the model's text, by the names of one file or else the user's.
 pub fn resolve_value(model: &Model, scope: ScopeId, expr: &ast::Expr) -> Fallible<Expr> {
     let resolve = |scope| {
@@ -46,6 +65,8 @@ pub fn resolve_value(model: &Model, scope: ScopeId, expr: &ast::Expr) -> Fallibl
 struct Loader {
     files: Files,
     models: Vec<(PathBuf, Arc<Model>)>,
+    /// Those of the library that every model takes in.
+    devices: Vec<String>,
 }
 
 /// In the order of their places in the files.
@@ -71,7 +92,12 @@ impl Loader {
         errors.extend(resolver.errors);
         model.decls = decls;
         errors.extend(components::refuse_open_formulas(&model));
-        outer.into_iter().for_each(|outer| components::adopt(&mut model, outer));
+        outer.into_iter().for_each(|outer| components::adopt(&mut model, outer, |_| true));
+        if !self.devices.is_empty() {
+            components::adopt(&mut model, library_devices()?, |name| {
+                self.devices.iter().any(|own| own == name)
+            });
+        }
         self.files.enter(&source);
         errors.extend(self.resolve_statements(&names, &mut model, errors.is_empty())?);
         self.files.leave();

@@ -11,7 +11,7 @@ mod timing;
 mod tree;
 mod types;
 
-pub use load::{load, load_source, resolve_value};
+pub use load::{library_devices, load, load_source, resolve_value, with_devices};
 pub use names::library;
 pub use timing::{Stepping, stepping};
 pub use tree::*;

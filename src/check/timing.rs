@@ -131,7 +131,8 @@ impl<'a> Reader<'a> {
             Definition::Let(body) | Definition::Output(body) | Definition::Plot(body, _) => {
                 self.domain(&decl.domain);
                 // One value for all time is not worked out again at each step, nor is a chain of entries.
-                if decl.uses.contains(&id) || (self.times.is_empty() && decl.symbolic) {
+                let is_for_all_time = self.times.is_empty() && decl.symbolic && !outer.is_empty();
+                if decl.uses.contains(&id) || is_for_all_time {
                     self.note(if decl.uses.contains(&id) {
                         Stepping::Whole
                     } else {
@@ -253,5 +254,7 @@ fn is_numeric(function: Function) -> bool {
             | Kron
             | NameOf
             | Attached
+            | Recorded
+            | ArgumentOf
     )
 }

@@ -23,6 +23,11 @@ fn seconds(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "expected a number of seconds".into())
 }
 
+pub fn resolution(text: &str) -> Result<f64, String> {
+    let seconds = text.parse().ok().filter(|seconds| (1e-6..=0.1).contains(seconds));
+    seconds.ok_or_else(|| "expected a number of seconds from 0.000001 to 0.1".into())
+}
+
 #[derive(Args, Clone)]
 pub struct ModelArguments {
     /// A .tsr file, or a library name such as std.opf

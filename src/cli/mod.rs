@@ -41,6 +41,17 @@ enum Command {
     Solve(solve::Arguments),
     /// Integrate a model in time
     Simulate(solve::Arguments),
+    /// Find the eigenvalues of a dynamic model at its steady state
+    Modes(solve::Arguments),
+    /// Find the critical clearing time of a fault in std.transient, or in a model that uses it
+    #[command(mut_arg("model", |model| model.required(false).default_value("std.transient")))]
+    Cct {
+        #[command(flatten)]
+        arguments: solve::Arguments,
+        /// How closely to find it
+        #[arg(long, value_name = "SECONDS", default_value = "0.001", value_parser = arguments::resolution)]
+        resolution: f64,
+    },
     /// Compile a model, and print its sizes and anything suspect
     Check(check::Arguments),
     /// Print a constraint's instances as expanded, with their derivatives
@@ -90,6 +101,10 @@ fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
     match command {
         Command::Solve(arguments) => solve::run(&arguments, solve::Mode::Solve, terminal),
         Command::Simulate(arguments) => solve::run(&arguments, solve::Mode::Simulate, terminal),
+        Command::Modes(arguments) => solve::run(&arguments, solve::Mode::Modes, terminal),
+        Command::Cct { arguments, resolution } => {
+            solve::run(&arguments, solve::Mode::Clearing(resolution), terminal)
+        }
         Command::Check(arguments) => check::run(&arguments, terminal),
         Command::Explain(arguments) => explain::run(&arguments, terminal),
         Command::Restore(arguments) => restore::run(&arguments, terminal),

@@ -1,4 +1,4 @@
-//! `tsrc solve` and `tsrc simulate`.
+//! `tsrc solve`, `simulate`, `modes` and `cct`.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -40,10 +40,16 @@ pub struct Arguments {
 pub enum Mode {
     Solve,
     Simulate,
+    Modes,
+    /// To within so many seconds.
+    Clearing(f64),
 }
 
 pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<Ending, Error> {
     let began = Instant::now();
+    if arguments.write_case.is_some() && matches!(mode, Mode::Modes | Mode::Clearing(_)) {
+        return Err(Diagnostic::plain("`--write-case` is for `solve` and `simulate`").into());
+    }
     let mut job = Job { settings: arguments.solver.settings(Solver::default())?, ..Job::default() };
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
@@ -107,6 +113,8 @@ impl Work {
         let finished = match self.mode {
             Mode::Solve => study.solve(&self.job, extras),
             Mode::Simulate => study.simulate(&self.job, extras),
+            Mode::Modes => study.modes(&self.job),
+            Mode::Clearing(resolution) => study.critical_clearing(resolution, &self.job),
         };
         Ok((finished.map_err(|error| (study.warnings, error))?, read_time))
     }
@@ -117,7 +125,7 @@ impl Work {
             (self.arguments.model.model.display().to_string(), Arc::new(OnceLock::new()));
         let solver = match self.mode {
             Mode::Solve => self.job.settings.solver.description(),
-            Mode::Simulate => "newton".into(),
+            _ => "newton".into(),
         };
         let kept = answer.clone();
         self.job.on_answer = Some(Arc::new(move |document, values| {

@@ -11,12 +11,16 @@ const MOST_LISTED: usize = 10;
 /// Of a longer list it needs only the count and the range.
 pub const LONGEST_READ: usize = 1000;
 const MOST_BINDING: usize = 6;
+const MOST_MODES: usize = 12;
 
 pub fn of_solve(result: &Json) -> String {
     let mut text = headline(result);
     let mut line = |line: String| _ = writeln!(text, "{line}");
     if let Some(replay) = result.get("replay") {
         line(format!("replay: {}", verdict_line(replay)));
+    }
+    if result.get("modes").is_some() {
+        line(modes(result));
     }
     if let Some(search) = result.get("search") {
         let gap = search["gap"]
@@ -66,12 +70,60 @@ pub fn of_solve(result: &Json) -> String {
     let iterations = result["iterations"]
         .as_u64()
         .map_or(String::new(), |n| format!(", {}", count(n as usize, "iteration")));
+    let compiling = result["timings"]
+        .get("compile_s")
+        .map(|_| format!(" ({} s to compile)", seconds("compile_s")));
+    let solver = shown(&result["solver"], 0);
     line(format!(
-        "\n{}{iterations}, {} s ({} s to compile)",
-        shown(&result["solver"], 0),
+        "\n{solver}{iterations}, {} s{}",
         seconds("total_s"),
-        seconds("compile_s")
+        compiling.unwrap_or_default()
     ));
+    text
+}
+
+fn modes(result: &Json) -> String {
+    let number = |mode: &Json, key: &str| mode[key].as_f64().unwrap_or(f64::NAN);
+    let growing = items(&result["modes"]).filter(|mode| number(mode, "real") > 0.0).count();
+    let (total, states) =
+        (items(&result["modes"]).count(), result["size"]["states"].as_u64().unwrap_or(0));
+    let mut text = format!(
+        "{} of {} at {}; {}\n\n  {:>10} {:>10} {:>8} {:>9}  most part",
+        count(total, "mode"),
+        count(states as usize, "state"),
+        if result["steady_state"] == "start" {
+            "the start"
+        } else {
+            "the steady state after the last event"
+        },
+        match growing {
+            0 => "none grows".into(),
+            1 => "1 GROWS".into(),
+            many => format!("{many} GROW"),
+        },
+        "real",
+        "imag",
+        "Hz",
+        "damping"
+    );
+    for mode in items(&result["modes"]).take(MOST_MODES) {
+        let [real, imag, hz, damping] =
+            ["real", "imag", "hz", "damping_pct"].map(|key| number(mode, key));
+        let states = Vec::from_iter(
+            items(&mode["participation"]).take(2).map(|own| shown(&own["state"], 0)),
+        );
+        _ = write!(
+            text,
+            "\n  {real:10.4} {imag:10.4} {hz:8.4} {damping:8.2}%  {}",
+            states.join(", ")
+        );
+    }
+    if total > MOST_MODES {
+        _ = write!(text, "\n  and {} more, in `--json` or `--out`", total - MOST_MODES);
+    }
+    if items(&result["held"]).next().is_some() {
+        _ = write!(text, "\n\n  held at a limit: {}", shown(&result["held"], 0));
+    }
     text
 }
 

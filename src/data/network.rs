@@ -10,7 +10,7 @@ use super::sets::{ABSENT, Domain, Set};
 use super::texts::Texts;
 use crate::check::{Builtin, Equipment, Name};
 use crate::diag::{Diagnostic, Fallible, Span};
-use crate::grid::{Bus, BusKind, Cost, Generator, Line, Load, Network};
+use crate::grid::{Bus, BusKind, Cost, DyrRecord, Generator, Line, Load, Network};
 use Field::{Flag, Member, Number, Text};
 
 /// `coefficient * power^degree`, or the line `coefficient * power + intercept`.
@@ -82,6 +82,7 @@ const GENERATOR: &[(&str, Field<Generator>)] = &[
     ("h", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.h))),
     ("xd", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.xd))),
     ("d", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.d))),
+    ("ra", Number(|g| g.ra)),
     ("damaged", Flag(|g| g.damaged)),
 ];
 
@@ -110,6 +111,14 @@ const COST_SEGMENT: &[(&str, Field<CostPiece>)] = &[
     ("intercept", Number(|piece| piece.intercept)),
 ];
 
+const RECORD: &[(&str, Field<(u64, DyrRecord)>)] = &[
+    ("generator", Member(Equipment::Generator, |(generator, _)| *generator)),
+    ("model", Text(|(_, own)| &own.component.name)),
+    ("kind", Text(|(_, own)| &own.component.kind)),
+    ("place", Text(|(_, own)| &own.place)),
+    ("fault", Text(|(_, own)| &own.fault)),
+];
+
 fn coefficient(generator: &Generator, degree: usize) -> f64 {
     match &generator.cost {
         Some(Cost::Polynomial(terms)) => terms.get(degree).copied().unwrap_or(0.0),
@@ -121,16 +130,18 @@ pub struct GridTables {
     pub network: Arc<Network>,
     terms: Vec<CostPiece>,
     segments: Vec<CostPiece>,
+    records: Vec<(u64, DyrRecord)>,
     /// Every member of each kind, in service or not, in the order of its table.
-    all: [Rc<Set>; 6],
+    all: [Rc<Set>; 7],
     sets: FxHashMap<Builtin, Rc<Set>>,
     columns: FxHashMap<(Equipment, String), Data>,
 }
 
 impl GridTables {
     pub fn new(network: Arc<Network>) -> Self {
-        let (mut terms, mut segments) = (Vec::new(), Vec::new());
+        let (mut terms, mut segments, mut records) = (Vec::new(), Vec::new(), Vec::new());
         for g in network.generators.iter().filter(|g| g.in_service) {
+            records.extend(g.records.iter().map(|own| (g.id, own.clone())));
             for (cost, reactive) in [(&g.cost, false), (&g.reactive_cost, true)] {
                 let piece = |degree, coefficient, intercept| CostPiece {
                     generator: g.id,
@@ -163,11 +174,13 @@ impl GridTables {
             members(Equipment::Load, network.loads.iter().map(|load| load.id)),
             members(Equipment::CostTerm, 1..=terms.len() as u64),
             members(Equipment::CostSegment, 1..=segments.len() as u64),
+            members(Equipment::Record, 1..=records.len() as u64),
         ];
         Self {
             network,
             terms,
             segments,
+            records,
             all,
             sets: FxHashMap::default(),
             columns: FxHashMap::default(),
@@ -235,6 +248,7 @@ impl GridTables {
                 }
                 Equipment::Load => column(LOAD, &network.loads, equipment, field, texts),
                 Equipment::CostTerm => column(COST_TERM, &self.terms, equipment, field, texts),
+                Equipment::Record => column(RECORD, &self.records, equipment, field, texts),
                 Equipment::CostSegment => {
                     column(COST_SEGMENT, &self.segments, equipment, field, texts)
                 }
@@ -310,4 +324,5 @@ fn the_fields_are_those_that_the_checker_knows() {
     agree(Equipment::Load, LOAD);
     agree(Equipment::CostTerm, COST_TERM);
     agree(Equipment::CostSegment, COST_SEGMENT);
+    agree(Equipment::Record, RECORD);
 }

@@ -1,5 +1,6 @@
 //! Pairs a stage's equations with its unknowns, to say which are missing or too many.
 
+use super::blocks;
 use super::schedule::Schedule;
 use crate::nlp::Problem;
 
@@ -182,36 +183,32 @@ pub fn left_over_equations<R: Ord>(
     Matching::unpaired(schedule, stage).transposed().left_over(schedule.equations(stage), rank)
 }
 
-/// Two square parts of the first stage: the least that settles the variables at rest, and that with
-/// each unknown which one equation then gives. None if there are no such variables.
+/// Square parts of the first stage, each of which needs only those before it. They settle the
+/// variables at rest, and then each unknown that one equation gives. None if there are no such variables.
 pub fn openings(problem: &Problem, schedule: &Schedule) -> Vec<[Vec<u32>; 2]> {
     let unknowns = schedule.unknowns(1);
-    let mut pending =
+    let at_rest =
         Vec::from_iter(problem.at_rest.iter().filter_map(|own| unknowns.binary_search(own).ok()));
-    if pending.is_empty() {
+    if at_rest.is_empty() {
         return Vec::new();
     }
-    let (matching, mut is_settled) =
-        (Matching::new(problem, schedule, 1), vec![false; unknowns.len()]);
+    let matching = Matching::new(problem, schedule, 1);
     let needs = |variable: usize| {
-        matching.variable_partner[variable].map(|row| &matching.variables_of[row])
+        matching.variable_partner[variable].map_or(&[][..], |row| &matching.variables_of[row])
     };
-    while let Some(variable) = pending.pop() {
-        if !std::mem::replace(&mut is_settled[variable], true) {
-            pending.extend(needs(variable).into_iter().flatten());
+    let levels = blocks::levels(unknowns.len(), &at_rest, needs);
+    let last = levels.iter().flatten().max().map_or(0, |deepest| deepest + 1);
+    let mut parts = vec![[Vec::new(), Vec::new()]; last + 1];
+    for (variable, level) in levels.iter().enumerate() {
+        let follows =
+            || needs(variable).iter().all(|own| *own == variable || levels[*own].is_some());
+        if let (Some(level), Some(row)) =
+            (level.or(follows().then_some(last)), matching.variable_partner[variable])
+        {
+            parts[level][0].push(variable as u32);
+            parts[level][1].push(row as u32);
         }
     }
-    let follows = |variable: usize| {
-        needs(variable)
-            .is_some_and(|all| all.iter().all(|own| *own == variable || is_settled[*own]))
-    };
-    let part = |is_in: &dyn Fn(usize) -> bool| {
-        let pairs = (0..unknowns.len())
-            .filter(|own| is_in(*own))
-            .filter_map(|own| Some((own as u32, matching.variable_partner[own]? as u32)));
-        let (variables, mut rows): (Vec<u32>, Vec<u32>) = pairs.unzip();
-        rows.sort_unstable();
-        [variables, rows]
-    };
-    vec![part(&|variable| is_settled[variable]), part(&follows)]
+    parts.iter_mut().for_each(|[_, rows]| rows.sort_unstable());
+    parts
 }

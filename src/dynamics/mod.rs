@@ -1,10 +1,12 @@
 //! A problem in, a trajectory out: its equations are solved one step of time after another, by
 //! Newton's method on the same kernels that a solver would use.
 
+mod blocks;
 mod factors;
 mod localise;
 pub mod march;
 mod matching;
+pub mod modes;
 mod newton;
 mod predict;
 mod schedule;
@@ -85,8 +87,8 @@ impl<'a> Simulator<'a> {
         self.run_until(self.schedule.stages, x, stop)
     }
 
-    /// The state at rest comes first, and then whatever merely copies it. With the network after
-    /// the event in the same solve, a poor guess of one would spoil the other.
+    /// The state at rest comes first, block by block, and then whatever merely copies it. In one
+    /// solve, a poor guess of an exciter or of the network after the event would spoil its machine's.
     fn settle_rest(&self, x: &mut [f64]) {
         let (problem, schedule) = (self.problem, &self.schedule);
         for [unknowns, equations] in

@@ -15,10 +15,12 @@ mod validate;
 mod warnings;
 
 pub use case::read_case;
-pub use dynamics::read_dynamics;
+pub use dynamics::{Device, read_dynamics};
 pub(crate) use matpower::parse_matpower;
 pub use matpower::write_matpower;
 pub use matrices::{Terminal, admittance, islands, kron};
-pub use network::{Attached, Bus, BusKind, Cost, Generator, Line, Load, Machine, Network};
+pub use network::{
+    Attached, Bus, BusKind, Cost, DyrRecord, Generator, Line, Load, Machine, Network,
+};
 pub(crate) use psse::parse_raw;
 pub use validate::validate;

@@ -85,10 +85,13 @@ pub struct Generator {
     pub mbase: f64,
     /// PSS/E's source reactance, on the system base.
     pub source_x: Option<f64>,
+    /// The stator's resistance, on the system base.
+    pub ra: f64,
     pub cost: Option<Cost>,
     pub reactive_cost: Option<Cost>,
     pub machine: Option<Machine>,
     pub attached: Vec<Attached>,
+    pub records: Vec<DyrRecord>,
     pub in_service: bool,
     pub damaged: bool,
     pub source_line: usize,
@@ -137,6 +140,23 @@ pub struct Attached {
     pub name: String,
     /// NaN where a param keeps its default.
     pub arguments: Vec<f64>,
+}
+
+/// What a `.dyr` file says of a generator.
+#[derive(Debug, Clone, PartialEq)]
+pub struct DyrRecord {
+    /// The kind is empty where no component has that name.
+    pub component: Attached,
+    /// The file and the line.
+    pub place: String,
+    /// Why the component cannot take it; empty if it can.
+    pub fault: String,
+}
+
+impl DyrRecord {
+    pub fn is_usable(&self) -> bool {
+        self.fault.is_empty() && !self.component.kind.is_empty()
+    }
 }
 
 impl Network {

@@ -6,6 +6,7 @@ mod buckets;
 mod coupling;
 mod definitions;
 mod dense_tail;
+mod eigen;
 mod elimination;
 mod lu;
 mod markowitz;
@@ -17,6 +18,7 @@ mod tests;
 
 pub use block_ldl::BlockLdl;
 pub use buckets::Buckets;
+pub use eigen::eigenpairs;
 pub use elimination::Elimination;
 pub use lu::SparseLu;
 pub use rows::{Rows, add_multiple};

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::build::{Builder, Limited, Role, VariableBlock};
+use super::build::{Builder, Limit, Limited, Role, VariableBlock};
 use super::constraints::Lowering;
 use super::eval::{Instance, Point, Window};
 use super::graph::Clock;
@@ -45,6 +45,8 @@ pub struct Stretch {
     pub clock: Option<Clock>,
     /// The variable that shortens its step, and the states with limits.
     pub shortening: Option<(usize, Vec<Limited>)>,
+    /// The non-windup limits of each state that has some.
+    pub limits: FxHashMap<u32, [Limit; 2]>,
 }
 
 impl Instance<'_> {
@@ -90,7 +92,7 @@ impl Instance<'_> {
         let is_over_time =
             |own: &Constraint| own.domain.iter().any(|binder| model.is_grid(&binder.set));
         let problem = Lowering::new(self).problem(|own| from == 0 || is_over_time(own))?;
-        let Builder { graph, layout, rates, shortening, .. } = &mut self.build;
+        let Builder { graph, layout, rates, shortening, limits, .. } = &mut self.build;
         let is_fresh = rates.late.is_empty() && graph.data_leaves.iter().all(|data| !data.timed);
         let track = |block: &VariableBlock| {
             let Role::Declared(decl) = block.role else { return None };
@@ -111,7 +113,14 @@ impl Instance<'_> {
             .clock
             .take()
             .map(|clock| Clock { is_stale: clock.is_stale || !is_fresh, ..clock });
-        Ok(Stretch { problem, tracks, clock, shortening: shortening.take(), points })
+        Ok(Stretch {
+            problem,
+            tracks,
+            clock,
+            shortening: shortening.take(),
+            points,
+            limits: std::mem::take(limits),
+        })
     }
 
     /// Names in the layout are then those of a step that is so many points later.

@@ -104,8 +104,12 @@ impl Restoration {
     /// A deadline cuts short the search for an order and for later steps. Every state and closing is still worked out.
     pub fn plan(&self, case: &Path, sources: &Sources, settings: &Settings) -> Result<Plan, Error> {
         let began = Instant::now();
-        let [load_study, closing_study] = self.studies(sources, settings)?;
-        let (network, found) = read_network(case, sources.dynamics.as_deref())?;
+        let [load_study, mut closing_study] = self.studies(sources, settings)?;
+        let (network, found) = read_network(
+            case,
+            sources.dynamics.as_deref().map(|path| (path, &*self.closing_model)),
+        )?;
+        closing_study.equip_for(&network)?;
         let warnings = Warnings::default();
         warnings.extend(
             found.into_iter().chain(

@@ -164,7 +164,8 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     let instance = &mut solved.compiled.instance;
     if replays.iter().any(|run| !run.reasons.is_empty()) {
         closing.message = Some(format!("the answer does not hold in its replay: {explanations}"));
-        return Ok((closing, retry(instance, replays.iter().any(|run| run.fails_later))));
+        let again = retry(instance, replays.iter().any(|run| run.fails_later));
+        return Ok((closing, again.filter(|_| replays.iter().all(|run| !run.fails_for_good))));
     }
     closing.redispatch = redispatch(instance, study)?;
     closing.verdict = if replays.is_empty() || !replays.iter().all(run::Verdict::holds) {

@@ -1,4 +1,4 @@
-//! What `restore` and `--write-case` need of a model, by name. It is checked before any solve.
+//! What `restore`, `cct` and `--write-case` need of a model, by name. It is checked before any solve.
 
 use crate::check::{Kind, Model};
 use crate::diag::{Diagnostic, Fallible};
@@ -16,10 +16,11 @@ enum Need {
     /// The same, where a model may do without.
     OptionalColumn(&'static str, &'static str),
     Param(&'static str),
+    Value(&'static str),
     Replay,
 }
 
-use Need::{Column, OptionalColumn, Param, Replay};
+use Need::{Column, OptionalColumn, Param, Replay, Value};
 
 /// The sets `closed`, `references`, `lines_opened`, `generators_off` and `shunts_off` are read too, if there.
 const STATE: &[Need] = &[
@@ -56,6 +57,13 @@ pub const CLOSING_MODEL: Contract = Contract {
     ]],
 };
 
+/// `slip_time` is when a machine loses step, or infinite. `horizon` is set and `swing_deg` is read, if there.
+pub const FAULT_MODEL: Contract = Contract {
+    role: "has no clearing time",
+    base: "std.transient",
+    needs: &[&[Param("clear_after"), Value("fault_bus"), Value("slip_time")]],
+};
+
 impl Contract {
     pub fn check(&self, model: &Model) -> Fallible<()> {
         let Some(lack) = self.needs.iter().copied().flatten().find_map(|need| need.lack(model))
@@ -71,6 +79,7 @@ impl Need {
     fn lack(&self, model: &Model) -> Option<String> {
         match self {
             Param(name) => model.settable(name, None).is_err().then(|| format!("param `{name}`")),
+            Value(name) => model.named(name).is_none().then(|| format!("`{name}`")),
             Replay => model.replay.is_none().then(|| "`replay`".into()),
             Column(name, index) | OptionalColumn(name, index) => {
                 match model.named(name).map(|id| &model.decls[id].ty.kind) {

@@ -6,7 +6,9 @@ use serde_json::{Map, Value as Json, json};
 
 use super::state::SteadyState;
 use super::strategy::{self, Job, Solved};
-use super::{Status, Study, Timings, diagnose, replay, simulation, timed};
+use super::{
+    Status, Study, Timings, clearing, contract, diagnose, modes, replay, simulation, timed,
+};
 use crate::check::{Annotation, Definition, Origin};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::dynamics::march::Switch;
@@ -127,6 +129,68 @@ impl Study {
                 failure,
             )
         })
+    }
+
+    /// A model with an objective is solved first, and its replay then stands for it.
+    pub fn modes(&self, job: &Job) -> Result<Report, Error> {
+        const NAMED_STATES: usize = 5;
+        let (began, (inputs, mut warnings)) = (Instant::now(), self.inputs(&job.settings)?);
+        let find = || match (&self.model.objective, &self.model.replay) {
+            (None, _) => modes::analyse(&self.model, inputs, NAMED_STATES, job),
+            (Some(objective), None) => {
+                let message = "a model with an objective has modes only through its `replay`";
+                Err(Diagnostic::error(&objective.name.span, message).into())
+            }
+            (Some(_), Some(replay)) => {
+                let mut solved = strategy::solve(&self.model, inputs, job)?;
+                if let Some(diagnosis) = diagnose::diagnose(&mut solved) {
+                    let found = Err((strategy::status(&solved.outcome.stop), diagnosis.diagnostic));
+                    return Ok(modes::Analysis { found, warnings: Vec::new() });
+                }
+                let mut runs = solved.compiled.instance.replay_inputs(replay, &[])?;
+                if runs.len() != 1 {
+                    let message = format!(
+                        "the replay has {} runs, and modes are found for one at a time",
+                        runs.len()
+                    );
+                    return Err(Diagnostic::error(&replay.target, message).into());
+                }
+                modes::analyse(&replay.model, runs.remove(0), NAMED_STATES, job)
+            }
+        };
+        let mut analysis = match find() {
+            Ok(analysis) => analysis,
+            Err(error) => return self.unsolved_run(error, job, warnings),
+        };
+        warnings.append(&mut analysis.warnings);
+        Ok(self.conclude(analysis.found, modes::describe, (warnings, began)))
+    }
+
+    /// The longest fault after which no machine loses step, to within `resolution` seconds.
+    pub fn critical_clearing(&self, resolution: f64, job: &Job) -> Result<Report, Error> {
+        contract::FAULT_MODEL.check(&self.model)?;
+        let (began, mut warnings) = (Instant::now(), Vec::new());
+        match clearing::search(self, resolution, job, &mut warnings) {
+            Ok(found) => Ok(self.conclude(found, clearing::describe, (warnings, began))),
+            Err(error) => self.unsolved_run(error, job, warnings),
+        }
+    }
+
+    /// For an analysis, which has no values.
+    fn conclude<T>(
+        &self,
+        found: Result<T, (Status, Diagnostic)>,
+        describe: fn(T, &mut Json),
+        (warnings, began): (Vec<Diagnostic>, Instant),
+    ) -> Report {
+        let status = found.as_ref().map_or_else(|(status, _)| *status, |_| Status::Completed);
+        let mut document = heading(&self.model.name, status, "newton");
+        let failure = found.map(|found| describe(found, &mut document)).err();
+        document["timings"] = json!({ "total_s": began.elapsed().as_secs_f64() });
+        if let Some(network) = &self.network {
+            document["network"] = json!({ "name": network.name, "base_mva": network.base_mva });
+        }
+        self.report(status, document, warnings.into_iter(), failure.map(|(_, failure)| failure))
     }
 
     /// A model that this one runs had no solution. That is a failure, not a fault in the input.

@@ -1,13 +1,16 @@
 //! A model and its inputs in, a result document out: lowering, solving, falling back, replaying, explaining.
 
+mod clearing;
 mod compiled;
 pub mod contract;
+mod devices;
 mod diagnose;
 mod document;
 #[cfg(test)]
 pub mod fixture;
 mod kinks;
 mod lint;
+mod modes;
 mod nested;
 mod replay;
 mod simulation;

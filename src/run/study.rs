@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::devices;
 use super::nested::NestedRunner;
 use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error, Fallible};
@@ -36,10 +37,10 @@ fn as_warnings(found: Vec<InputError>) -> impl Iterator<Item = Diagnostic> {
     found.into_iter().map(|warning| Diagnostic::from(warning).into_warning())
 }
 
-/// A network from a `.m`, `.raw` or `.tsr` file, with the machine data of `dynamics`.
+/// A network from a `.m`, `.raw` or `.tsr` file, with the machine data of a file for a model.
 pub fn read_network(
     case: &Path,
-    dynamics: Option<&Path>,
+    dynamics: Option<(&Path, &Model)>,
 ) -> Result<(Network, Vec<Diagnostic>), Error> {
     let (mut network, mut warnings) = if input::extension(case) == "tsr" {
         Study::new(Arc::new(check::load(case)?)).stated_network()?.ok_or_else(|| {
@@ -49,8 +50,8 @@ pub fn read_network(
         let (network, found) = grid::read_case(case)?;
         (network, as_warnings(found).collect())
     };
-    if let Some(dynamics) = dynamics {
-        warnings.extend(as_warnings(grid::read_dynamics(dynamics, &mut network)?));
+    if let Some((path, model)) = dynamics {
+        warnings.extend(as_warnings(devices::read(path, &mut network, model)?));
     }
     Ok((network, warnings))
 }
@@ -73,7 +74,9 @@ impl Study {
         }
         match (&sources.case, &sources.dynamics) {
             (Some(case), dynamics) => {
-                let (network, warnings) = read_network(case, dynamics.as_deref())?;
+                let (network, warnings) =
+                    read_network(case, dynamics.as_deref().map(|path| (path, &*study.model)))?;
+                study.equip_for(&network)?;
                 (study.network, study.warnings) = (Some(Arc::new(network)), warnings);
             }
             (None, Some(dynamics)) => study.read_dynamics(dynamics)?,
@@ -88,10 +91,19 @@ impl Study {
             Diagnostic::plain("machine data needs a network").hint("give one with `--case FILE`")
         };
         let (mut network, warnings) = self.stated_network()?.ok_or_else(missing)?;
-        self.warnings.extend(
-            warnings.into_iter().chain(as_warnings(grid::read_dynamics(path, &mut network)?)),
-        );
+        self.warnings.extend(warnings.into_iter().chain(as_warnings(devices::read(
+            path,
+            &mut network,
+            &self.model,
+        )?)));
+        self.equip_for(&network)?;
         self.network = Some(Arc::new(network));
+        Ok(())
+    }
+
+    /// Gives the model the library's components that the network's records name.
+    pub fn equip_for(&mut self, network: &Network) -> Result<(), Error> {
+        self.model = devices::equip(&self.model, network)?;
         Ok(())
     }
 

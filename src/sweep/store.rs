@@ -76,14 +76,10 @@ impl Store {
         for job in &sweep.jobs {
             let files = (&job.sources.case, &job.sources.dynamics);
             if let Entry::Vacant(unseen) = networks.entry(files) {
-                let network = match files {
-                    (Some(case), dynamics) => {
-                        digest(&[
-                            format!("{:?}", read_network(case, dynamics.as_deref())?.0).as_bytes()
-                        ])
-                    }
-                    (None, dynamics) => dynamics.as_deref().map(contents).unwrap_or_default(),
-                };
+                let mut network = files.1.as_deref().map(contents).unwrap_or_default();
+                if let Some(case) = files.0 {
+                    network += &digest(&[format!("{:?}", read_network(case, None)?.0).as_bytes()]);
+                }
                 unseen.insert(network);
             }
             let mut own = format!("{:?}", job.sources.values);

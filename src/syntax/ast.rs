@@ -239,6 +239,17 @@ pub struct Replay {
     /// The constraints that `holds` stands for.
     pub covers: Vec<Name>,
     pub watches: Vec<Watch>,
+    /// With the condition under which the steady state's modes are judged.
+    pub modes: Option<Option<Expr>>,
+    pub report: Vec<Setting>,
+    pub variants: Vec<Variant>,
+}
+
+/// The watches of a replay once more, with other settings.
+#[derive(Debug)]
+pub struct Variant {
+    pub name: Name,
+    pub change: Watch,
     pub report: Vec<Setting>,
 }
 

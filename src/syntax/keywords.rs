@@ -36,10 +36,10 @@ pub const SOFT_STATEMENTS: [(&str, &str); 15] = [
 ];
 
 /// The words inside a statement.
-pub const CLAUSES: [&str; 27] = [
+pub const CLAUSES: [&str; 29] = [
     "needs", "is", "result", "before", "integer", "steady", "with", "holds", "covers", "watch",
-    "report", "limit", "binary", "start", "step", "at", "method", "if", "then", "else", "and",
-    "or", "not", "in", "for", "true", "false",
+    "modes", "also", "report", "limit", "binary", "start", "step", "at", "method", "if", "then",
+    "else", "and", "or", "not", "in", "for", "true", "false",
 ];
 
 pub fn is_reserved_statement(word: &str) -> bool {

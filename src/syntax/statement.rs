@@ -91,23 +91,41 @@ impl Reader<'_> {
 
     fn replay(&self, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Replay> {
         let (model, holds) = (self.invocation(parts)?, self.body(parts)?);
-        let watch = |pair| {
-            let own = &mut Children::of(self, pair);
+        let watch = |own: &mut Children| {
             Ok(Watch {
                 condition: self.clause(own, Rule::filter, 0)?,
                 settings: self.with_clause(own)?,
             })
         };
-        let watches = parts.all(Rule::watch).into_iter().map(watch).collect::<Fallible<_>>()?;
-        let mut clause = |rule| parts.optional(rule).map(|clause| Children::of(self, clause));
+        let report = |parts: &mut Children| match parts.optional(Rule::report) {
+            Some(clause) => self.settings(&mut Children::of(self, clause)),
+            None => Ok(Vec::new()),
+        };
+        let variant = |pair| {
+            let own = &mut Children::of(self, pair);
+            Ok(Variant {
+                name: self.names(own).remove(0),
+                change: watch(own)?,
+                report: report(own)?,
+            })
+        };
+        let covers =
+            parts.optional(Rule::covers).map(|own| self.names(&mut Children::of(self, own)));
+        let watches =
+            parts.all(Rule::watch).into_iter().map(|own| watch(&mut Children::of(self, own)));
+        let watches = watches.collect::<Fallible<_>>()?;
+        let modes = parts
+            .optional(Rule::modes)
+            .map(|own| self.clause(&mut Children::of(self, own), Rule::filter, 0));
         Ok(Replay {
             domain,
             model,
             holds,
-            covers: clause(Rule::covers).map_or(Vec::new(), |mut own| self.names(&mut own)),
+            covers: covers.unwrap_or_default(),
             watches,
-            report: clause(Rule::report)
-                .map_or(Ok(Vec::new()), |mut own| self.settings(&mut own))?,
+            modes: modes.transpose()?,
+            report: report(parts)?,
+            variants: parts.all(Rule::also).into_iter().map(variant).collect::<Fallible<_>>()?,
         })
     }
 

@@ -172,9 +172,8 @@ fn a_machine_of_ones_own_serves_every_study() {
         let classical = folder.json(&format!(
             "solve m.tsr {NINE_BUSES} --set machine_model=classical --set exciter_model=none"
         ));
-        assert!(
-            (number(&result["objective"]) / number(&classical["objective"]) - 1.0).abs() > 1e-4
-        );
+        let last = |own: &serde_json::Value| *numbers(&own["values"]["angle_deg"]).last().unwrap();
+        assert!((last(&result) - last(&classical)).abs() > 0.1);
     }
     let plan = closing.json("restore examples/wscc9.tsr --damaged 2,5,8 --closing-model m.tsr");
     let last = &items(&plan["steps"]).last().unwrap()["closing"];
@@ -225,7 +224,7 @@ fn the_tools_know_components() {
     assert_eq!(folder.run(&format!("export m.tsr {NINE_BUSES} -o m.nl")).code, Some(0));
     assert_says(&folder.read("m.col"), &["generating.machine.one_axis.eq["]);
     assert_eq!(folder.run("fmt --check examples/one_axis.tsr").code, Some(0));
-    assert_says(&folder.run("std --reference").out, &["lead_lag(u, Tn", "interface exciter"]);
+    assert_says(&folder.run("std --reference").out, &["lead_lag(u, Tn", "Ports of `exciter`"]);
 }
 
 #[test]

@@ -44,7 +44,7 @@ fn a_closing_has_voltages_only_where_they_are_read() {
 
 #[test]
 fn load_that_is_shed_stays_off() {
-    let model = "use std.line_closing with line = 8, max_swing = 20 deg, hold_load = true, max_shed = 0.5, shed_price = 0.01
+    let model = "use std.line_closing with line = 8, max_swing = 5 deg, hold_load = true, max_shed = 0.5, shed_price = 0.001
         output drawn[t in T] = -real(line_power_to[8, t] + line_power[9, t]) / abs(voltage[9, t])^2";
     let result = Folder::with("m.tsr", model).json(&format!("solve m.tsr {NINE_BUSES}"));
     assert_verdict(&result, "holds", &[]);
@@ -177,11 +177,11 @@ fn ideas_on_the_39_bus_closing() {
         minimize l1: sum(abs(p[g] - p_target[g]) for g in machines)";
     assert_near(&on_39_buses(least, "")["objective"], 0.41254, 1e-5);
     let dip =
-        "use std.line_closing constraint dip[d in loads, t in T]: abs(voltage[d.bus, t]) >= 0.99
+        "use std.line_closing constraint dip[d in loads, t in T]: abs(voltage[d.bus, t]) >= 1.005
         output lowest = min(abs(voltage[d.bus, t]) for d in loads, t in T)";
     let result = on_39_buses(dip, "");
     assert_verdict(&result, "holds", &[]);
-    assert_near(&result["replay"]["lowest"], 0.99, 1e-4);
+    assert_near(&result["replay"]["lowest"], 1.005, 1e-4);
     let shedding = std::fs::read_to_string(project("tests/faults/shed_by_hand.tsr")).unwrap();
     let result = on_39_buses(&shedding, "");
     assert_verdict(&result, "does not hold", &[]);

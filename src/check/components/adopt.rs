@@ -46,14 +46,13 @@ pub fn refuse_open_formulas(model: &Model) -> Vec<Diagnostic> {
     errors
 }
 
-/// Copies the components of `outer` that can be chosen, with all that they call.
-pub fn adopt(model: &mut Model, outer: &Model) {
+/// Copies the `wanted` components of `outer` that can be chosen, with all that they call.
+pub fn adopt(model: &mut Model, outer: &Model, wanted: impl Fn(&str) -> bool) {
     if model.scopes.iter().all(|scope| scope.interfaces.is_empty()) {
         return;
     }
     let is_known = |decl: &Decl| model.decls.position(|own| own.name.span == decl.name.span);
-    let can_be_chosen =
-        |decl: &Decl| matches!(&decl.definition, Definition::Component(own) if own.kind.is_some());
+    let can_be_chosen = |decl: &Decl| matches!(&decl.definition, Definition::Component(own) if own.kind.is_some() && wanted(&decl.name.text));
     let mut pending =
         Vec::from_iter(outer.decls.indices().filter(|id| can_be_chosen(&outer.decls[*id])));
     let (mut places, mut copied) = (FxHashMap::default(), Vec::new());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::resolve::Resolver;
 use crate::check::tree::{
     Check, Constraint, DeclId, Equipped, ExprKind, Field, Local, MessagePart, Model, Name, Network,
-    Origin, Otherwise, Replay, Setting, Watch,
+    Origin, Otherwise, Replay, Setting, Variant, Watch,
 };
 use crate::diag::Diagnostic;
 use crate::syntax::ast;
@@ -106,20 +106,29 @@ impl Resolver<'_> {
     pub fn replay(&mut self, syntax: &ast::Replay, model: Arc<Model>) -> Replay {
         let target = syntax.model.target.span.clone();
         let runs = ["replay", "later"].map(|name| Local::new(name, &target));
-        let (domain, (settings, holds, watches, report)) = self.under(&syntax.domain, |inner| {
-            let settings = inner.settings(&model, &syntax.model.settings);
-            let indices = inner.locals.len();
-            inner.locals.insert(0, runs[0].clone());
-            let (holds, mut watches) = (inner.expr(&syntax.holds), Vec::new());
-            for watch in &syntax.watches {
-                let settings = inner.settings(&model, &watch.settings);
-                watches.push(Watch { condition: inner.optional(&watch.condition), settings });
-                if inner.locals.len() == indices + 1 {
-                    inner.locals.insert(0, runs[1].clone());
+        let (domain, (settings, holds, watches, modes, report, variants)) =
+            self.under(&syntax.domain, |inner| {
+                let settings = inner.settings(&model, &syntax.model.settings);
+                let indices = inner.locals.len();
+                inner.locals.insert(0, runs[0].clone());
+                let (holds, mut watches) = (inner.expr(&syntax.holds), Vec::new());
+                for watch in &syntax.watches {
+                    let settings = inner.settings(&model, &watch.settings);
+                    watches.push(Watch { condition: inner.optional(&watch.condition), settings });
+                    if inner.locals.len() == indices + 1 {
+                        inner.locals.insert(0, runs[1].clone());
+                    }
                 }
-            }
-            (settings, holds, watches, inner.fields(&syntax.report))
-        });
+                let modes = syntax.modes.as_ref().map(|condition| inner.optional(condition));
+                let variant = |own: &ast::Variant| {
+                    let condition = inner.optional(&own.change.condition);
+                    let change =
+                        Watch { condition, settings: inner.settings(&model, &own.change.settings) };
+                    Variant { name: own.name.clone(), change, report: inner.fields(&own.report) }
+                };
+                let variants = syntax.variants.iter().map(variant).collect();
+                (settings, holds, watches, modes, inner.fields(&syntax.report), variants)
+            });
         Replay {
             scope: self.scope,
             first_added_constraint: model.constraints.next_idx(),
@@ -130,7 +139,9 @@ impl Resolver<'_> {
             holds,
             covers: syntax.covers.clone(),
             watches,
+            modes,
             report,
+            variants,
             runs,
             inherited: Vec::new(),
             counterparts: Default::default(),

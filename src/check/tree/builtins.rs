@@ -54,6 +54,8 @@ pub enum Function {
     Used,
     NameOf,
     Attached,
+    Recorded,
+    ArgumentOf,
     // These have no name. Only the expansion of a component calls them.
     /// `(state, lower, upper)`, as a constraint: the state's limits are non-windup.
     Limited,
@@ -190,6 +192,18 @@ pub static FUNCTIONS: &[Signature] = {
             takes(2, 2),
             "`attached(g, \"exciter\")`: the component of that kind that the network gives a generator, or \"none\".",
         ),
+        row(
+            Recorded,
+            "recorded",
+            takes(2, 2),
+            "`recorded(g, \"exciter\")`: the same, from a `.dyr` file.",
+        ),
+        row(
+            ArgumentOf,
+            "argument_of",
+            takes(3, 3),
+            "`argument_of(c, \"H\", otherwise)`: what a chosen component has for its param of that name, if it has one.",
+        ),
     ]
 };
 
@@ -203,6 +217,7 @@ pub enum Builtin {
     Loads,
     CostTerms,
     CostSegments,
+    DyrRecords,
     BaseMva,
     GridFrequency,
     Pi,
@@ -222,6 +237,7 @@ pub static VALUES: &[(Builtin, &str, &str)] = {
         (Loads, "loads", "The loads in service."),
         (CostTerms, "cost_terms", "The terms of the generators' polynomial costs."),
         (CostSegments, "cost_segments", "The segments of the generators' piecewise-linear costs."),
+        (DyrRecords, "dyr_records", "What a `.dyr` file has for the generators in service."),
         (BaseMva, "base_mva", "The system base, in MVA."),
         (GridFrequency, "grid_frequency", "The nominal frequency, in Hz."),
         (Pi, "pi", "3.14159..."),
@@ -261,6 +277,7 @@ impl Builtin {
             Self::Loads => Equipment::Load,
             Self::CostTerms => Equipment::CostTerm,
             Self::CostSegments => Equipment::CostSegment,
+            Self::DyrRecords => Equipment::Record,
             _ => return None,
         })
     }
@@ -274,6 +291,7 @@ pub enum Equipment {
     Load,
     CostTerm,
     CostSegment,
+    Record,
 }
 
 /// What a field holds.
@@ -287,11 +305,18 @@ pub enum Holds {
 }
 
 impl Equipment {
-    pub const ALL: [Self; 6] =
-        [Self::Bus, Self::Branch, Self::Generator, Self::Load, Self::CostTerm, Self::CostSegment];
+    pub const ALL: [Self; 7] = [
+        Self::Bus,
+        Self::Branch,
+        Self::Generator,
+        Self::Load,
+        Self::CostTerm,
+        Self::CostSegment,
+        Self::Record,
+    ];
 
     pub fn noun(self) -> &'static str {
-        ["bus", "branch", "generator", "load", "cost term", "cost segment"][self as usize]
+        ["bus", "branch", "generator", "load", "cost term", "cost segment", "record"][self as usize]
     }
 
     pub fn fields(self) -> impl Iterator<Item = (&'static str, Holds)> {
@@ -323,7 +348,7 @@ impl Equipment {
                 ("has_cost", Flag),
                 ("c0 c1 c2", Number),
                 ("has_machine", Flag),
-                ("h xd d", Number),
+                ("h xd d ra", Number),
                 ("damaged", Flag),
             ],
             Self::Load => {
@@ -339,6 +364,9 @@ impl Equipment {
                 ("reactive", Flag),
                 ("slope intercept", Number),
             ],
+            Self::Record => {
+                &[("generator", Member(Self::Generator)), ("model kind place fault", Text)]
+            }
         };
         let each =
             |(names, holds): &'static (&str, Holds)| names.split(' ').map(|name| (name, *holds));

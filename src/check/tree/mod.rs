@@ -16,7 +16,7 @@ pub use expr::{Binder, Expr, ExprKind, Items, Local};
 pub use ids::{ConstraintId, DeclId, Decls, ScopeId};
 pub use model::{
     Equalities, Equipped, Field, Model, Network, Objective, Otherwise, Reach, Replay, Scope, Timed,
-    Watch,
+    Variant, Watch,
 };
 pub use types::{Exponents, Kind, Measure, Sureness, Type};
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::decl::{Check, Constraint, Decl, Definition, Setting};
+use super::decl::{Check, Component, Constraint, Decl, Definition, Setting};
 use super::expr::{Binder, Expr, Local};
 use super::ids::{ConstraintId, DeclId, Decls, ScopeId};
 use crate::diag::{Diagnostic, Source, Span};
@@ -95,7 +95,10 @@ pub struct Replay {
     /// The constraints that `holds` stands for.
     pub covers: Vec<Name>,
     pub watches: Vec<Watch>,
+    /// With the condition under which the steady state's modes are judged.
+    pub modes: Option<Option<Expr>>,
     pub report: Vec<Field>,
+    pub variants: Vec<Variant>,
     /// `replay` and `later`.
     pub runs: [Local; 2],
     /// The replayed model's declarations that take their values from the solution.
@@ -117,6 +120,14 @@ pub struct Replay {
 pub struct Watch {
     pub condition: Option<Expr>,
     pub settings: Vec<Setting>,
+}
+
+/// The watches of a replay once more, with other settings.
+#[derive(Clone)]
+pub struct Variant {
+    pub name: Name,
+    pub change: Watch,
+    pub report: Vec<Field>,
 }
 
 /// A constraint over time.
@@ -158,6 +169,14 @@ impl Model {
     /// A declaration by the name that the user's file or a result gives it.
     pub fn named(&self, name: &str) -> Option<DeclId> {
         self.lookup(ScopeId::ROOT, name).or_else(|| self.decls.position(|decl| decl.label == name))
+    }
+
+    /// The components that are of some kind. Of two with one name, the later stands.
+    pub fn choosable(&self) -> impl DoubleEndedIterator<Item = (&Decl, &Component)> {
+        self.decls.iter().filter_map(|decl| match &decl.definition {
+            Definition::Component(own) if own.kind.is_some() => Some((decl, own)),
+            _ => None,
+        })
     }
 
     pub fn in_module(&self, id: DeclId) -> bool {
@@ -255,10 +274,18 @@ impl Model {
                 conditional.push((condition, settings));
             }
         }
-        if let Some(Replay { domain, settings, holds, watches, report, .. }) = &mut self.replay {
+        if let Some(Replay { domain, settings, holds, watches, modes, report, variants, .. }) =
+            &mut self.replay
+        {
             all.extend(domain.iter_mut().flat_map(Binder::expressions_mut).chain([holds]));
             all.extend(settings.iter_mut().map(|setting| &mut setting.value));
-            all.extend(report.iter_mut().map(|field| &mut field.value));
+            all.extend(
+                report.iter_mut().map(|field| &mut field.value).chain(modes.iter_mut().flatten()),
+            );
+            for Variant { change, report, .. } in variants {
+                all.extend(report.iter_mut().map(|field| &mut field.value));
+                conditional.push((&mut change.condition, &mut change.settings));
+            }
             conditional
                 .extend(watches.iter_mut().map(|own| (&mut own.condition, &mut own.settings)));
         }

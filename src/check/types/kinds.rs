@@ -112,9 +112,9 @@ pub fn of_call(function: Function, arguments: &[Type], has_for: bool) -> (Option
         Prev | Next | Before => (None, first),
         Admittance | Kron => (None, Kind::Indexed(Some(2), Arc::new(Kind::Phasor))),
         Islands => (None, Kind::Indexed(Some(1), Arc::new(Kind::Member(Equipment::Bus)))),
-        NameOf | Attached => (None, Kind::Text),
+        NameOf | Attached | Recorded => (None, Kind::Text),
         Used | HasArgument | Limited | StartsAt => (None, Kind::Condition),
-        Dual | Argument => (None, Kind::Any),
+        Dual | Argument | ArgumentOf => (None, Kind::Any),
         _ => (Some(Wanted::Real), Kind::Number),
     }
 }

@@ -1,7 +1,7 @@
 //! Simulates a model without lowering all of its time: one step where the steps are alike, and
 //! else one stretch after another.
 
-mod record;
+pub(super) mod record;
 mod repeat;
 mod switches;
 
@@ -30,7 +30,7 @@ pub trait Observer {
     /// `x` has been solved. With `stage`, that alone is new.
     fn solved(
         &mut self,
-        layout: &Layout,
+        instance: &Instance,
         evaluator: &mut Evaluator,
         x: &[f64],
         stage: Option<(u32, &Simulator)>,
@@ -134,7 +134,7 @@ impl<'a, 'm> March<'a, 'm> {
         self.record.keep_rates(stretch, x, from == 0);
         outcome?;
         if stretch.clock.is_none() {
-            self.observer.solved(self.instance.layout(), evaluator, x, None);
+            self.observer.solved(self.instance, evaluator, x, None);
             return Ok(stretch.points[stretch.points.len() - 1]);
         }
         let mut repeater = Repeater::new(stretch, simulator, evaluator, (&self.grid, from));
@@ -145,15 +145,20 @@ impl<'a, 'm> March<'a, 'm> {
             if self.observer.should_stop() {
                 return Err(Failure::Stopped { stage: stages });
             }
-            let (layout, record, observer) =
-                (self.instance.layout(), &mut self.record, &mut *self.observer);
+            let (instance, record, observer) =
+                (&*self.instance, &mut self.record, &mut *self.observer);
             at = repeater.step(
                 at,
                 x,
-                (layout, &mut self.switches),
+                (instance.layout(), &mut self.switches),
                 &mut |evaluator, x, slots| {
                     slots.iter().for_each(|(slot, point)| record.keep(stretch, x, *slot, *point));
-                    observer.solved(layout, evaluator, x, (at > 0).then_some((stages, simulator)));
+                    observer.solved(
+                        instance,
+                        evaluator,
+                        x,
+                        (at > 0).then_some((stages, simulator)),
+                    );
                 },
             )?;
             if !repeater.serves(at) {

@@ -60,6 +60,18 @@ impl Record {
         }
     }
 
+    /// Takes what is known of the first point as known of this one.
+    pub fn hold_until(&mut self, point: usize) {
+        for Kept { values, inner, lines, rates } in self.kept.values_mut() {
+            if values.len() == *lines * self.points {
+                for block in values.chunks_mut((*inner).max(1) * self.points) {
+                    block.copy_within(..*inner, point * *inner);
+                }
+                rates[1] = rates[0].clone();
+            }
+        }
+    }
+
     /// Fixes what is known up to the point `from`. `None` if the stretch needs what was not kept.
     pub fn fix_history(&self, stretch: &mut Stretch, from: usize) -> Option<()> {
         let Stretch { problem, points, tracks, .. } = stretch;

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::lower::{Layout, Limit, Limited};
+use crate::lower::{Layout, Limited};
 
 /// A state this near to its limit, relative to that, is at it as far as Newton's method can tell.
 const AT_LIMIT: f64 = 1e-10;
@@ -39,22 +39,8 @@ pub struct Limits<'a> {
     before: Vec<[f64; 2]>,
 }
 
-/// Without its index over time.
 fn name_of(limited: &Limited, layout: &Layout) -> String {
-    let name = layout.variable_name(limited.state as usize);
-    match name.rsplit_once("t = ").map(|(start, _)| start) {
-        Some(start) => start
-            .strip_suffix('[')
-            .map_or_else(|| format!("{}]", start.trim_end_matches([',', ' '])), String::from),
-        None => name,
-    }
-}
-
-fn value(limit: Limit, x: &[f64]) -> f64 {
-    match limit {
-        Limit::Value(value) => value,
-        Limit::Variable(variable) => x[variable as usize],
-    }
+    layout.quantity_name(limited.state as usize)
 }
 
 impl<'a> Limits<'a> {
@@ -77,7 +63,7 @@ impl<'a> Limits<'a> {
     /// By how far the state would pass the limit at the step's start and end, if it were free.
     fn excesses(&self, (state, is_upper): Place, x: &[f64], part: f64) -> [f64; 2] {
         let (own, side) = (&self.all[state], usize::from(is_upper));
-        let (now, start) = (value(own.limits[side], x), x[own.start as usize]);
+        let (now, start) = (own.limits[side].at(x), x[own.start as usize]);
         let before = Some(self.before[state][side]).filter(|own| !own.is_nan()).unwrap_or(now);
         let change: f64 = own.rates.iter().map(|(rate, weight)| weight * x[*rate as usize]).sum();
         [start - before, start + part * change - now]
@@ -91,7 +77,7 @@ impl<'a> Limits<'a> {
             return self.excesses(place, x, part);
         }
         let length = part * own.rates.iter().map(|(_, weight)| weight).sum::<f64>();
-        let speed = (value(own.limits[side], x) - self.before[state][side]) / length;
+        let speed = (own.limits[side].at(x) - self.before[state][side]) / length;
         let outward = |rate: u32| x[rate as usize] - if speed.is_nan() { 0.0 } else { speed };
         own.end_rates.map(|rate| if is_upper { -outward(rate) } else { outward(rate) })
     }
@@ -129,7 +115,7 @@ impl<'a> Limits<'a> {
                     meets: !was_held,
                 });
             }
-            self.before[state][side] = value(self.all[state].limits[side], x);
+            self.before[state][side] = self.all[state].limits[side].at(x);
         }
     }
 }

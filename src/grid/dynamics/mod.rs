@@ -1,34 +1,40 @@
-//! Machine data in, classical machines on the system base out.
+//! Machine data in; classical machines on the system base, and each generator's records, out.
 
 mod dyr;
+mod fleet;
 mod table;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
 
-use rustc_hash::FxHashMap;
-
-use super::validate::check_machine;
+use super::Network;
 use super::warnings::Warnings;
-use super::{Generator, Machine, Network};
 use crate::input::{InputError, Table, extension, read_text};
+use fleet::Fleet;
 
-/// Gives the network's generators the machines in a `.dyr` or `.csv` file, and returns warnings.
-/// On an error the network is unchanged.
-pub fn read_dynamics(path: &Path, network: &mut Network) -> Result<Vec<InputError>, InputError> {
-    parse_dynamics(&path.display().to_string(), &read_text(path)?, network)
+pub use dyr::Device;
+
+/// Gives the network's generators what a `.dyr` or `.csv` file says of them, and returns warnings.
+/// A record goes to the first of `devices` that has its name. On an error the network is unchanged.
+pub fn read_dynamics(
+    path: &Path,
+    network: &mut Network,
+    devices: impl FnOnce() -> Vec<Device>,
+) -> Result<Vec<InputError>, InputError> {
+    parse_dynamics(&path.display().to_string(), &read_text(path)?, network, devices)
 }
 
 pub(super) fn parse_dynamics(
     file: &str,
     text: &str,
     network: &mut Network,
+    devices: impl FnOnce() -> Vec<Device>,
 ) -> Result<Vec<InputError>, InputError> {
     let mut fleet = Fleet::new(file, network);
     let mut warnings = Warnings::new(file);
     match extension(Path::new(file)).as_str() {
-        "dyr" => dyr::read(text, &mut fleet, &mut warnings)?,
+        "dyr" => dyr::read(text, &devices(), &mut fleet, &mut warnings)?,
         "csv" | "tsv" | "txt" => {
             table::read(&Table::parse(file, text)?, &mut fleet, &mut warnings)?
         }
@@ -37,73 +43,13 @@ pub(super) fn parse_dynamics(
                 .with_hint("give a PSS/E .dyr file, or a .csv table with bus, h, xd and d"));
         }
     }
-    for (position, (_, machine)) in fleet.machines {
-        network.generators[position].machine = Some(machine);
+    let Fleet { machines, records, .. } = fleet;
+    for (position, (_, machine)) in machines {
+        let generator = &mut network.generators[position];
+        (generator.machine, generator.records) = (Some(machine), Vec::new());
+    }
+    for (position, records) in records {
+        network.generators[position].records = records;
     }
     Ok(warnings.finish())
-}
-
-/// The generators of a network, known by their position in it, and the machines found for them.
-struct Fleet<'a> {
-    file: &'a str,
-    generators: &'a [Generator],
-    base_mva: f64,
-    at_bus: FxHashMap<u64, Vec<usize>>,
-    /// Each with the line that states it.
-    machines: FxHashMap<usize, (usize, Machine)>,
-}
-
-impl<'a> Fleet<'a> {
-    fn new(file: &'a str, network: &'a Network) -> Self {
-        let Network { generators, base_mva, .. } = network;
-        let mut at_bus: FxHashMap<u64, Vec<usize>> = FxHashMap::default();
-        for (position, generator) in generators.iter().enumerate() {
-            at_bus.entry(generator.bus).or_default().push(position);
-        }
-        Self { file, generators, base_mva: *base_mva, at_bus, machines: FxHashMap::default() }
-    }
-
-    fn error(&self, line: usize, message: String) -> InputError {
-        InputError::new(self.file, Some(line), message)
-    }
-
-    fn at_bus(&self, line: usize, bus: u64) -> Result<&[usize], InputError> {
-        self.at_bus.get(&bus).map(Vec::as_slice).ok_or_else(|| {
-            self.error(line, format!("there is a machine at bus {bus}, but no generator"))
-                .with_hint("check that the machine data belongs to this case")
-        })
-    }
-
-    fn find(&self, line: usize, bus: u64, unit: &str) -> Result<usize, InputError> {
-        let positions = self.at_bus(line, bus)?;
-        let units = positions.iter().map(|&position| self.generators[position].unit.as_str());
-        // A spreadsheet turns the identifier `01` into the number 1.
-        let same_number = |own: &str| own.parse::<u64>().is_ok_and(|own| unit.parse() == Ok(own));
-        let exact = units.clone().position(|own| own.eq_ignore_ascii_case(unit));
-        let found = exact.or_else(|| units.clone().position(same_number));
-        found.map(|index| positions[index]).ok_or_else(|| {
-            let known = units.collect::<Vec<_>>().join(", ");
-            self.error(line, format!("bus {bus} has no generator with the id `{unit}`"))
-                .with_hint(format!("the ids at that bus are {known}"))
-        })
-    }
-
-    /// Takes a machine stated on the base `mbase`.
-    fn assign(
-        &mut self,
-        line: usize,
-        position: usize,
-        stated: Machine,
-        mbase: f64,
-    ) -> Result<(), InputError> {
-        let Generator { bus, unit, .. } = &self.generators[position];
-        let name = format!("machine {unit} at bus {bus}");
-        let scale = mbase / self.base_mva;
-        let machine = Machine { h: stated.h * scale, xd: stated.xd / scale, d: stated.d * scale };
-        check_machine(&machine).map_err(|fault| self.error(line, format!("{name} {fault}")))?;
-        match self.machines.insert(position, (line, machine)) {
-            Some((first, _)) => Err(self.error(line, format!("{name} is also on line {first}"))),
-            None => Ok(()),
-        }
-    }
 }

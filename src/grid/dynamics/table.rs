@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use super::Fleet;
+use super::fleet::Fleet;
 use crate::grid::Machine;
 use crate::grid::conventions::whole_number;
 use crate::grid::warnings::Warnings;

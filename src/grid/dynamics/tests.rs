@@ -6,10 +6,60 @@ fn network() -> Network {
     parse_raw("t.raw", RAW).unwrap().0
 }
 
+fn devices() -> Vec<Device> {
+    let device = |(name, kind, params): (&str, &str, &str)| Device {
+        name: name.into(),
+        kind: kind.into(),
+        params: params.split(' ').map(|own| (own.replace('?', ""), own.ends_with('?'))).collect(),
+    };
+    let all = [
+        ("GENCLS", "machine", "H D"),
+        ("GENROU", "machine", "a b c d H D e f X1d g h i j k"),
+        ("GENSAL", "machine", "a b c H D e f X1d g h i j"),
+        ("SEXS", "exciter", "a b c d e f"),
+        ("Pair", "governor", "bus id? gain spare?"),
+    ];
+    all.map(device).into()
+}
+
+/// The last record of the generator at bus 20, with `more` after the fixture's.
+fn last_record(more: &str) -> (crate::grid::DyrRecord, Vec<InputError>) {
+    let mut network = network();
+    let warnings = parse_dynamics("t.dyr", &format!("{DYR}{more}"), &mut network, devices).unwrap();
+    (network.generators[2].records.pop().unwrap(), warnings)
+}
+
+#[test]
+fn values_go_in_order_to_the_component_of_that_name() {
+    let (record, warnings) = last_record("20 'PAIR ' 1 7 'L' 2.5 /");
+    assert_eq!((record.component.name.as_str(), record.place.as_str()), ("Pair", "t.dyr:8"));
+    assert_eq!(format!("{:?}", record.component.arguments), "[7.0, NaN, 2.5, NaN]");
+    assert!(record.is_usable() && warnings.is_empty());
+    assert_eq!(last_record("20 'OTHER' 1 3 /").0.component.kind, "");
+}
+
+#[test]
+fn a_faulty_controller_is_a_warning_that_stays_with_its_record() {
+    for (more, cause) in [
+        ("20 'PAIR' 1 7 /", "takes 3 to 4 parameters, and this record has 1"),
+        ("20 'PAIR' 1 7 1 x /", "expected a number for gain"),
+        ("20 'PAIR' 1 7 1 2 /\n20 'PAIR' 1 7 1 2 /", "governor is also on line 8"),
+        ("20 'PAIR' 1 7 1 2\n10 'PAIR' 1 7 1 2 /", "does not end"),
+    ] {
+        let (record, warnings) = last_record(more);
+        assert!(record.fault.contains(cause) && !record.is_usable(), "{}", record.fault);
+        assert_warned(&warnings, cause);
+    }
+    assert_warned(
+        &last_record("30 'PAIR' 1 7 1 2 /").1,
+        "name no generator are left out: PAIR at bus 30",
+    );
+}
+
 /// H, x'd and D of each generator, and the warnings.
 fn read(file: &str, text: &str) -> Result<([[f64; 3]; 3], Vec<InputError>), InputError> {
     let mut network = network();
-    let result = parse_dynamics(file, text, &mut network);
+    let result = parse_dynamics(file, text, &mut network, devices);
     if result.is_err() {
         assert_eq!(network, self::network());
     }
@@ -29,13 +79,7 @@ fn assert_fixture_machines(machines: [[f64; 3]; 3]) {
 fn dyr_records_span_lines_and_convert_to_the_system_base() {
     let (machines, warnings) = read("t.DYR", DYR).unwrap();
     assert_fixture_machines(machines);
-    assert_eq!(
-        warnings.iter().map(InputError::to_string).collect::<Vec<_>>(),
-        [
-            "t.DYR:2: detailed machines are taken as classical, with their X'd: GENROU, GENSAL",
-            "t.DYR:5: other models are left out: SEXS",
-        ]
-    );
+    assert_eq!(warnings, []);
 }
 
 #[test]
@@ -63,7 +107,7 @@ fn bad_dyr_records_are_refused_and_change_nothing() {
     assert!(read("t.dyr", "").unwrap_err().message.contains("no GENCLS"));
     let mut without_reactance = parse_matpower("t.m", MATPOWER).unwrap().0;
     assert_refused(
-        parse_dynamics("t.dyr", DYR, &mut without_reactance),
+        parse_dynamics("t.dyr", DYR, &mut without_reactance, devices),
         1,
         "reactance from the case",
     );
@@ -85,7 +129,7 @@ fn tables_match_by_id_or_by_row_order() {
 fn rows_may_cover_only_the_generators_in_service() {
     let mut network = network();
     network.generators[0].in_service = false;
-    parse_dynamics("t.csv", "bus,h,xd\n10,0,0.2", &mut network).unwrap();
+    parse_dynamics("t.csv", "bus,h,xd\n10,0,0.2", &mut network, devices).unwrap();
     let machines: Vec<_> = network.generators.iter().map(|g| g.machine).collect();
     assert_eq!(machines, [None, Some(Machine { h: 0.0, xd: 0.2, d: 0.0 }), None]);
 }

@@ -103,6 +103,8 @@ impl Reader<'_> {
             vset: record.number(6, "VS", 1.0)?,
             mbase,
             attached: Vec::new(),
+            records: Vec::new(),
+            ra: record.number(9 + shift, "ZR", 0.0)? * base_mva / mbase,
             source_x: Some(record.number(10 + shift, "ZX", 1.0)? * base_mva / mbase),
             in_service: record.in_service(14 + shift)?,
             pmax: power(16 + shift, "PT", 9999.0)?,

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use index_vec::IndexVec;
 
 use crate::check::{ConstraintId, DeclId};
-use crate::data::{Data, Domain, Positions, Texts};
+use crate::data::{Data, Domain, Kind, Positions, Texts};
 use crate::diag::Span;
 
 pub enum Role {
@@ -112,6 +112,23 @@ impl Layout {
             Role::Clock => "the time".into(),
             Role::Definition | Role::Bound => format!("part_{}", variable + 1),
         }
+    }
+
+    /// The same without its index over time.
+    pub fn quantity_name(&self, variable: usize) -> String {
+        let block = self.variable_block(variable);
+        let keys = block
+            .domain
+            .key(variable - block.first)
+            .filter(|(key, _)| !matches!(key.kind, Kind::Time(_)));
+        match Vec::from_iter(keys.map(|(key, row)| self.texts.label(key, row))) {
+            keys if keys.is_empty() => block.label.clone(),
+            keys => format!("{}[{}]", block.label, keys.join(", ")),
+        }
+    }
+
+    pub fn is_link(&self, row: usize) -> bool {
+        matches!(self.row_block(row).role, RowRole::Link(_))
     }
 
     pub fn variable_span(&self, variable: usize) -> &Span {

@@ -20,6 +20,15 @@ pub enum Limit {
     Variable(u32),
 }
 
+impl Limit {
+    pub fn at(self, x: &[f64]) -> f64 {
+        match self {
+            Self::Value(value) => value,
+            Self::Variable(variable) => x[variable as usize],
+        }
+    }
+}
+
 /// A state at the end of a step: `start` plus the rates by their weights, within the limits.
 pub struct Limited {
     pub state: u32,

@@ -40,7 +40,7 @@ pub struct Builder {
     /// Expressions that were given variables of their own, by node and number of instances.
     defined: FxHashMap<(NodeId, usize), NodeId>,
     /// The non-windup limits of each state that has some.
-    limits: FxHashMap<u32, [Limit; 2]>,
+    pub limits: FxHashMap<u32, [Limit; 2]>,
     /// With a clock: the variable that shortens the step, and the states that may need that.
     pub shortening: Option<(usize, Vec<Limited>)>,
 }

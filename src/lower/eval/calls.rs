@@ -62,7 +62,7 @@ impl<'m> Instance<'m> {
                 self.neighbour(member, rest.first(), function == Next, frame, span)
             }
             (First | Last | Count, [set]) => self.of_set(function, set, frame),
-            (NameOf | Attached | Argument | HasArgument, _) => {
+            (NameOf | Attached | Recorded | ArgumentOf | Argument | HasArgument, _) => {
                 self.of_choice(function, arguments, frame, span).map(Value::from)
             }
             (Admittance | Islands | Kron, _) if frame.len > 1 && binds_items(items, frame) => {

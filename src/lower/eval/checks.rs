@@ -82,7 +82,9 @@ impl<'m> Instance<'m> {
             &check.condition.span,
             if message.is_empty() { "this check fails".into() } else { message },
         );
-        if check.message.len() <= 1 {
+        if let Some(record) = self.record_of(check, &one) {
+            failure.message = format!("{record}: {}", failure.message);
+        } else if check.message.len() <= 1 {
             failure = self.inputs.texts.at_instance(failure, &one, 0);
         }
         if failing.len() > 1 {
@@ -99,6 +101,17 @@ impl<'m> Instance<'m> {
             }
         }
         Ok(Some(failure))
+    }
+
+    /// A component's check runs over the instances that have it, and that set is named by its path.
+    fn record_of(&self, check: &Check, instance: &Frame) -> Option<String> {
+        let (set, _) = check.domain.first()?.set.as_reference()?;
+        let mut keys = instance
+            .locals
+            .iter()
+            .flat_map(|(_, value)| value.clone().into_key(&check.condition.span))
+            .flatten();
+        keys.find_map(|key| Some(self.record_behind(&self.model.decls[set].label, (&key, 0))?.0))
     }
 
     fn in_words(&mut self, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<String> {

@@ -33,6 +33,16 @@ impl<'m> Fields<'_, 'm> {
         Ok(self.optional(name)?.unwrap_or(default))
     }
 
+    /// In MVA, with or without that unit.
+    fn rating(&mut self, name: &'static str, base: f64) -> Fallible<f64> {
+        let Some(expr) = self.find(name) else { return Ok(base) };
+        let scale = if expr.leading_unit().is_some() { base } else { 1.0 };
+        match scale * self.instance.number(expr, &Frame::ROOT)?.at(0) {
+            mva if mva > 0.0 && mva.is_finite() => Ok(mva),
+            _ => Err(Diagnostic::error(&expr.span, format!("`{name}` must be above 0"))),
+        }
+    }
+
     fn flag(&mut self, name: &'static str, default: bool) -> Fallible<bool> {
         self.find(name).map_or(Ok(default), |expr| {
             Ok(self.instance.data_condition(expr, &Frame::ROOT)?.at(0) != 0.0)
@@ -149,10 +159,10 @@ impl<'m> Fields<'_, 'm> {
             b: self.number("b", 0.0)?,
             tap: unless_zero(self.number("tap", 1.0)?, 1.0),
             shift: self.number("shift", 0.0)?,
-            g_from: 0.0,
-            b_from: 0.0,
-            g_to: 0.0,
-            b_to: 0.0,
+            g_from: self.number("g_from", 0.0)?,
+            b_from: self.number("b_from", 0.0)?,
+            g_to: self.number("g_to", 0.0)?,
+            b_to: self.number("b_to", 0.0)?,
             rating: unless_zero(self.number("rating", INF)?, INF),
             angmin: self.number("angmin", -INF)?,
             angmax: self.number("angmax", INF)?,
@@ -206,7 +216,9 @@ impl<'m> Fields<'_, 'm> {
             qmin: self.number("qmin", -INF)?,
             qmax: self.number("qmax", INF)?,
             vset: self.number("vset", 1.0)?,
-            mbase: base,
+            mbase: self.rating("mbase", base)?,
+            ra: self.number("ra", 0.0)?,
+            records: Vec::new(),
             attached: self.attached()?,
             source_x: None,
             cost,

@@ -25,11 +25,11 @@ impl<'m> Instance<'m> {
     pub fn replay_inputs(
         &mut self,
         replay: &'m Replay,
-        changes: &'m [Setting],
+        changes: &[&'m [Setting]],
     ) -> Fallible<Vec<Inputs>> {
         let mut runs = Vec::new();
         for frame in self.replay_frames(replay)? {
-            let settings = replay.settings.iter().chain(changes);
+            let settings = replay.settings.iter().chain(changes.iter().copied().flatten());
             let mut inputs = self.inputs_for(&replay.model, settings, &frame)?;
             for &id in &replay.inherited {
                 let Origin::Inherited(solved) = replay.model.decls[id].origin else { continue };
@@ -103,13 +103,14 @@ impl<'m> Instance<'m> {
     pub fn replay_report(
         &mut self,
         (replay, run): (&'m Replay, usize),
+        fields: &'m [Field],
         runs: [&mut Option<Instance<'m>>; 2],
     ) -> Fallible<Vec<(&'m str, Value)>> {
         self.with_runs((replay, run), runs, |instance, frame| {
             let is_absent =
                 |local: &Local| replay.runs.contains(local) && frame.local(local).is_none();
             let mut report = Vec::new();
-            for Field { name, value } in &replay.report {
+            for Field { name, value } in fields {
                 if !value.mentions(is_absent) {
                     report.push((name.text.as_str(), instance.eval(value, frame)?));
                 }

@@ -4,7 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 use serde_json::Value as Json;
 
 use super::html::{Html, figure, figures};
-use crate::report::chart::{Chart, Mark, PALETTE, Series, extent};
+use crate::report::chart::{Chart, Mark, PALETTE, RED, Series, extent};
 use crate::report::json::{entries, exact, items, keyed, shown, texts};
 
 /// Of more series than there are colours, this many are picked out.
@@ -28,6 +28,53 @@ pub fn all(plots: &Json) -> Html {
         }
     }
     rows.into_iter().chain([figures(singles)]).collect()
+}
+
+/// The eigenvalues near the imaginary axis, and the damping of each oscillation by its frequency.
+pub fn modes(modes: &Json) -> Html {
+    /// Faster decay than this, per second, would squeeze the modes that matter against the axis.
+    const FASTEST_SHOWN: f64 = 5.0;
+    let number = |mode: &Json, key: &str| mode[key].as_f64().unwrap_or(f64::NAN);
+    let slowest = items(modes)
+        .iter()
+        .map(|mode| -number(mode, "real"))
+        .filter(|own| *own > 0.0)
+        .reduce(f64::min);
+    let reach = FASTEST_SHOWN.max(10.0 * slowest.unwrap_or(0.0));
+    let scatter = |[x, y]: [&str; 2], x_title: &str, is_shown: &dyn Fn(&Json) -> bool| {
+        let series =
+            [("decays", PALETTE[0], false), ("grows", RED, true)].map(|(label, colour, grows)| {
+                let own = items(modes)
+                    .iter()
+                    .filter(|mode| is_shown(mode) && (number(mode, "real") > 0.0) == grows);
+                let points = own
+                    .map(|mode| (number(mode, x), number(mode, y)))
+                    .filter(|own| own.0.is_finite())
+                    .collect();
+                Series { label: label.into(), colour: Some(colour), points }
+            });
+        let series = Vec::from_iter(series.into_iter().filter(|own| !own.points.is_empty()));
+        let (categories, limits) = Default::default();
+        (!series.is_empty()).then(|| Chart {
+            mark: Mark::Points,
+            x_title: x_title.into(),
+            categories,
+            series,
+            limits,
+            y_reach: vec![0.0],
+        })
+    };
+    let plane = scatter(["real", "imag"], "real part, 1/s", &|mode| number(mode, "real") > -reach);
+    let damping =
+        scatter(["hz", "damping_pct"], "frequency, Hz", &|mode| number(mode, "imag") > 0.0);
+    let titles =
+        ["The slowest eigenvalues: imaginary part, rad/s", "Damping of each oscillation, %"];
+    figures(
+        titles
+            .into_iter()
+            .zip([plane, damping])
+            .filter_map(|(title, chart)| Some(figure(title, &chart?))),
+    )
 }
 
 /// Plots with the same axes and limits show the same quantity. Without limits, nothing says so.

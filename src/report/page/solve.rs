@@ -27,6 +27,11 @@ pub fn of_solve(document: &Json, tables: &[Table]) -> String {
     let outputs = tables.iter().filter(|table| table.name.starts_with("values")).map(output);
     let sections = [
         section("Plots", plots::all(&document["plots"])),
+        section(
+            "Modes",
+            Html::from_iter([plots::modes(&document["modes"]), stored(tables, "modes")]),
+        ),
+        section("Trials", stored(tables, "trials")),
         section("Binding constraints", explained("binding", binding)),
         section("Conflict", explained("conflict", conflict)),
         section("Outputs", outputs.collect()),
@@ -66,6 +71,14 @@ fn verdict(document: &Json) -> Verdict {
     }
     if let Some(search) = document.get("search") {
         verdict.remark(Tone::Good, search_remark(search));
+    }
+    let growing =
+        items(&document["modes"]).iter().filter(|mode| mode["real"].as_f64() > Some(0.0)).count();
+    if growing > 0 {
+        verdict.remark(
+            Tone::Bad,
+            format!("The steady state has {} with a real part above 0.", count(growing, "mode")),
+        );
     }
     if let Some(replay) = document.get("replay") {
         judge_replay(replay, &texts(&document["warnings"]), &mut verdict);

@@ -7,9 +7,9 @@ use serde_json::Value as Json;
 
 use super::reshape::{Column, long, unnamed_axes, wide};
 use super::{Table, ready_to_store, summary};
-use crate::report::json::{entries, items, texts};
+use crate::report::json::{entries, items, shown, texts};
 
-const SUMMARY: [&str; 14] = [
+const SUMMARY: [&str; 15] = [
     "/model",
     "/network/name",
     "/network/base_mva",
@@ -23,6 +23,7 @@ const SUMMARY: [&str; 14] = [
     "/search/gap",
     "/replay/holds",
     "/replay/verdict",
+    "/clearing/critical_s",
     "/solver",
 ];
 
@@ -40,6 +41,13 @@ pub fn of_solve(document: &Json) -> Vec<Table> {
     tables.extend(by_axes("plots", plots));
     tables.push(long("duals", fields(&document["duals"])));
     tables.extend([records("binding", "multiplier"), records("conflict", "miss")]);
+    tables.push(modes(items(&document["modes"])));
+    let trials = items(&document["clearing"]["trials"]);
+    tables.push(Table::of_records(
+        "trials",
+        &["clear_after_s", "swing_deg", "slip_time_s"],
+        trials,
+    ));
     match items(&document["replay"]["runs"]) {
         [] => tables.push(long("replay", fields(&document["replay"]))),
         runs => tables.extend(
@@ -49,6 +57,22 @@ pub fn of_solve(document: &Json) -> Vec<Table> {
         ),
     }
     ready_to_store(tables)
+}
+
+fn modes(modes: &[Json]) -> Table {
+    let mut table =
+        Table::of_records("modes", &["real", "imag", "hz", "damping_pct", "most_part"], modes);
+    for (row, mode) in table.rows.iter_mut().zip(modes) {
+        let share = |own: &Json| {
+            format!(
+                "{} {:.0}%",
+                shown(&own["state"]),
+                100.0 * own["share"].as_f64().unwrap_or(0.0).min(1.0)
+            )
+        };
+        row[4] = Vec::from_iter(items(&mode["participation"]).iter().map(share)).join(", ").into();
+    }
+    table
 }
 
 fn fields(object: &Json) -> Vec<Column> {

@@ -1,18 +1,19 @@
 //! Runs the simulations that a model names to check its answer, and gives the verdict.
 
 mod allowance;
+mod damping;
 mod inputs;
 mod limits;
 mod verdict;
+mod watch;
 
 use serde_json::{Map, Value as Json};
 
-use super::Status;
 use super::compiled::Compiled;
 use super::simulation::{Simulated, simulate_as};
 use super::strategy::Job;
-use crate::check::{self, Equalities, Replay, Stepping, Timed};
-use crate::diag::{Diagnostic, Error, Fallible, significant};
+use crate::check::{self, Equalities, Field, Replay, Stepping, Timed};
+use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::{Inputs, Instance};
 use crate::results::Reader;
 use crate::solver::Settings;
@@ -54,13 +55,11 @@ pub fn replay<'m>(
         runs.push(simulated);
     }
     replayer.check_limits(&mut runs)?;
-    let mut later = replayer.watch(&mut runs)?;
-    for (run, (simulated, later)) in runs.iter_mut().zip(&mut later).enumerate() {
-        let scope = replayer.scope(simulated.as_ref(), later.as_ref());
-        let report = replayer.solved.instance.replay_report((replay, run), [simulated, later])?;
-        let mut reader = Reader(&mut replayer.solved.instance);
-        let report = report.iter().map(|(name, value)| ((*name).to_owned(), reader.json(value)));
-        replayer.verdicts[run].conclude(scope, report.collect());
+    let mut later = replayer.watch(&mut runs, &[], &vec![true; replayer.verdicts.len()])?;
+    replayer.remark_on(&mut later)?;
+    replayer.conclude(&replay.report, &mut runs, &mut later)?;
+    for variant in &replay.variants {
+        replayer.vary(variant, &mut runs, &mut later)?;
     }
     Ok(replayer.verdicts)
 }
@@ -136,82 +135,25 @@ impl<'m> Replayer<'_, 'm> {
         instance.replay_condition((replay, run), &replay.holds, [simulated, &mut None])
     }
 
-    /// Runs each finished replay again for each `watch`, where the replayed model's own expectations
-    /// must be met. Returns the runs of the first.
-    fn watch(&mut self, runs: &mut Runs<'m>) -> Fallible<Runs<'m>> {
-        let (replay, mut later) = (self.replay, Runs::from_iter(runs.iter().map(|_| None)));
-        for (place, watch) in replay.watches.iter().enumerate() {
-            let inputs = self.solved.instance.replay_inputs(replay, &watch.settings)?;
-            for (run, inputs) in inputs.into_iter().enumerate() {
-                let is_ready = if place == 0 { &runs[run] } else { &later[run] }.is_some();
-                if !is_ready || self.verdicts[run].fails_later {
-                    continue;
-                }
-                if let Some(condition) = &watch.condition {
-                    let known = [&mut runs[run], &mut later[run]];
-                    if !self.solved.instance.replay_condition((replay, run), condition, known)? {
-                        continue;
-                    }
-                }
-                let watched = self.watch_once(run, inputs);
-                if place == 0 {
-                    later[run] = watched;
-                }
-            }
-        }
-        self.remark_on(&mut later)?;
-        Ok(later)
-    }
-
-    /// A limit that is exceeded only past the horizon is a fact to report, and no failure.
-    fn remark_on(&mut self, later: &mut Runs<'m>) -> Fallible<()> {
-        let horizon = end_of(&self.solved.instance);
-        if later.iter().flatten().all(|run| end_of(run) <= horizon) {
-            return Ok(());
-        }
-        for (run, watched) in later.iter_mut().enumerate().filter(|(_, watched)| watched.is_some())
-        {
-            if !self.holds(run, watched)? {
-                let syntax = self.replay;
-                let mut names = Vec::from_iter(syntax.covers.iter().map(|name| name.text.as_str()));
-                names.extend(names.is_empty().then(|| syntax.holds.span.text()));
-                self.verdicts[run].exceeded_later.push(format!("{} is exceeded", names.join(", ")));
-            }
-        }
-        self.remark_on_later_limits(later)?;
-        // By convention the first setting is the one that makes the run longer.
-        let first = self.replay.watches.iter().flat_map(|watch| &watch.settings).next();
-        let name = first.map(|setting| &setting.name.text);
-        let name = name.filter(|name| self.solved.instance.model.settable(name, None).is_ok());
-        for (verdict, watched) in self.verdicts.iter_mut().zip(&*later) {
-            let end = watched.as_ref().map(|watched| significant(end_of(watched), 6));
-            verdict.remedy = name.zip(end).map(|(name, end)| format!("--set {name}={end}s"));
+    fn conclude(
+        &mut self,
+        fields: &'m [Field],
+        runs: &mut Runs<'m>,
+        later: &mut Runs<'m>,
+    ) -> Fallible<()> {
+        for (run, (simulated, later)) in runs.iter_mut().zip(later).enumerate() {
+            let scope = self.scope(simulated.as_ref(), later.as_ref());
+            let report = self.solved.instance.replay_report(
+                (self.replay, run),
+                fields,
+                [simulated, later],
+            )?;
+            let mut reader = Reader(&mut self.solved.instance);
+            let report =
+                report.iter().map(|(name, value)| ((*name).to_owned(), reader.json(value)));
+            self.verdicts[run].conclude(scope, report.collect());
         }
         Ok(())
-    }
-
-    fn watch_once(&mut self, run: usize, inputs: Inputs) -> Option<Instance<'m>> {
-        let mut simulated = self
-            .simulate(inputs, None)
-            .map_err(|error| self.give_up(run, "the watch", error.first()))
-            .ok()?;
-        let failure = simulated.failure.take();
-        let mut instance = simulated.instance;
-        // Equations that can no longer be solved are often the sequel of what is being watched for.
-        if failure.as_ref().is_none_or(|(status, _)| *status != Status::Limit) {
-            for unmet in instance.unmet_expectations() {
-                match unmet {
-                    Ok(unmet) => self.verdicts[run].fail_later(unmet.message.clone()),
-                    Err(error) => self.give_up(run, "the watch", error),
-                }
-            }
-        }
-        match failure {
-            None => return Some(instance),
-            Some(_) if self.verdicts[run].fails_later => {}
-            Some((_, failure)) => self.give_up(run, "the watch", failure),
-        }
-        None
     }
 
     fn scope(&self, simulated: Option<&Instance>, later: Option<&Instance>) -> verdict::Scope {

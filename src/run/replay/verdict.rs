@@ -15,6 +15,10 @@ pub struct Verdict {
     pub reasons: Vec<String>,
     /// Some of that is past the horizon, where a longer one may mend it.
     pub fails_later: bool,
+    /// Some of it is such that neither a longer horizon nor a finer step can mend it.
+    pub fails_for_good: bool,
+    /// Facts that are no failure.
+    pub remarks: Vec<String>,
     /// The limits that could not be checked, each with why not.
     pub unchecked: Vec<(String, String)>,
     /// The limits that are exceeded only past the horizon, and the flag that would enforce them there.
@@ -67,6 +71,33 @@ impl Verdict {
         self.fails_later = true;
     }
 
+    pub(super) fn fail_for_good(&mut self, reason: String) {
+        self.reasons.push(reason);
+        self.fails_for_good = true;
+    }
+
+    /// Takes in the verdict of a variant, whose report goes under its `name`.
+    pub(super) fn include(&mut self, name: &str, mut other: Verdict) {
+        let means = Vec::from_iter(other.outputs.values().filter_map(Json::as_str)).join(" and ");
+        let with =
+            if means.is_empty() { format!("in the run `{name}`") } else { format!("with {means}") };
+        other.outputs.insert("holds".into(), other.holds().into());
+        other.outputs.insert("verdict".into(), other.word().into());
+        other
+            .reasons
+            .into_iter()
+            .for_each(|reason| self.fail_for_good(format!("{with}, {reason}")));
+        self.remarks.extend(other.remarks.into_iter().map(|remark| format!("{with}, {remark}")));
+        if let Some(checked) = self.checked.as_mut().filter(|_| other.unchecked.is_empty()) {
+            *checked += &format!(", and watched again {with}");
+        }
+        other
+            .unchecked
+            .into_iter()
+            .for_each(|(limit, why)| self.leave_unchecked(&limit, format!("{with}, {why}")));
+        self.outputs.insert(name.into(), other.outputs.into());
+    }
+
     /// Text in the `report` says with what the model was simulated.
     pub(super) fn conclude(&mut self, scope: Scope, report: Map<String, Json>) {
         let named = |what: &str, names: &[String]| {
@@ -92,8 +123,14 @@ impl Verdict {
         self.outputs.extend(report);
     }
 
-    /// What a longer horizon would have to mend, in words.
+    /// What is to be known of the time past the horizon, in words.
     pub fn later(&self) -> Option<String> {
+        let all = Vec::from_iter(self.excess().into_iter().chain(self.remarks.iter().cloned()));
+        (!all.is_empty()).then(|| all.join("; "))
+    }
+
+    /// What a longer horizon would have to mend.
+    fn excess(&self) -> Option<String> {
         let remedy =
             self.remedy.as_ref().map(|flag| format!("`{flag}` enforces the limits for that long"));
         if self.fails_later {

@@ -1,36 +1,70 @@
 //! The inequalities and bounds that a trajectory exceeds. A simulation does not enforce them.
 
+use crate::check::Origin;
 use crate::diag::{Diagnostic, Span, significant};
-use crate::lower::Layout;
+use crate::lower::Instance;
 use crate::nlp::{self, Evaluator};
 use crate::solver::FEASIBLE;
 
-/// The worst miss of each.
+/// Of the starts that break a limit, this many get a warning of their own.
+const MOST_STARTS: usize = 8;
+
 #[derive(Default)]
-pub struct Excesses(Vec<(f64, Diagnostic)>);
+pub struct Excesses {
+    /// The worst miss of each limit.
+    worst: Vec<(f64, Diagnostic)>,
+    /// Each start that is outside a limit, with its miss. It comes from the data, so it is listed by instance.
+    starts: Vec<(f64, String)>,
+}
 
 impl Excesses {
     fn note(&mut self, (miss, size): (f64, f64), span: &Span, name: impl Fn() -> String) {
-        let known = self.0.iter().position(|(_, warning)| warning.span.as_ref() == Some(span));
-        if miss > FEASIBLE * size.max(1.0) && known.is_none_or(|known| self.0[known].0 < miss) {
+        let known = self.worst.iter().position(|(_, warning)| warning.span.as_ref() == Some(span));
+        if miss > FEASIBLE * size.max(1.0) && known.is_none_or(|known| self.worst[known].0 < miss) {
             let message = format!("{} is exceeded by {}", name(), significant(miss, 4));
             let excess = (miss, Diagnostic::warning(span, message));
             match known {
-                Some(known) => self.0[known] = excess,
-                None => self.0.push(excess),
+                Some(known) => self.worst[known] = excess,
+                None => self.worst.push(excess),
             }
         }
+    }
+
+    fn note_row(&mut self, instance: &Instance, row: usize, miss: (f64, f64), is_upper: bool) {
+        let layout = instance.layout();
+        let constraint = layout.constraint_of(row).map(|id| &instance.model.constraints[id]);
+        let record = constraint.filter(|own| own.origin == Origin::AtRest).and_then(|own| {
+            let (domain, entry) = layout.row_entry(row)?;
+            domain.key(entry).find_map(|key| instance.record_behind(&own.label, key))
+        });
+        let Some((record, path)) = record else {
+            return self.note(miss, layout.row_span(row), || layout.row_name(row));
+        };
+        // A limit that moves is a difference, whose sign does not tell its side.
+        let bound = if miss.1 > 0.0 {
+            format!(", the {}", if is_upper { "upper" } else { "lower" })
+        } else {
+            String::new()
+        };
+        let path = path.trim_end_matches(".x.before.limits").trim_end_matches(".within.before");
+        let by = significant(miss.0, 4);
+        self.starts.push((
+            miss.0,
+            format!(
+                "{record} starts {by} outside a limit of `{path}`{bound}, so it is not at rest"
+            ),
+        ));
     }
 
     /// Of the rows and the variables that the two tests accept.
     pub fn look(
         &mut self,
-        layout: &Layout,
+        instance: &Instance,
         evaluator: &mut Evaluator,
         x: &[f64],
         wanted: [&dyn Fn(usize) -> bool; 2],
     ) {
-        let problem = evaluator.problem.clone();
+        let (problem, layout) = (evaluator.problem.clone(), instance.layout());
         let bounds = &problem.bounds;
         // The equations hold already, so without inequalities there is nothing to evaluate.
         let limits = Vec::from_iter(
@@ -39,7 +73,7 @@ impl Excesses {
         let values = if limits.is_empty() { Vec::new() } else { evaluator.at(x).row_values() };
         for (row, miss) in limits.into_iter().map(|row| (row, bounds.row_miss(row, values[row]))) {
             if miss.0 > FEASIBLE {
-                self.note(miss, layout.row_span(row), || layout.row_name(row));
+                self.note_row(instance, row, miss, values[row] > bounds.row_upper[row]);
             }
         }
         for (variable, value) in x.iter().enumerate() {
@@ -52,7 +86,13 @@ impl Excesses {
         }
     }
 
-    pub fn into_warnings(self) -> Vec<Diagnostic> {
-        self.0.into_iter().map(|(_, warning)| warning).collect()
+    pub fn into_warnings(mut self) -> Vec<Diagnostic> {
+        self.starts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let rest = self.starts.len().saturating_sub(MOST_STARTS);
+        let starts = self.starts.into_iter().take(MOST_STARTS).map(|(_, message)| message);
+        let rest =
+            (rest > 0).then(|| format!("{rest} more limits are broken at the start, each by less"));
+        let starts = starts.chain(rest).map(|message| Diagnostic::plain(message).into_warning());
+        starts.chain(self.worst.into_iter().map(|(_, warning)| warning)).collect()
     }
 }

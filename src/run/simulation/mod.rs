@@ -1,7 +1,7 @@
 //! Simulates a model: step by step where it allows that, and else lowered whole.
 
 mod excesses;
-mod failure;
+pub mod failure;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -84,7 +84,7 @@ impl Observer for Onlooker<'_> {
 
     fn solved(
         &mut self,
-        layout: &Layout,
+        instance: &Instance,
         evaluator: &mut Evaluator,
         x: &[f64],
         stage: Option<(u32, &Simulator)>,
@@ -93,7 +93,7 @@ impl Observer for Onlooker<'_> {
             |row: usize| stage.is_none_or(|(stage, own)| own.schedule.row_stages[row] == stage);
         let variable =
             |at: usize| stage.is_none_or(|(stage, own)| own.schedule.variable_stages[at] == stage);
-        self.excesses.look(layout, evaluator, x, [&row, &variable]);
+        self.excesses.look(instance, evaluator, x, [&row, &variable]);
     }
 }
 
@@ -147,7 +147,7 @@ impl<'m> Simulated<'m> {
             .err()
             .map(|fault| failure::explain(fault, &instance, &problem, &x))
             .transpose()?;
-        excesses.look(instance.layout(), &mut evaluator.borrow_mut(), &x, [&|_| true; 2]);
+        excesses.look(&instance, &mut evaluator.borrow_mut(), &x, [&|_| true; 2]);
         instance.set_point(Point { x: x.clone(), ..Point::default() });
         Ok(Self {
             instance,
