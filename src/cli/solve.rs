@@ -32,6 +32,9 @@ pub struct Arguments {
     /// Write the solved steady state as a MATPOWER case
     #[arg(long, value_name = "FILE.m")]
     write_case: Option<PathBuf>,
+    /// Keep the trajectories inside the library's machines and controls in the result
+    #[arg(long)]
+    all_states: bool,
     #[command(flatten)]
     output: OutputArguments,
 }
@@ -109,7 +112,7 @@ impl Work {
                 .map_err(|error| (Vec::new(), error.into()))?;
         }
         let read_time = began.elapsed().as_secs_f64();
-        let extras = Extras { plots: output.out.is_some(), network: write_case.is_some() };
+        let extras = Extras { plots: output.out.is_some(), network: write_case.is_some(), all_states: self.arguments.all_states };
         let finished = match self.mode {
             Mode::Solve => study.solve(&self.job, extras),
             Mode::Simulate => study.simulate(&self.job, extras),

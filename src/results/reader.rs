@@ -5,7 +5,7 @@ use std::rc::Rc;
 use serde_json::{Map, Value as Json, json};
 
 use super::table::{Cells, Output, Table, Values};
-use crate::check::{DeclId, Definition, Origin};
+use crate::check::{Decl, DeclId, Definition, Origin};
 use crate::data::{Data, Domain, Kind, Set};
 use crate::diag::Fallible;
 use crate::lower::{Array, Frame, Instance, Real, Value};
@@ -25,8 +25,20 @@ impl Reader<'_, '_> {
 
     /// Every output, and every variable too if asked. An output that fails is a warning, so the rest survive.
     pub fn values(&mut self, with_variables: bool) -> Values {
+        self.values_of(with_variables, |_| true)
+    }
+
+    /// With the variables, but for the trajectories inside the library's devices, which would be most of a result.
+    pub fn outer_values(&mut self) -> Values {
+        let devices = self.0.model.choosable().filter(|(decl, _)| decl.name.span.in_library());
+        let paths = Vec::from_iter(devices.map(|(decl, _)| format!(".{}.", decl.name.text)));
+        let is_inner = |decl: &Decl| decl.origin == Origin::Expanded && decl.timed && paths.iter().any(|path| decl.label.contains(path));
+        self.values_of(true, |decl| !is_inner(decl))
+    }
+
+    fn values_of(&mut self, with_variables: bool, is_wanted: impl Fn(&Decl) -> bool) -> Values {
         let mut values = Values::default();
-        for (id, decl) in self.0.model.decls.iter_enumerated() {
+        for (id, decl) in self.0.model.decls.iter_enumerated().filter(|(_, decl)| is_wanted(decl)) {
             if !matches!(
                 (&decl.definition, with_variables),
                 (Definition::Output(_), _) | (Definition::Var(_), true)

@@ -26,6 +26,8 @@ const MOST_BINDING: usize = 200;
 pub struct Extras {
     pub plots: bool,
     pub network: bool,
+    /// The trajectories inside the library's devices.
+    pub all_states: bool,
 }
 
 pub struct Report {
@@ -54,7 +56,7 @@ impl Study {
         let mut document = heading(&self.model.name, status, &job.settings.solver.description());
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
-        let values = describe_values(instance, extras.plots, &mut document);
+        let values = describe_values(instance, extras, &mut document);
         if status == Status::Optimal {
             document["duals"] = Reader(instance).duals().into();
             describe_cautions(instance, &mut document);
@@ -113,7 +115,7 @@ impl Study {
         }
         let instance = &mut simulated.instance;
         let values =
-            describe_values(instance, extras.plots && status == Status::Completed, &mut document);
+            describe_values(instance, Extras { plots: extras.plots && status == Status::Completed, ..extras }, &mut document);
         if !simulated.switches.is_empty() {
             document["switches"] = simulated.switches.iter().map(describe_switch).collect();
         }
@@ -383,8 +385,8 @@ fn binding(solved: &Solved) -> Vec<Json> {
 }
 
 /// `about` tells readers of the document what each value is, so that they can label and convert it.
-fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Json) -> Values {
-    let values = Reader(instance).values(true);
+fn describe_values(instance: &mut Instance, extras: Extras, document: &mut Json) -> Values {
+    let values = if extras.all_states { Reader(instance).values(true) } else { Reader(instance).outer_values() };
     let mut about = Map::new();
     for (id, decl) in instance
         .model
@@ -404,7 +406,7 @@ fn describe_values(instance: &mut Instance, with_plots: bool, document: &mut Jso
     if let Some(network) = &instance.inputs.network {
         document["network"] = json!({ "name": network.name, "base_mva": network.base_mva });
     }
-    if with_plots {
+    if extras.plots {
         document["plots"] = Reader(instance).plots().into();
     }
     values

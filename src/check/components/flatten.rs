@@ -2,7 +2,7 @@
 
 use super::system::{Meaning, Rule, Signal, Site, SiteId, System};
 use crate::check::tree::{
-    Annotation, Binder, Check, Comparison, Component, Constraint, DeclId, Definition, Expr,
+    Annotation, Binder, Builtin, Check, Comparison, Component, Constraint, DeclId, Definition, Expr,
     ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Part, Role, ScopeId,
 };
 use crate::diag::{Diagnostic, Fallible, Span};
@@ -17,6 +17,8 @@ pub struct Flattener<'a> {
     pub system: System,
     /// The components being flattened, outermost first.
     chain: Vec<DeclId>,
+    /// The signal that the built-in `widening` stands for there.
+    widening: Option<usize>,
 }
 
 /// Where an expression is written.
@@ -47,7 +49,7 @@ type Ports = Vec<(Name, usize)>;
 
 impl<'a> Flattener<'a> {
     pub fn new(model: &'a Model, system: System) -> Self {
-        Self { model, system, chain: Vec::new() }
+        Self { model, system, chain: Vec::new(), widening: None }
     }
 
     fn component(&self, id: DeclId) -> (&'a Name, &'a Component) {
@@ -88,6 +90,16 @@ impl<'a> Flattener<'a> {
     fn convert_in_place(&mut self, expr: &mut Expr, place: Place, under_for: bool) -> Fallible<()> {
         match &expr.kind {
             ExprKind::Own(member) => expr.kind = ExprKind::Own(place.members[*member]),
+            ExprKind::Builtin(Builtin::Widening) => {
+                let moves = ExprKind::Not(ExprKind::Builtin(Builtin::AtRest).at(&expr.span).into());
+                let both = |signal| ExprKind::And(vec![own(signal, &expr.span), moves.at(&expr.span)]);
+                expr.kind = self.widening.map_or(ExprKind::Bool(false), both);
+            }
+            // The branch that widens looks back to a rest, which a use may not otherwise need.
+            ExprKind::If(parts) if self.widening.is_none() && matches!(parts[0].kind, ExprKind::Builtin(Builtin::Widening)) => {
+                *expr = parts[2].clone();
+                return self.convert_in_place(expr, place, under_for);
+            }
             ExprKind::Block(..) if under_for => {
                 let error =
                     Diagnostic::error(&expr.span, "a component cannot be used under this `for`");
@@ -372,6 +384,9 @@ impl<'a> Flattener<'a> {
             }
         };
         let members = Vec::from_iter(component.members.iter().map(signal_of));
+        let is_widening = |own: &Member| own.name.text == "widening" && matches!(own.role, Role::Input(_));
+        let outer = self.widening;
+        self.widening = component.members.iter().position(is_widening).map(|at| members[at]).or(outer);
         self.chain.push(id);
         let outcome = limits::with_stack(|| {
             for (at, signal) in
@@ -387,6 +402,7 @@ impl<'a> Flattener<'a> {
             self.add_rules(component, Place { site, members: &members, owner: path })
         });
         self.chain.pop();
+        self.widening = outer;
         outcome
     }
 

@@ -126,7 +126,7 @@ impl Reader<'_> {
                 regulated != 0.0 && regulated != bus as f64,
                 "remote voltage regulation is left out, so these hold their own bus",
             ),
-            (stated(9, "ZR")?, "source resistance is left out"),
+            (stated(9, "ZR")?, "source resistance is left out, except by detailed machines"),
             (
                 stated(11, "RT")? || stated(12, "XT")?,
                 "step-up transformers in generator records are left out",

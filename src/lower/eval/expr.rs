@@ -128,7 +128,7 @@ impl<'m> Instance<'m> {
             Builtin::Inf => Data::number(f64::INFINITY).into(),
             Builtin::BaseMva => Data::number(self.base_mva()).into(),
             Builtin::GridFrequency => Data::number(self.grid(span)?.network.frequency_hz).into(),
-            Builtin::AtRest | Builtin::Trimming => Data::bool(false).into(),
+            Builtin::AtRest | Builtin::Trimming | Builtin::Widening => Data::bool(false).into(),
             set => Value::Set(self.grid(span)?.set(set).into()),
         })
     }

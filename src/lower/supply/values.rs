@@ -98,7 +98,7 @@ impl<'m> Instance<'m> {
             ast::ExprKind::List(ast::Items::Listed(all))
             | ast::ExprKind::Set(ast::Items::Listed(all))
             | ast::ExprKind::Tuple(all) => {
-                return all.iter_mut().for_each(|item| self.interpret_typed(id, item));
+                all.iter_mut().for_each(|item| self.interpret_typed(id, item));
             }
             ast::ExprKind::Name(word)
                 if builtins::value(word, false).is_none() && !self.is_declared(word, id) =>

@@ -65,8 +65,10 @@ fn store(variables: &[u32], values: impl IntoIterator<Item = f64>, x: &mut [f64]
     variables.iter().zip(values).for_each(|(at, value)| x[*at as usize] = value);
 }
 
+type Change = fn(&Line, &[f64]) -> Vec<f64>;
+
 /// Slight changes of one quantity's values over time.
-const CHANGES: [fn(&Line, &[f64]) -> Vec<f64>; 5] = [
+const CHANGES: [Change; 5] = [
     // It moves less far from where it began.
     |_, values| values.iter().map(|value| value + MOTION * (values[0] - value)).collect(),
     // It swings less about its mean.

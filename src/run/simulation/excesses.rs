@@ -51,7 +51,7 @@ impl Excesses {
         self.starts.push((
             miss.0,
             format!(
-                "{record} starts {by} outside a limit of `{path}`{bound}, so it is not at rest"
+                "{record} starts {by} outside a limit of `{path}`{bound}"
             ),
         ));
     }
@@ -92,7 +92,10 @@ impl Excesses {
         let starts = self.starts.into_iter().take(MOST_STARTS).map(|(_, message)| message);
         let rest =
             (rest > 0).then(|| format!("{rest} more limits are broken at the start, each by less"));
-        let starts = starts.chain(rest).map(|message| Diagnostic::plain(message).into_warning());
-        starts.chain(self.worst.into_iter().map(|(_, warning)| warning)).collect()
+        let mut starts = Vec::from_iter(starts.chain(rest).map(|message| Diagnostic::plain(message).into_warning()));
+        if let Some(last) = starts.last_mut() {
+            last.hints.push("such a control jumps to its limit, unless `widen_limits=true` moves the limit to its start".into());
+        }
+        starts.into_iter().chain(self.worst.into_iter().map(|(_, warning)| warning)).collect()
     }
 }
