@@ -2,8 +2,11 @@
 
 use std::rc::Rc;
 
-use super::stage::Shape;
-use crate::linalg::Elimination;
+use super::stage::{Shape, Stage, Workspace};
+use crate::linalg::{Elimination, Triplet};
+
+/// An entry that is scaled by this is a pivot only where its column has no other.
+const FADED: f64 = 1e-12;
 
 pub struct Factors {
     jacobian: Vec<f64>,
@@ -20,21 +23,29 @@ struct Pivots {
 }
 
 impl Factors {
-    /// The stage must be square. `None` where it is singular.
-    pub fn new(shape: &Rc<Shape>, jacobian: Vec<f64>, before: Option<&Self>) -> Option<Self> {
-        let with = |pivots: Rc<Pivots>| {
+    /// At the workspace's point. The stage must be square. `None` where it is singular.
+    pub fn new(stage: Stage, workspace: &mut Workspace, before: Option<&Self>) -> Option<Self> {
+        let (shape, jacobian) = (stage.shape, workspace.jacobian(stage));
+        let factorise = |pivots: Rc<Pivots>| {
             let values = pivots.order.factorise(pivots.slots.iter().map(|slot| jacobian[*slot]));
             Some((values?, pivots))
         };
+        let alike = before.map(|before| &before.pivots).filter(|own| Rc::ptr_eq(&own.shape, shape));
         let fresh = || {
             let entry = |(slot, row, column)| (slot, (row, column, jacobian[slot]));
             let (slots, entries): (Vec<usize>, Vec<_>) = shape.own_entries().map(entry).unzip();
-            let order = Elimination::new(shape.unknowns, &entries)?;
-            with(Rc::new(Pivots { shape: shape.clone(), order, slots }))
+            // Pivots have failed, so an entry has fallen: a rotor has turned, or a limit has cut a path. Constants do not.
+            let mut steady = || {
+                let constants = workspace.constant_jacobian(stage);
+                let faded = |(slot, (row, column, value)): (&usize, &Triplet)| (*row, *column, constants[*slot] + FADED * value);
+                let guide = Vec::from_iter(slots.iter().zip(&entries).map(faded));
+                Elimination::guided(shape.unknowns, &entries, &guide)
+            };
+            let mended = alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
+            let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries))?;
+            factorise(Rc::new(Pivots { shape: shape.clone(), order, slots }))
         };
-        let alike = before.filter(|before| Rc::ptr_eq(&before.pivots.shape, shape));
-        let (values, pivots) =
-            alike.and_then(|before| with(before.pivots.clone())).or_else(fresh)?;
+        let (values, pivots) = alike.cloned().and_then(factorise).or_else(fresh)?;
         Some(Self { jacobian, pivots, values })
     }
 

@@ -163,11 +163,11 @@ impl Newton {
 
     /// At the point of the last `evaluate`.
     fn factorise(&mut self, Square { stage, unknowns, equations }: Square) -> Option<Lu> {
-        let values = self.workspace.jacobian(stage);
         if self.keeps_pivots && [stage.shape.unknowns, stage.shape.equations] == [unknowns.len(); 2]
         {
-            return Factors::new(stage.shape, values, self.retired.as_ref()).map(Lu::Kept);
+            return Factors::new(stage, &mut self.workspace, self.retired.as_ref()).map(Lu::Kept);
         }
+        let values = self.workspace.jacobian(stage);
         let place = |among: &[u32], at: usize| among.binary_search(&(at as u32)).ok();
         let entry = |(slot, row, column): (usize, usize, usize)| {
             Some((place(equations, row)?, place(unknowns, column)?, values[slot]))

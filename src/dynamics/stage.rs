@@ -136,6 +136,11 @@ impl Workspace {
         self.derivatives(stage, stage.shape.jacobian(), &FIRST, &[])
     }
 
+    /// The terms of the Jacobian that no variable changes.
+    pub fn constant_jacobian(&mut self, stage: Stage) -> Vec<f64> {
+        self.derivatives(stage, stage.shape.jacobian(), &FIRST[..1], &[])
+    }
+
     /// `weights` has a place for the absorbing row too.
     pub fn hessian(&mut self, stage: Stage, weights: &[f64]) -> Vec<f64> {
         self.derivatives(stage, stage.shape.hessian(), &[Part::Hessian], weights)
@@ -149,9 +154,10 @@ impl Workspace {
         weights: &[f64],
     ) -> Vec<f64> {
         let mut values = vec![0.0; derivatives.sparsity.len()];
+        let stride = derivatives.slots.len() / stage.shape.families.len().max(1);
         self.each_family(stage, (weights, &mut values), |place, family, tables, buffers| {
             let Buffers { x, weights, cache, out, .. } = buffers;
-            for (part, slots) in parts.iter().zip(&derivatives.slots[place * parts.len()..]) {
+            for (part, slots) in parts.iter().zip(&derivatives.slots[place * stride..]) {
                 let buffers = &mut Buffers { x, weights, slots, cache, out };
                 family.kernel.run(*part, tables, family.count, buffers);
             }

@@ -12,6 +12,7 @@ const ACCURATE: f64 = 1e-11;
 const GROWTH: f64 = 100.0;
 
 /// Rows and columns are in pivot order; each row has its part of L, its diagonal, then its part of U.
+#[derive(Clone)]
 pub struct Elimination {
     pub row_position: Vec<usize>,
     pub column_position: Vec<usize>,
@@ -27,17 +28,32 @@ pub struct Elimination {
 impl Elimination {
     /// Repeated entries add up. `None` for a singular matrix.
     pub fn new(size: usize, entries: &[Triplet]) -> Option<Self> {
-        let with = |threshold: f64| {
-            let mut order = Self::laid_out(choose_pivots(size, entries, threshold)?, entries)?;
-            let values = order.factorise(entries.iter().map(|entry| entry.2))?;
-            for (row, ceiling) in order.ceilings.iter_mut().enumerate() {
-                let multipliers = values[order.starts[row]..order.diagonals[row]].iter();
-                *ceiling = GROWTH * multipliers.fold(1.0, |most: f64, l| most.max(l.abs()));
-            }
-            Some((order, values))
-        };
-        let bold = with(THRESHOLDS[0]).filter(|(order, values)| order.is_accurate(values, entries));
-        Some(bold.or_else(|| with(THRESHOLDS[1]))?.0)
+        Self::guided(size, entries, entries).or_else(|| {
+            let order = Self::laid_out(choose_pivots(size, entries, THRESHOLDS[1])?, entries)?;
+            Some(order.fitted_to(entries)?.0)
+        })
+    }
+
+    /// With the pivots that suit `guide`, which has other values for the same entries, if they suit these too.
+    pub fn guided(size: usize, entries: &[Triplet], guide: &[Triplet]) -> Option<Self> {
+        Self::laid_out(choose_pivots(size, guide, THRESHOLDS[0])?, entries)?.tested_on(entries)
+    }
+
+    /// The same pivots, if they are accurate for a matrix that `factorise` has refused.
+    pub fn tested_on(self, entries: &[Triplet]) -> Option<Self> {
+        let (order, values) = self.fitted_to(entries)?;
+        order.is_accurate(&values, entries).then_some(order)
+    }
+
+    /// Raises the ceilings to suit this matrix, and returns its factors too.
+    fn fitted_to(mut self, entries: &[Triplet]) -> Option<(Self, Vec<f64>)> {
+        let earlier = std::mem::replace(&mut self.ceilings, vec![f64::MAX; self.diagonals.len()]);
+        let values = self.factorise(entries.iter().map(|entry| entry.2))?;
+        for (row, ceiling) in self.ceilings.iter_mut().enumerate() {
+            let multipliers = values[self.starts[row]..self.diagonals[row]].iter();
+            *ceiling = earlier[row].max(GROWTH * multipliers.fold(1.0, |most: f64, l| most.max(l.abs())));
+        }
+        Some((self, values))
     }
 
     /// Judged on one system, whose solution is irregular and about 1 throughout.
@@ -74,7 +90,7 @@ impl Elimination {
             Some(own.start + columns[own].binary_search(&column_position[*column]).ok()?)
         };
         let targets = entries.iter().map(target).collect::<Option<_>>()?;
-        let ceilings = vec![f64::MAX; size];
+        let ceilings = vec![0.0; size];
         Some(Self { row_position, column_position, starts, diagonals, columns, targets, ceilings })
     }
 

@@ -66,7 +66,7 @@ impl Linearisation {
         for stage in (1..split.schedule.stages).map(|stage| split.schedule.stage(stage)) {
             workspace.load(stage, x);
             workspace.prepare(stage);
-            stages.push(Factors::new(stage.shape, workspace.jacobian(stage), stages.last())?);
+            stages.push(Factors::new(stage, &mut workspace, stages.last())?);
         }
         let mut model = Self {
             whole_gradient,
