@@ -84,7 +84,18 @@ fn case(suffix: &str, bytes: &[u8]) {
 
 fn machines(suffix: &str, bytes: &[u8]) {
     let mut network = THREE_BUS.clone();
-    if with_file(suffix, bytes, |path| grid::read_dynamics(path, &mut network)).is_err() {
+    let device = |(name, kind, params): (&str, &str, &str)| grid::Device {
+        name: name.into(),
+        kind: kind.into(),
+        params: params.split(' ').map(|own| (own.into(), own == "spare")).collect(),
+    };
+    let known = [
+        ("GENCLS", "machine", "H D"),
+        ("GENSAL", "machine", "a b c H D e f X1d g h i j"),
+        ("SEXS", "exciter", "a b c d e f spare"),
+    ];
+    let devices = || known.map(device).into();
+    if with_file(suffix, bytes, |path| grid::read_dynamics(path, &mut network, devices)).is_err() {
         assert_eq!(network, *THREE_BUS, "refused machine data leaves the network unchanged");
     }
 }

@@ -112,7 +112,11 @@ impl Work {
                 .map_err(|error| (Vec::new(), error.into()))?;
         }
         let read_time = began.elapsed().as_secs_f64();
-        let extras = Extras { plots: output.out.is_some(), network: write_case.is_some(), all_states: self.arguments.all_states };
+        let extras = Extras {
+            plots: output.out.is_some(),
+            network: write_case.is_some(),
+            all_states: self.arguments.all_states,
+        };
         let finished = match self.mode {
             Mode::Solve => study.solve(&self.job, extras),
             Mode::Simulate => study.simulate(&self.job, extras),

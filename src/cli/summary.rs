@@ -128,10 +128,13 @@ fn modes(result: &Json) -> String {
 }
 
 fn verdict_line(replay: &Json) -> String {
-    let outputs: Vec<String> = entries(replay)
-        .filter(|(_, value)| value.is_number())
-        .map(|(name, value)| format!("{name} = {}", shown(value, 6)))
-        .collect();
+    let numbers = |object, prefix: String| {
+        let numbers = entries(object).filter(|(_, value)| value.is_number());
+        numbers.map(move |(name, value)| format!("{prefix}{name} = {}", shown(value, 6)))
+    };
+    let variants = entries(replay).filter(|(_, value)| value.get("verdict").is_some());
+    let of_variants = variants.flat_map(|(name, own)| numbers(own, format!("{name}.")));
+    let outputs = Vec::from_iter(numbers(replay, String::new()).chain(of_variants));
     let outputs =
         if outputs.is_empty() { String::new() } else { format!(" ({})", outputs.join(", ")) };
     let reasons =

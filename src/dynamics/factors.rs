@@ -37,11 +37,14 @@ impl Factors {
             // Pivots have failed, so an entry has fallen: a rotor has turned, or a limit has cut a path. Constants do not.
             let mut steady = || {
                 let constants = workspace.constant_jacobian(stage);
-                let faded = |(slot, (row, column, value)): (&usize, &Triplet)| (*row, *column, constants[*slot] + FADED * value);
+                let faded = |(slot, (row, column, value)): (&usize, &Triplet)| {
+                    (*row, *column, constants[*slot] + FADED * value)
+                };
                 let guide = Vec::from_iter(slots.iter().zip(&entries).map(faded));
                 Elimination::guided(shape.unknowns, &entries, &guide)
             };
-            let mended = alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
+            let mended =
+                alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
             let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries))?;
             factorise(Rc::new(Pivots { shape: shape.clone(), order, slots }))
         };

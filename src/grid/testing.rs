@@ -1,5 +1,6 @@
 //! Fixtures and assertions shared by the readers' tests.
 
+use super::Device;
 use std::fmt::Debug;
 
 use super::Network;
@@ -53,4 +54,21 @@ pub fn anonymous(mut network: Network) -> Network {
     network.generators.iter_mut().for_each(|generator| generator.source_line = 0);
     network.loads.iter_mut().for_each(|load| load.source_line = 0);
     network
+}
+
+/// Components of the fixture's names. A `?` marks a param that has a default.
+pub fn devices() -> Vec<Device> {
+    let device = |(name, kind, params): (&str, &str, &str)| Device {
+        name: name.into(),
+        kind: kind.into(),
+        params: params.split(' ').map(|own| (own.replace('?', ""), own.ends_with('?'))).collect(),
+    };
+    let all = [
+        ("GENCLS", "machine", "H D"),
+        ("GENROU", "machine", "a b c d H D e f X1d g h i j k"),
+        ("GENSAL", "machine", "a b c H D e f X1d g h i j"),
+        ("SEXS", "exciter", "a b c d e f"),
+        ("Pair", "governor", "bus id? gain spare?"),
+    ];
+    all.map(device).into()
 }

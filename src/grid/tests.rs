@@ -25,8 +25,10 @@ fn files_saved_on_windows_read_as_the_clean_ones() {
     assert!(read_case(&save("T.EPC", RAW)).unwrap_err().message.contains("unknown kind"));
     for (name, text) in [("T.DYR", DYR), ("T.CSV", MACHINES)] {
         let [mut saved, mut clean] = [(); 2].map(|()| parse_raw("t.raw", RAW).unwrap().0);
-        read_dynamics(&save(name, text), &mut saved).unwrap();
-        parse_dynamics(name, text, &mut clean).unwrap();
+        read_dynamics(&save(name, text), &mut saved, devices).unwrap();
+        parse_dynamics(name, text, &mut clean, devices).unwrap();
+        let records = saved.generators.iter_mut().flat_map(|own| &mut own.records);
+        records.for_each(|own| own.place.replace_range(..own.place.find(name).unwrap(), ""));
         assert_eq!(saved, clean);
     }
 }
@@ -106,8 +108,8 @@ proptest! {
     #[test]
     fn damaged_machine_data_never_panics(dyr in damaged(DYR), table in damaged(MACHINES)) {
         let mut network = parse_raw("t.raw", RAW).unwrap().0;
-        let _ = parse_dynamics("t.dyr", &dyr, &mut network);
-        let _ = parse_dynamics("t.csv", &table, &mut network);
+        let _ = parse_dynamics("t.dyr", &dyr, &mut network, devices);
+        let _ = parse_dynamics("t.csv", &table, &mut network, devices);
         prop_assert_eq!(validate("t.raw", &mut network), Ok(vec![]));
     }
 

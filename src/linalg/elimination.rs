@@ -18,7 +18,7 @@ pub struct Elimination {
     pub column_position: Vec<usize>,
     starts: Vec<usize>,
     diagonals: Vec<usize>,
-    columns: Vec<usize>,
+    columns: Vec<u32>,
     /// Where each of the given entries goes.
     targets: Vec<usize>,
     /// For each row, the largest multiplier to accept.
@@ -51,7 +51,8 @@ impl Elimination {
         let values = self.factorise(entries.iter().map(|entry| entry.2))?;
         for (row, ceiling) in self.ceilings.iter_mut().enumerate() {
             let multipliers = values[self.starts[row]..self.diagonals[row]].iter();
-            *ceiling = earlier[row].max(GROWTH * multipliers.fold(1.0, |most: f64, l| most.max(l.abs())));
+            *ceiling =
+                earlier[row].max(GROWTH * multipliers.fold(1.0, |most: f64, l| most.max(l.abs())));
         }
         Some((self, values))
     }
@@ -79,15 +80,17 @@ impl Elimination {
         }
         let (mut starts, mut diagonals, mut columns) = (vec![0], Vec::new(), Vec::new());
         for (position, (row, _)) in pivots.iter().enumerate() {
-            columns.extend(pattern[*row].iter().map(|column| column_position[*column]));
+            columns.extend(pattern[*row].iter().map(|column| column_position[*column] as u32));
             let own = &mut columns[starts[position]..];
             own.sort_unstable();
-            diagonals.push(starts[position] + own.partition_point(|column| *column < position));
+            diagonals.push(
+                starts[position] + own.partition_point(|column| (*column as usize) < position),
+            );
             starts.push(columns.len());
         }
         let target = |(row, column, _): &Triplet| {
             let own = starts[row_position[*row]]..starts[row_position[*row] + 1];
-            Some(own.start + columns[own].binary_search(&column_position[*column]).ok()?)
+            Some(own.start + columns[own].binary_search(&(column_position[*column] as u32)).ok()?)
         };
         let targets = entries.iter().map(target).collect::<Option<_>>()?;
         let ceilings = vec![0.0; size];
@@ -110,8 +113,8 @@ impl Elimination {
         let mut work = vec![0.0; self.diagonals.len()];
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             let own = self.starts[row]..self.starts[row + 1];
-            own.clone().for_each(|entry| work[self.columns[entry]] = values[entry]);
-            for &earlier in &self.columns[own.start..diagonal] {
+            own.clone().for_each(|entry| work[self.columns[entry] as usize] = values[entry]);
+            for earlier in self.columns[own.start..diagonal].iter().map(|own| *own as usize) {
                 let multiplier = work[earlier] / values[self.diagonals[earlier]];
                 if multiplier.is_nan() || multiplier.abs() > self.ceilings[row] {
                     return false;
@@ -119,16 +122,16 @@ impl Elimination {
                 work[earlier] = multiplier;
                 let upper = self.diagonals[earlier] + 1..self.starts[earlier + 1];
                 match (&self.columns[upper.clone()], &values[upper]) {
-                    (&[first, .., last], upper) if last - first + 1 == upper.len() => {
-                        add_multiple(&mut work[first..], -multiplier, upper)
+                    (&[first, .., last], upper) if (last - first) as usize + 1 == upper.len() => {
+                        add_multiple(&mut work[first as usize..], -multiplier, upper)
                     }
                     (columns, upper) => columns
                         .iter()
                         .zip(upper)
-                        .for_each(|(column, value)| work[*column] -= multiplier * value),
+                        .for_each(|(column, value)| work[*column as usize] -= multiplier * value),
                 }
             }
-            own.for_each(|entry| values[entry] = work[self.columns[entry]]);
+            own.for_each(|entry| values[entry] = work[self.columns[entry] as usize]);
         }
         true
     }
@@ -144,7 +147,7 @@ impl Elimination {
         self.row_position.iter().zip(&*x).for_each(|(position, value)| work[*position] = *value);
         let reduced = |work: &[f64], row: usize, entries: std::ops::Range<usize>| {
             let terms = self.columns[entries.clone()].iter().zip(&values[entries]);
-            terms.fold(work[row], |rest, (column, value)| rest - value * work[*column])
+            terms.fold(work[row], |rest, (column, value)| rest - value * work[*column as usize])
         };
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             work[row] = reduced(work, row, self.starts[row]..diagonal);
@@ -161,11 +164,11 @@ impl Elimination {
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             x[row] /= values[diagonal];
             (diagonal + 1..self.starts[row + 1])
-                .for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
+                .for_each(|entry| x[self.columns[entry] as usize] -= values[entry] * x[row]);
         }
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
             (self.starts[row]..diagonal)
-                .for_each(|entry| x[self.columns[entry]] -= values[entry] * x[row]);
+                .for_each(|entry| x[self.columns[entry] as usize] -= values[entry] * x[row]);
         }
     }
 }
@@ -182,7 +185,7 @@ impl ColumnWork for Substitution<'_> {
         let Self { order, values, rows } = self;
         let terms = |entries: std::ops::Range<usize>| {
             let columns = order.columns[entries.clone()].iter();
-            columns.zip(&values[entries]).map(|(column, value)| (*column, -value))
+            columns.zip(&values[entries]).map(|(column, value)| (*column as usize, -value))
         };
         for (row, &diagonal) in order.diagonals.iter().enumerate() {
             let lower = terms(order.starts[row]..diagonal);

@@ -32,7 +32,11 @@ impl Reader<'_, '_> {
     pub fn outer_values(&mut self) -> Values {
         let devices = self.0.model.choosable().filter(|(decl, _)| decl.name.span.in_library());
         let paths = Vec::from_iter(devices.map(|(decl, _)| format!(".{}.", decl.name.text)));
-        let is_inner = |decl: &Decl| decl.origin == Origin::Expanded && decl.timed && paths.iter().any(|path| decl.label.contains(path));
+        let is_inner = |decl: &Decl| {
+            decl.origin == Origin::Expanded
+                && decl.timed
+                && paths.iter().any(|path| decl.label.contains(path))
+        };
         self.values_of(true, |decl| !is_inner(decl))
     }
 

@@ -114,8 +114,11 @@ impl Study {
             describe_cautions(&mut simulated.instance, &mut document);
         }
         let instance = &mut simulated.instance;
-        let values =
-            describe_values(instance, Extras { plots: extras.plots && status == Status::Completed, ..extras }, &mut document);
+        let values = describe_values(
+            instance,
+            Extras { plots: extras.plots && status == Status::Completed, ..extras },
+            &mut document,
+        );
         if !simulated.switches.is_empty() {
             document["switches"] = simulated.switches.iter().map(describe_switch).collect();
         }
@@ -386,7 +389,11 @@ fn binding(solved: &Solved) -> Vec<Json> {
 
 /// `about` tells readers of the document what each value is, so that they can label and convert it.
 fn describe_values(instance: &mut Instance, extras: Extras, document: &mut Json) -> Values {
-    let values = if extras.all_states { Reader(instance).values(true) } else { Reader(instance).outer_values() };
+    let values = if extras.all_states {
+        Reader(instance).values(true)
+    } else {
+        Reader(instance).outer_values()
+    };
     let mut about = Map::new();
     for (id, decl) in instance
         .model

@@ -113,7 +113,10 @@ pub enum Annotation {
 }
 
 #[derive(Debug)]
-#[expect(clippy::large_enum_variant, reason = "each is behind its declaration's pointer, and never moved")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "each is behind its declaration's pointer, and never moved"
+)]
 pub enum Definition {
     Set(Option<Expr>),
     Param(Option<Expr>),

@@ -1,17 +1,8 @@
 //! Outside case files, against answers that were computed outside this project.
 
-use std::collections::HashMap;
-
 use serde_json::Value;
 
 use crate::support::*;
-
-fn answers(path: &str) -> Vec<HashMap<String, String>> {
-    let rows: Vec<_> =
-        csv::Reader::from_path(case(path)).unwrap().deserialize().map(Result::unwrap).collect();
-    assert!(rows.len() > 10);
-    rows
-}
 
 fn restore(name: &str, flags: &str) -> Value {
     Folder::new().json(&format!("restore '{}' {flags}", case(&format!("{name}.m"))))
@@ -20,7 +11,7 @@ fn restore(name: &str, flags: &str) -> Value {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn matpower_power_flows_and_optima() {
-    for (row, solver) in answers("matpower/answers.csv")
+    for (row, solver) in rows("matpower/answers.csv")
         .iter()
         .flat_map(|row| SOLVERS.iter().map(move |solver| (row, solver)))
     {
@@ -45,7 +36,7 @@ fn matpower_power_flows_and_optima() {
 fn closings() {
     let steady = "use std.line_closing with line = 8, max_swing = 90 deg\n\nconstraint steady[g in machines, t in T]: abs(omega[g, t] - omega_coi[t]) <= 2 * pi * 0.1 Hz\n";
     let folder = Folder::with("steady.tsr", steady);
-    for (row, solver) in answers("closing/answers.csv")
+    for (row, solver) in rows("closing/answers.csv")
         .iter()
         .flat_map(|row| SOLVERS.iter().map(move |solver| (row, solver)))
     {

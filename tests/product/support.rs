@@ -192,3 +192,15 @@ pub fn case(path: &str) -> String {
 pub fn closing_flags(name: &str) -> String {
     format!("--case '{}.m' --dyn '{0}.csv'", case(&format!("closing/{name}")))
 }
+
+/// The rows of a table among the outside cases.
+pub fn rows(path: &str) -> Vec<std::collections::HashMap<String, String>> {
+    let rows: Vec<_> =
+        csv::Reader::from_path(case(path)).unwrap().deserialize().map(Result::unwrap).collect();
+    assert!(rows.len() > 3, "{path}");
+    rows
+}
+
+/// The nine-bus grid with its detailed machines, as flags.
+pub const DETAILED: &str =
+    "--case examples/wscc9.tsr --dyn examples/wscc9.dyr --set dynamics=detailed";

@@ -2,8 +2,8 @@
 
 use super::system::{Meaning, Rule, Signal, Site, SiteId, System};
 use crate::check::tree::{
-    Annotation, Binder, Builtin, Check, Comparison, Component, Constraint, DeclId, Definition, Expr,
-    ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Part, Role, ScopeId,
+    Annotation, Binder, Builtin, Check, Comparison, Component, Constraint, DeclId, Definition,
+    Expr, ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Part, Role, ScopeId,
 };
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::limits;
@@ -92,11 +92,15 @@ impl<'a> Flattener<'a> {
             ExprKind::Own(member) => expr.kind = ExprKind::Own(place.members[*member]),
             ExprKind::Builtin(Builtin::Widening) => {
                 let moves = ExprKind::Not(ExprKind::Builtin(Builtin::AtRest).at(&expr.span).into());
-                let both = |signal| ExprKind::And(vec![own(signal, &expr.span), moves.at(&expr.span)]);
+                let both =
+                    |signal| ExprKind::And(vec![own(signal, &expr.span), moves.at(&expr.span)]);
                 expr.kind = self.widening.map_or(ExprKind::Bool(false), both);
             }
             // The branch that widens looks back to a rest, which a use may not otherwise need.
-            ExprKind::If(parts) if self.widening.is_none() && matches!(parts[0].kind, ExprKind::Builtin(Builtin::Widening)) => {
+            ExprKind::If(parts)
+                if self.widening.is_none()
+                    && matches!(parts[0].kind, ExprKind::Builtin(Builtin::Widening)) =>
+            {
                 *expr = parts[2].clone();
                 return self.convert_in_place(expr, place, under_for);
             }
@@ -384,9 +388,11 @@ impl<'a> Flattener<'a> {
             }
         };
         let members = Vec::from_iter(component.members.iter().map(signal_of));
-        let is_widening = |own: &Member| own.name.text == "widening" && matches!(own.role, Role::Input(_));
+        let is_widening =
+            |own: &Member| own.name.text == "widening" && matches!(own.role, Role::Input(_));
         let outer = self.widening;
-        self.widening = component.members.iter().position(is_widening).map(|at| members[at]).or(outer);
+        self.widening =
+            component.members.iter().position(is_widening).map(|at| members[at]).or(outer);
         self.chain.push(id);
         let outcome = limits::with_stack(|| {
             for (at, signal) in

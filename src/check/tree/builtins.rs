@@ -249,7 +249,11 @@ pub static VALUES: &[(Builtin, &str, &str)] = {
             "trimming",
             "In a component: whether it is at rest, with `steady` unknowns to find, so that no limit may bind.",
         ),
-        (Widening, "widening", "In a component: whether time has begun, and the input of that name of a component around it is true. The library's blocks then move a limit out to their start."),
+        (
+            Widening,
+            "widening",
+            "In a component: whether time has begun, and the input of that name of a component around it is true. The library's blocks then move a limit out to their start.",
+        ),
     ]
 };
 
@@ -260,7 +264,9 @@ pub fn function(name: &str) -> Option<&'static Signature> {
 /// `at_rest`, `trimming` and `widening` are ordinary names outside a component.
 pub fn value(name: &str, in_component: bool) -> Option<Builtin> {
     let found = VALUES.iter().find(|(_, known, _)| *known == name).map(|(value, ..)| *value);
-    found.filter(|value| in_component || !matches!(value, Builtin::AtRest | Builtin::Trimming | Builtin::Widening))
+    found.filter(|value| {
+        in_component || !matches!(value, Builtin::AtRest | Builtin::Trimming | Builtin::Widening)
+    })
 }
 
 impl Function {

@@ -229,7 +229,8 @@ impl<'a> Checker<'a> {
                 Type { kind: Kind::Number, measure }
             }
             ExprKind::Text(_) => of_kind(Kind::Text),
-            ExprKind::Bool(_) | ExprKind::Builtin(Builtin::AtRest | Builtin::Trimming | Builtin::Widening) => {
+            ExprKind::Bool(_)
+            | ExprKind::Builtin(Builtin::AtRest | Builtin::Trimming | Builtin::Widening) => {
                 of_kind(Kind::Condition)
             }
             ExprKind::Builtin(builtin) => of_kind(

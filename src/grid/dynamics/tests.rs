@@ -1,25 +1,9 @@
 use super::*;
 use crate::grid::testing::*;
-use crate::grid::{parse_matpower, parse_raw};
+use crate::grid::{Machine, parse_matpower, parse_raw};
 
 fn network() -> Network {
     parse_raw("t.raw", RAW).unwrap().0
-}
-
-fn devices() -> Vec<Device> {
-    let device = |(name, kind, params): (&str, &str, &str)| Device {
-        name: name.into(),
-        kind: kind.into(),
-        params: params.split(' ').map(|own| (own.replace('?', ""), own.ends_with('?'))).collect(),
-    };
-    let all = [
-        ("GENCLS", "machine", "H D"),
-        ("GENROU", "machine", "a b c d H D e f X1d g h i j k"),
-        ("GENSAL", "machine", "a b c H D e f X1d g h i j"),
-        ("SEXS", "exciter", "a b c d e f"),
-        ("Pair", "governor", "bus id? gain spare?"),
-    ];
-    all.map(device).into()
 }
 
 /// The last record of the generator at bus 20, with `more` after the fixture's.

@@ -14,23 +14,24 @@ impl<'m> Instance<'m> {
         checks.sort_by_key(|check| !check.fatal);
         // With a param freed the data has been checked already, by the attempt that failed.
         checks.retain(|check| self.inputs.minimized.is_none() && !self.waits_for_solution(check));
+        let mut unsound = None;
         for check in checks {
-            if !check.fatal && !failures.is_empty() {
+            if !check.fatal && (!failures.is_empty() || unsound.is_some()) {
                 break;
             }
             match self.failure_of(check) {
                 Ok(Some(failure)) if check.fatal => failures.push(failure),
                 Ok(warning) => self.warnings.extend(warning.map(Diagnostic::into_warning)),
-                // A later check may lean on an earlier one, so its own error would be noise.
-                Err(error) if failures.is_empty() => return vec![error],
-                Err(_) => {}
+                Err(error) if error.unsolved => return vec![error],
+                // One check may lean on another, and its own error is then noise.
+                Err(error) => _ = unsound.get_or_insert(error),
             }
             // A module orders its checks so that each may assume those before it.
             if !failures.is_empty() && self.model.scopes[check.scope].is_module {
                 break;
             }
         }
-        failures
+        if failures.is_empty() { Vec::from_iter(unsound) } else { failures }
     }
 
     /// Each `expect` on variables that the solution fails, or the error in evaluating it.

@@ -1,13 +1,23 @@
 //! The inequalities and bounds that a trajectory exceeds. A simulation does not enforce them.
 
+use std::rc::Rc;
+use std::sync::Arc;
+
 use crate::check::Origin;
 use crate::diag::{Diagnostic, Span, significant};
 use crate::lower::Instance;
-use crate::nlp::{self, Evaluator};
+use crate::nlp::{self, Evaluator, Problem};
 use crate::solver::FEASIBLE;
 
 /// Of the starts that break a limit, this many get a warning of their own.
 const MOST_STARTS: usize = 8;
+
+/// The inequalities and the bounded variables of a problem.
+struct Limited {
+    problem: Arc<Problem>,
+    rows: Vec<usize>,
+    variables: Vec<usize>,
+}
 
 #[derive(Default)]
 pub struct Excesses {
@@ -15,6 +25,8 @@ pub struct Excesses {
     worst: Vec<(f64, Diagnostic)>,
     /// Each start that is outside a limit, with its miss. It comes from the data, so it is listed by instance.
     starts: Vec<(f64, String)>,
+    /// Of the last problem, which a march solves again and again.
+    limited: Option<Rc<Limited>>,
 }
 
 impl Excesses {
@@ -48,12 +60,8 @@ impl Excesses {
         };
         let path = path.trim_end_matches(".x.before.limits").trim_end_matches(".within.before");
         let by = significant(miss.0, 4);
-        self.starts.push((
-            miss.0,
-            format!(
-                "{record} starts {by} outside a limit of `{path}`{bound}"
-            ),
-        ));
+        self.starts
+            .push((miss.0, format!("{record} starts {by} outside a limit of `{path}`{bound}")));
     }
 
     /// Of the rows and the variables that the two tests accept.
@@ -66,19 +74,31 @@ impl Excesses {
     ) {
         let (problem, layout) = (evaluator.problem.clone(), instance.layout());
         let bounds = &problem.bounds;
+        self.limited.take_if(|known| !Arc::ptr_eq(&known.problem, &problem));
+        let find = || {
+            let rows = (0..problem.rows()).filter(|row| !bounds.is_equality(*row));
+            let is_bounded = |at: &usize| {
+                !bounds.is_fixed(*at)
+                    && (bounds.lower[*at].is_finite() || bounds.upper[*at].is_finite())
+            };
+            Rc::new(Limited {
+                problem: problem.clone(),
+                rows: rows.collect(),
+                variables: (0..x.len()).filter(is_bounded).collect(),
+            })
+        };
+        let limited = self.limited.get_or_insert_with(find).clone();
         // The equations hold already, so without inequalities there is nothing to evaluate.
-        let limits = Vec::from_iter(
-            (0..problem.rows()).filter(|row| !bounds.is_equality(*row) && wanted[0](*row)),
-        );
+        let limits = Vec::from_iter(limited.rows.iter().copied().filter(|row| wanted[0](*row)));
         let values = if limits.is_empty() { Vec::new() } else { evaluator.at(x).row_values() };
         for (row, miss) in limits.into_iter().map(|row| (row, bounds.row_miss(row, values[row]))) {
             if miss.0 > FEASIBLE {
                 self.note_row(instance, row, miss, values[row] > bounds.row_upper[row]);
             }
         }
-        for (variable, value) in x.iter().enumerate() {
-            let miss = nlp::miss(*value, bounds.lower[variable], bounds.upper[variable]);
-            if miss.0 > FEASIBLE && !bounds.is_fixed(variable) && wanted[1](variable) {
+        for &variable in &limited.variables {
+            let miss = nlp::miss(x[variable], bounds.lower[variable], bounds.upper[variable]);
+            if miss.0 > FEASIBLE && wanted[1](variable) {
                 self.note(miss, layout.variable_span(variable), || {
                     format!("the bound of {}", layout.variable_name(variable))
                 });
@@ -92,9 +112,11 @@ impl Excesses {
         let starts = self.starts.into_iter().take(MOST_STARTS).map(|(_, message)| message);
         let rest =
             (rest > 0).then(|| format!("{rest} more limits are broken at the start, each by less"));
-        let mut starts = Vec::from_iter(starts.chain(rest).map(|message| Diagnostic::plain(message).into_warning()));
+        let mut starts = Vec::from_iter(
+            starts.chain(rest).map(|message| Diagnostic::plain(message).into_warning()),
+        );
         if let Some(last) = starts.last_mut() {
-            last.hints.push("such a control jumps to its limit, unless `widen_limits=true` moves the limit to its start".into());
+            last.hints.push("with `widen_limits=true` such a limit moves out to the start; with `false` the control jumps to it".into());
         }
         starts.into_iter().chain(self.worst.into_iter().map(|(_, warning)| warning)).collect()
     }
