@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
 
+use super::terminal::Terminal;
 use crate::check::load;
 use crate::diag::{Error, Fallible};
 use crate::run::{Sources, Study};
@@ -90,12 +91,13 @@ pub struct SolverArguments {
 
 impl SolverArguments {
     /// The time limit counts from this call.
-    pub fn settings(&self, default: Solver) -> Fallible<Settings> {
+    pub fn settings(&self, default: Solver, terminal: &Terminal) -> Fallible<Settings> {
         let solver = match self.solver {
             Some(SolverName::Ipopt) => Solver::Ipopt,
             Some(SolverName::Embedded) => Solver::Embedded,
             None => default,
         };
+        terminal.diagnostics(&Options::without_effect(solver, &self.options));
         let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         Ok(Settings {
             solver,

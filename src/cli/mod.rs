@@ -20,6 +20,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diag::Error;
+use crate::solver::Solver;
 use ending::{Ending, stop_cleanly_on_interrupt};
 use terminal::Terminal;
 
@@ -28,6 +29,7 @@ use terminal::Terminal;
 #[command(
     name = "tsrc",
     version,
+    long_version = version(),
     after_help = "Exit status: 0 solved, 1 no solution found, 2 bad input or usage."
 )]
 struct Arguments {
@@ -76,6 +78,16 @@ enum Command {
     },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
+}
+
+/// With the solvers that this build has.
+fn version() -> &'static str {
+    let ipopt = cfg!(feature = "ipopt").then(|| Solver::Ipopt.description());
+    let solvers = ipopt
+        .into_iter()
+        .chain([Solver::Embedded.description()])
+        .chain(cfg!(feature = "highs").then(|| "highs".into()));
+    format!("{} with {}", env!("CARGO_PKG_VERSION"), Vec::from_iter(solvers).join(", ")).leak()
 }
 
 const BAD_INPUT: u8 = 2;

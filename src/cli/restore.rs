@@ -68,7 +68,7 @@ impl RoutineArguments {
 
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> {
     // Ipopt runs one solve at a time, and the embedded solver one on each core.
-    let mut settings = arguments.solver.settings(Solver::Embedded)?;
+    let mut settings = arguments.solver.settings(Solver::Embedded, terminal)?;
     let restoration = arguments.routine.restoration()?;
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();

@@ -29,8 +29,8 @@ pub struct Arguments {
     /// Start from a result stored by --json or --out
     #[arg(long, value_name = "FILE")]
     start: Option<PathBuf>,
-    /// Write the solved steady state as a MATPOWER case
-    #[arg(long, value_name = "FILE.m")]
+    /// Write the solved steady state as a MATPOWER .m or a PSS/E .raw case
+    #[arg(long, value_name = "FILE")]
     write_case: Option<PathBuf>,
     /// Keep the trajectories inside the library's machines and controls in the result
     #[arg(long)]
@@ -53,7 +53,8 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     if arguments.write_case.is_some() && matches!(mode, Mode::Modes | Mode::Clearing(_)) {
         return Err(Diagnostic::plain("`--write-case` is for `solve` and `simulate`").into());
     }
-    let mut job = Job { settings: arguments.solver.settings(Solver::default())?, ..Job::default() };
+    let mut job =
+        Job { settings: arguments.solver.settings(Solver::default(), terminal)?, ..Job::default() };
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     // A solver's log shows its progress already.
@@ -82,8 +83,7 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     terminal.diagnostics(&report.diagnostics);
     arguments.output.deliver_solved(&mut report, terminal)?;
     if let (Some(path), Some(network)) = (&arguments.write_case, report.network) {
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        write_file(path, &crate::grid::write_matpower(&crate::grid::Network { name, ..network? }))?;
+        write_file(path, &crate::grid::write_case(path, network?)?)?;
     }
     // The process is about to end, and freeing a long trajectory value by value is slow.
     std::mem::forget(report.document);

@@ -94,7 +94,7 @@ fn modes(result: &Json) -> String {
         if result["steady_state"] == "start" {
             "the start"
         } else {
-            "the steady state after the last event"
+            "the steady state after the last event, which a simulation need not reach"
         },
         match growing {
             0 => "none grows".into(),

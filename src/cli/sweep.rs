@@ -66,7 +66,7 @@ fn shard(text: &str) -> Result<Shard, String> {
 }
 
 impl Arguments {
-    fn sweep(&self) -> Result<Sweep, Error> {
+    fn sweep(&self, terminal: &Terminal) -> Result<Sweep, Error> {
         let work = match (self.study == Path::new("restore"), self.simulate) {
             (true, false) => Work::Restore(self.routine.restoration()?),
             (true, true) => return Err(Diagnostic::plain("--simulate needs a model").into()),
@@ -86,13 +86,14 @@ impl Arguments {
             &self.over,
         )?;
         // Ipopt runs one solve at a time, and the embedded solver one on each core.
-        let settings = Settings { deadline: None, ..self.solver.settings(Solver::Embedded)? };
+        let settings =
+            Settings { deadline: None, ..self.solver.settings(Solver::Embedded, terminal)? };
         Ok(Sweep { work, jobs, settings, time_limit: self.solver.time_limit })
     }
 }
 
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> {
-    let sweep = arguments.sweep()?;
+    let sweep = arguments.sweep(terminal)?;
     let store = sweep.prepare(&arguments.out)?;
     if let Some(shards) = arguments.slurm {
         return write_script(&arguments.out, shards.get(), sweep.jobs.len(), terminal);
@@ -128,31 +129,43 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     }
 }
 
-/// The script repeats this very command, without `--slurm`.
+/// Slurm refuses a higher index, unless its site has raised `MaxArraySize`.
+const USUAL_ARRAY_LIMIT: usize = 1000;
+
+/// The script repeats this very command, with `--shard` in the place of `--slurm`.
 fn write_script(
     folder: &Path,
-    shards: usize,
+    asked: usize,
     jobs: usize,
     terminal: &Terminal,
 ) -> Result<Ending, Error> {
     let lost = |error: std::io::Error| {
         Diagnostic::plain(format!("cannot tell where this command runs: {error}"))
     };
-    let mut command = vec![std::env::current_exe().map_err(lost)?.display().to_string()];
-    let mut words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
-    while let Some(word) = words.next() {
-        match word.as_str() {
-            "--slurm" => _ = words.next(),
-            _ if word.starts_with("--slurm=") => {}
-            _ => command.push(word),
-        }
-    }
-    let (script, command) =
-        sweep::job_array_script(&command, &std::env::current_dir().map_err(lost)?, shards);
+    let shards = asked.min(jobs.max(1));
+    let cautions = [
+        (shards < asked).then(|| format!("{} cannot fill {asked} shards, so the script has {shards}", count(jobs, "job"))),
+        (shards > USUAL_ARRAY_LIMIT).then(|| format!("Slurm refuses array indices above {USUAL_ARRAY_LIMIT}, unless your site has raised MaxArraySize")),
+    ];
+    terminal.diagnostics(&Vec::from_iter(
+        cautions.into_iter().flatten().map(|own| Diagnostic::plain(own).into_warning()),
+    ));
+    let mut before = vec![std::env::current_exe().map_err(lost)?.display().to_string()];
+    before.extend(std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()));
+    let place = before
+        .iter()
+        .position(|word| word == "--slurm" || word.starts_with("--slurm="))
+        .unwrap_or(before.len());
+    let flag = before.split_off(place);
+    let after = flag
+        .get(if flag.first().is_some_and(|word| word == "--slurm") { 2 } else { 1 }..)
+        .unwrap_or_default();
+    let (script, merge) =
+        sweep::job_array_script([&before, after], &std::env::current_dir().map_err(lost)?, shards);
     let path = folder.join("sweep.sbatch");
     write_file(&path, &script)?;
     terminal.result(&format!(
-        "{} in {}. Submit {} with sbatch, and when it has run, merge with:\n  {command} --merge\n",
+        "{} in {}. Submit {} with sbatch, and when it has run, merge with:\n  {merge}\n",
         count(jobs, "job"),
         count(shards, "shard"),
         path.display()

@@ -1,6 +1,7 @@
 //! What a model's data is held in: columns, sets, time grids, and the tables of a network.
 
 mod column;
+mod fields;
 mod network;
 mod numbers;
 mod positions;

@@ -6,125 +6,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::column::{Data, Kind};
+use super::fields::{self, CostPiece, Field};
 use super::sets::{ABSENT, Domain, Set};
 use super::texts::Texts;
 use crate::check::{Builtin, Equipment, Name};
 use crate::diag::{Diagnostic, Fallible, Span};
-use crate::grid::{Bus, BusKind, Cost, DyrRecord, Generator, Line, Load, Network};
-use Field::{Flag, Member, Number, Text};
-
-/// `coefficient * power^degree`, or the line `coefficient * power + intercept`.
-struct CostPiece {
-    generator: u64,
-    reactive: bool,
-    degree: usize,
-    coefficient: f64,
-    intercept: f64,
-}
-
-enum Field<T> {
-    Number(fn(&T) -> f64),
-    Flag(fn(&T) -> bool),
-    Member(Equipment, fn(&T) -> u64),
-    Text(fn(&T) -> &str),
-}
-
-const BUS: &[(&str, Field<Bus>)] = &[
-    ("name", Text(|bus| &bus.name)),
-    ("kind", Text(|bus| ["pq", "pv", "slack", "isolated"][bus.kind as usize])),
-    ("vm", Number(|bus| bus.vm)),
-    ("va", Number(|bus| bus.va)),
-    ("vmin", Number(|bus| bus.vmin)),
-    ("vmax", Number(|bus| bus.vmax)),
-    ("gs", Number(|bus| bus.gs)),
-    ("bs", Number(|bus| bus.bs)),
-    ("base_kv", Number(|bus| bus.base_kv)),
-    ("area", Number(|bus| bus.area as f64)),
-    ("zone", Number(|bus| bus.zone as f64)),
-    ("damaged", Flag(|bus| bus.damaged)),
-];
-
-const BRANCH: &[(&str, Field<Line>)] = &[
-    ("from", Member(Equipment::Bus, |line| line.from)),
-    ("to", Member(Equipment::Bus, |line| line.to)),
-    ("r", Number(|line| line.r)),
-    ("x", Number(|line| line.x)),
-    ("b", Number(|line| line.b)),
-    ("tap", Number(|line| line.tap)),
-    ("shift", Number(|line| line.shift)),
-    ("g_from", Number(|line| line.g_from)),
-    ("b_from", Number(|line| line.b_from)),
-    ("g_to", Number(|line| line.g_to)),
-    ("b_to", Number(|line| line.b_to)),
-    ("rating", Number(|line| line.rating)),
-    ("angmin", Number(|line| line.angmin)),
-    ("angmax", Number(|line| line.angmax)),
-    ("in_service", Flag(|line| line.in_service)),
-    ("damaged", Flag(|line| line.damaged)),
-];
-
-const GENERATOR: &[(&str, Field<Generator>)] = &[
-    ("bus", Member(Equipment::Bus, |g| g.bus)),
-    ("unit", Text(|g| &g.unit)),
-    ("p", Number(|g| g.p)),
-    ("q", Number(|g| g.q)),
-    ("pmin", Number(|g| g.pmin)),
-    ("pmax", Number(|g| g.pmax)),
-    ("qmin", Number(|g| g.qmin)),
-    ("qmax", Number(|g| g.qmax)),
-    ("vset", Number(|g| g.vset)),
-    ("mbase", Number(|g| g.mbase)),
-    ("has_cost", Flag(|g| g.cost.is_some())),
-    ("c0", Number(|g| coefficient(g, 0))),
-    ("c1", Number(|g| coefficient(g, 1))),
-    ("c2", Number(|g| coefficient(g, 2))),
-    ("has_machine", Flag(|g| g.machine.is_some())),
-    ("h", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.h))),
-    ("xd", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.xd))),
-    ("d", Number(|g| g.machine.map_or(f64::NAN, |machine| machine.d))),
-    ("ra", Number(|g| g.ra)),
-    ("damaged", Flag(|g| g.damaged)),
-];
-
-const LOAD: &[(&str, Field<Load>)] = &[
-    ("bus", Member(Equipment::Bus, |load| load.bus)),
-    ("p", Number(|load| load.p)),
-    ("q", Number(|load| load.q)),
-    ("ip", Number(|load| load.ip)),
-    ("iq", Number(|load| load.iq)),
-    ("yp", Number(|load| load.yp)),
-    ("yq", Number(|load| load.yq)),
-    ("priority", Number(|load| load.priority)),
-];
-
-const COST_TERM: &[(&str, Field<CostPiece>)] = &[
-    ("generator", Member(Equipment::Generator, |piece| piece.generator)),
-    ("reactive", Flag(|piece| piece.reactive)),
-    ("degree", Number(|piece| piece.degree as f64)),
-    ("coefficient", Number(|piece| piece.coefficient)),
-];
-
-const COST_SEGMENT: &[(&str, Field<CostPiece>)] = &[
-    ("generator", Member(Equipment::Generator, |piece| piece.generator)),
-    ("reactive", Flag(|piece| piece.reactive)),
-    ("slope", Number(|piece| piece.coefficient)),
-    ("intercept", Number(|piece| piece.intercept)),
-];
-
-const RECORD: &[(&str, Field<(u64, DyrRecord)>)] = &[
-    ("generator", Member(Equipment::Generator, |(generator, _)| *generator)),
-    ("model", Text(|(_, own)| &own.component.name)),
-    ("kind", Text(|(_, own)| &own.component.kind)),
-    ("place", Text(|(_, own)| &own.place)),
-    ("fault", Text(|(_, own)| &own.fault)),
-];
-
-fn coefficient(generator: &Generator, degree: usize) -> f64 {
-    match &generator.cost {
-        Some(Cost::Polynomial(terms)) => terms.get(degree).copied().unwrap_or(0.0),
-        _ => 0.0,
-    }
-}
+use crate::grid::{BusKind, Cost, DyrRecord, Network};
 
 pub struct GridTables {
     pub network: Arc<Network>,
@@ -132,7 +19,7 @@ pub struct GridTables {
     segments: Vec<CostPiece>,
     records: Vec<(u64, DyrRecord)>,
     /// Every member of each kind, in service or not, in the order of its table.
-    all: [Rc<Set>; 7],
+    all: [Rc<Set>; Equipment::ALL.len()],
     sets: FxHashMap<Builtin, Rc<Set>>,
     columns: FxHashMap<(Equipment, String), Data>,
 }
@@ -167,15 +54,24 @@ impl GridTables {
                 }
             }
         }
-        let all = [
-            members(Equipment::Bus, network.buses.iter().map(|bus| bus.id)),
-            members(Equipment::Branch, network.lines.iter().map(|line| line.id)),
-            members(Equipment::Generator, network.generators.iter().map(|g| g.id)),
-            members(Equipment::Load, network.loads.iter().map(|load| load.id)),
-            members(Equipment::CostTerm, 1..=terms.len() as u64),
-            members(Equipment::CostSegment, 1..=segments.len() as u64),
-            members(Equipment::Record, 1..=records.len() as u64),
-        ];
+        let controls = &network.controls;
+        let counted = |equipment, count: usize| members(equipment, 1..=count as u64);
+        let all = Equipment::ALL.map(|equipment| match equipment {
+            Equipment::Bus => members(equipment, network.buses.iter().map(|bus| bus.id)),
+            Equipment::Branch => members(equipment, network.lines.iter().map(|line| line.id)),
+            Equipment::Generator => members(equipment, network.generators.iter().map(|g| g.id)),
+            Equipment::Load => members(equipment, network.loads.iter().map(|load| load.id)),
+            Equipment::CostTerm => counted(equipment, terms.len()),
+            Equipment::CostSegment => counted(equipment, segments.len()),
+            Equipment::Record => counted(equipment, records.len()),
+            Equipment::DcLine => counted(equipment, controls.dc_lines.len()),
+            Equipment::Converter => counted(equipment, 2 * controls.dc_lines.len()),
+            Equipment::TapChanger => counted(equipment, controls.tap_changers.len()),
+            Equipment::ShuntBank => counted(equipment, controls.shunt_banks.len()),
+            Equipment::ShuntLevel => {
+                counted(equipment, controls.shunt_banks.iter().map(|bank| bank.levels.len()).sum())
+            }
+        });
         Self {
             network,
             terms,
@@ -236,27 +132,24 @@ impl GridTables {
     ) -> Fallible<(Data, Vec<u32>)> {
         let key = (equipment, field.text.clone());
         if !self.columns.contains_key(&key) {
-            let network = &self.network;
-            let column = match equipment {
-                _ if field.text == "id" => {
-                    Ok(self.all[equipment as usize].columns[0].clone().with_kind(Kind::Number))
-                }
-                Equipment::Bus => column(BUS, &network.buses, equipment, field, texts),
-                Equipment::Branch => column(BRANCH, &network.lines, equipment, field, texts),
-                Equipment::Generator => {
-                    column(GENERATOR, &network.generators, equipment, field, texts)
-                }
-                Equipment::Load => column(LOAD, &network.loads, equipment, field, texts),
-                Equipment::CostTerm => column(COST_TERM, &self.terms, equipment, field, texts),
-                Equipment::Record => column(RECORD, &self.records, equipment, field, texts),
-                Equipment::CostSegment => {
-                    column(COST_SEGMENT, &self.segments, equipment, field, texts)
-                }
-            };
-            self.columns.insert(key.clone(), column?);
+            self.columns.insert(key.clone(), self.whole_column(equipment, field, texts)?);
         }
         let (column, rows) =
             (self.columns[&key].clone(), self.rows(equipment, members, &field.span)?);
+        let has_limits =
+            matches!(equipment, Equipment::Bus | Equipment::Branch | Equipment::Generator);
+        let faults = self
+            .network
+            .faults
+            .iter()
+            .filter(|own| has_limits && own.fields.contains(&field.text.as_str()));
+        let faults = FxHashMap::from_iter(faults.map(|own| (own.id, &own.error)));
+        if !faults.is_empty()
+            && let Some(error) = members.values.iter().find_map(|id| faults.get(&(*id as u64)))
+        {
+            return Err(Diagnostic::from((*error).clone())
+                .via(&field.span, "the model reads that limit here"));
+        }
         if let Some(at) = rows.iter().position(|row| column.at(*row as usize).is_nan()) {
             let error = Diagnostic::error(
                 &field.span,
@@ -266,63 +159,79 @@ impl GridTables {
         }
         Ok((column, rows))
     }
+
+    fn whole_column(&self, equipment: Equipment, name: &Name, texts: &Texts) -> Fallible<Data> {
+        let (network, controls) = (&self.network, &self.network.controls);
+        let ids = &self.all[equipment as usize].columns[0];
+        let of = Request { network, ids, equipment, name, texts };
+        match equipment {
+            _ if name.text == "id" => Ok(ids.clone().with_kind(Kind::Number)),
+            Equipment::Bus => of.column(fields::BUS, &network.buses),
+            Equipment::Branch => of.column(fields::BRANCH, &network.lines),
+            Equipment::Generator => of.column(fields::GENERATOR, &network.generators),
+            Equipment::Load => of.column(fields::LOAD, &network.loads),
+            Equipment::CostTerm => of.column(fields::COST_TERM, &self.terms),
+            Equipment::CostSegment => of.column(fields::COST_SEGMENT, &self.segments),
+            Equipment::Record => of.column(fields::RECORD, &self.records),
+            Equipment::DcLine => of.column(fields::DC_LINE, &controls.dc_lines),
+            Equipment::Converter => {
+                let ends = controls.dc_lines.iter().flat_map(|line| line.ends.clone());
+                of.column(fields::CONVERTER, &Vec::from_iter((0..).zip(ends)))
+            }
+            Equipment::TapChanger => of.column(fields::TAP_CHANGER, &controls.tap_changers),
+            Equipment::ShuntBank => of.column(fields::SHUNT_BANK, &controls.shunt_banks),
+            Equipment::ShuntLevel => {
+                let levels = (1..)
+                    .zip(&controls.shunt_banks)
+                    .flat_map(|(id, bank)| bank.levels.iter().map(move |b| (id, *b)));
+                of.column(fields::SHUNT_LEVEL, &Vec::from_iter(levels))
+            }
+        }
+    }
 }
 
 fn members(equipment: Equipment, ids: impl Iterator<Item = u64>) -> Rc<Set> {
     Set::of(ids.map(|id| id as f64).collect(), Kind::Member(equipment))
 }
 
-fn column<T>(
-    fields: &[(&str, Field<T>)],
-    table: &[T],
+/// A field that is asked for.
+struct Request<'a> {
+    network: &'a Network,
+    ids: &'a Data,
     equipment: Equipment,
-    name: &Name,
-    texts: &Texts,
-) -> Fallible<Data> {
-    let Some((_, field)) = fields.iter().find(|(known, _)| *known == name.text) else {
-        let known: Vec<&str> = fields.iter().map(|(known, _)| *known).collect();
-        let error = Diagnostic::error(
-            &name.span,
-            format!("a {} has no field `{}`", equipment.noun(), name.text),
-        );
-        return Err(error
-            .suggest(&name.text, known.iter().copied())
-            .hint(format!("its fields are id, {}", known.join(", "))));
-    };
-    let rows = table.iter();
-    Ok(match field {
-        Number(get) => Data::new(rows.map(get).collect(), Kind::Number),
-        Flag(get) => Data::new(rows.map(|row| f64::from(get(row))).collect(), Kind::Bool),
-        Member(equipment, get) => {
-            Data::new(rows.map(|row| get(row) as f64).collect(), Kind::Member(*equipment))
-        }
-        Text(get) => Data::new(rows.map(|row| texts.code(get(row))).collect(), Kind::Text),
-    })
+    name: &'a Name,
+    texts: &'a Texts,
 }
 
-#[cfg(test)]
-#[test]
-fn the_fields_are_those_that_the_checker_knows() {
-    use crate::check::builtins::Holds;
-    fn agree<T>(equipment: Equipment, fields: &[(&str, Field<T>)]) {
-        let known = Vec::from_iter(equipment.fields().skip(1));
-        assert_eq!(known.len(), fields.len(), "{equipment:?}");
-        for ((name, holds), (own, field)) in known.into_iter().zip(fields) {
-            let is_alike = match (holds, field) {
-                (Holds::Member(a), Member(b, _)) => a == *b,
-                (Holds::Number | Holds::Quantity(_), field) => matches!(field, Number(_)),
-                (holds, field) => {
-                    matches!((holds, field), (Holds::Flag, Flag(_)) | (Holds::Text, Text(_)))
-                }
-            };
-            assert!(name == *own && is_alike, "{name}");
-        }
+impl Request<'_> {
+    fn column<T>(&self, fields: &[(&str, Field<T>)], table: &[T]) -> Fallible<Data> {
+        let (name, rows) = (self.name, table.iter());
+        let Some((_, field)) = fields.iter().find(|(known, _)| *known == name.text) else {
+            let known: Vec<&str> = fields.iter().map(|(known, _)| *known).collect();
+            let error = Diagnostic::error(
+                &name.span,
+                format!("a {} has no field `{}`", self.equipment.noun(), name.text),
+            );
+            return Err(error
+                .suggest(&name.text, known.iter().copied())
+                .hint(format!("its fields are id, {}", known.join(", "))));
+        };
+        Ok(match field {
+            Field::Number(get) => Data::new(rows.map(get).collect(), Kind::Number),
+            Field::Flag(get) => {
+                Data::new(rows.map(|row| f64::from(get(row))).collect(), Kind::Bool)
+            }
+            Field::Member(equipment, get) => {
+                Data::new(rows.map(|row| get(row) as f64).collect(), Kind::Member(*equipment))
+            }
+            Field::Text(get) => {
+                Data::new(rows.map(|row| self.texts.code(get(row))).collect(), Kind::Text)
+            }
+            Field::Sound(limit) => {
+                let faults = self.network.faults.iter().filter(|own| own.fields.contains(limit));
+                let faulty = rustc_hash::FxHashSet::from_iter(faults.map(|own| own.id));
+                self.ids.map(|id| f64::from(!faulty.contains(&(id as u64)))).with_kind(Kind::Bool)
+            }
+        })
     }
-    agree(Equipment::Bus, BUS);
-    agree(Equipment::Branch, BRANCH);
-    agree(Equipment::Generator, GENERATOR);
-    agree(Equipment::Load, LOAD);
-    agree(Equipment::CostTerm, COST_TERM);
-    agree(Equipment::CostSegment, COST_SEGMENT);
-    agree(Equipment::Record, RECORD);
 }

@@ -27,22 +27,28 @@ pub fn islands(buses: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec
     (0..buses).map(|bus| root(&mut first, bus)).collect()
 }
 
+/// At its `from` end, at its `to` end, and from each of those to the other.
+pub(super) fn branch_admittances(line: &Line) -> [Complex64; 4] {
+    let (series, ratio) =
+        (Complex64::new(line.r, line.x).inv(), Complex64::from_polar(line.tap, line.shift));
+    let end = series + Complex64::new(0.0, line.b / 2.0);
+    [
+        end / ratio.norm_sqr() + Complex64::new(line.g_from, line.b_from),
+        end + Complex64::new(line.g_to, line.b_to),
+        -series / ratio.conj(),
+        -series / ratio,
+    ]
+}
+
 /// The bus admittance matrix, from each bus's shunt and each line with its two ends.
 pub fn admittance(shunts: &[Complex64], lines: &[(usize, usize, Line)]) -> CsMat<Complex64> {
     let mut matrix = TriMat::new((shunts.len(), shunts.len()));
     shunts.iter().enumerate().for_each(|(bus, shunt)| matrix.add_triplet(bus, bus, *shunt));
     for &(from, to, ref line) in lines {
-        let (series, ratio) =
-            (Complex64::new(line.r, line.x).inv(), Complex64::from_polar(line.tap, line.shift));
-        let end = series + Complex64::new(0.0, line.b / 2.0);
-        matrix.add_triplet(
-            from,
-            from,
-            end / ratio.norm_sqr() + Complex64::new(line.g_from, line.b_from),
-        );
-        matrix.add_triplet(to, to, end + Complex64::new(line.g_to, line.b_to));
-        matrix.add_triplet(from, to, -series / ratio.conj());
-        matrix.add_triplet(to, from, -series / ratio);
+        let places = [(from, from), (to, to), (from, to), (to, from)];
+        for ((row, column), entry) in places.into_iter().zip(branch_admittances(line)) {
+            matrix.add_triplet(row, column, entry);
+        }
     }
     matrix.to_csr()
 }

@@ -1,8 +1,11 @@
 //! Case files in, a validated [`Network`] out. Nothing here knows of the compiler.
 
 mod case;
+mod controls;
 mod conventions;
+mod cost;
 mod dynamics;
+mod limits;
 mod matpower;
 mod matrices;
 mod network;
@@ -14,13 +17,15 @@ mod tests;
 mod validate;
 mod warnings;
 
-pub use case::read_case;
+pub use case::{read_case, write_case};
+pub use controls::{Band, Controls, Converter, DcLine, ShuntBank, TapChanger};
+pub use cost::Cost;
 pub use dynamics::{Device, read_dynamics};
 pub(crate) use matpower::parse_matpower;
 pub use matpower::write_matpower;
 pub use matrices::{Terminal, admittance, islands, kron};
 pub use network::{
-    Attached, Bus, BusKind, Cost, DyrRecord, Generator, Line, Load, Machine, Network,
+    Attached, Bus, BusKind, DyrRecord, Generator, LimitFault, Line, Load, Machine, Network,
 };
 pub(crate) use psse::parse_raw;
 pub use validate::validate;

@@ -1,5 +1,9 @@
 //! The grid as plain data: per unit on `base_mva`, angles in radians, absent limits infinite.
 
+use super::controls::Controls;
+use super::cost::Cost;
+use crate::input::InputError;
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Network {
     pub name: String,
@@ -9,6 +13,8 @@ pub struct Network {
     pub lines: Vec<Line>,
     pub generators: Vec<Generator>,
     pub loads: Vec<Load>,
+    pub controls: Controls,
+    pub faults: Vec<LimitFault>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,6 +88,9 @@ pub struct Generator {
     pub qmin: f64,
     pub qmax: f64,
     pub vset: f64,
+    /// The bus that it holds at `vset`, and its weight among the plants that do.
+    pub regulates: u64,
+    pub share: f64,
     pub mbase: f64,
     /// PSS/E's source reactance, on the system base.
     pub source_x: Option<f64>,
@@ -95,15 +104,6 @@ pub struct Generator {
     pub in_service: bool,
     pub damaged: bool,
     pub source_line: usize,
-}
-
-/// Money per hour as a function of power in per unit.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Cost {
-    /// Entry `k` multiplies the `k`th power.
-    Polynomial(Vec<f64>),
-    /// At least two `(power, cost)` points, in rising order of power.
-    Piecewise(Vec<(f64, f64)>),
 }
 
 /// A classical machine on the system base. `h == 0` marks an infinite bus.
@@ -132,6 +132,25 @@ pub struct Load {
     pub source_line: usize,
 }
 
+impl Load {
+    /// One of constant power, in service.
+    pub fn constant(id: u64, bus: u64, (p, q): (f64, f64), source_line: usize) -> Self {
+        Self {
+            id,
+            bus,
+            p,
+            q,
+            ip: 0.0,
+            iq: 0.0,
+            yp: 0.0,
+            yq: 0.0,
+            priority: 1.0,
+            in_service: true,
+            source_line,
+        }
+    }
+}
+
 /// A component that the network gives a generator.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Attached {
@@ -140,6 +159,15 @@ pub struct Attached {
     pub name: String,
     /// NaN where a param keeps its default.
     pub arguments: Vec<f64>,
+}
+
+/// Limits that make no sense. Only a model that reads them is refused.
+#[derive(Debug, Clone, PartialEq)]
+pub struct LimitFault {
+    /// Their names also tell the kind of equipment.
+    pub fields: &'static [&'static str],
+    pub id: u64,
+    pub error: InputError,
 }
 
 /// What a `.dyr` file says of a generator.
@@ -171,6 +199,8 @@ impl Network {
             lines: vec![],
             generators: vec![],
             loads: vec![],
+            controls: Controls::default(),
+            faults: vec![],
         }
     }
 }

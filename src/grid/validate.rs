@@ -1,9 +1,12 @@
 //! The checks that every network passes, wherever it was written.
 
+use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
+use super::limits;
+use super::matrices::branch_admittances;
 use super::warnings::Warnings;
-use super::{Bus, BusKind, Cost, Generator, Line, Load, Machine, Network};
+use super::{Bus, BusKind, Controls, Cost, DcLine, Generator, Line, Load, Machine, Network};
 use crate::input::InputError;
 
 /// Stands in for a zero impedance, in per unit: 0.006 degrees across a tie that carries 10 pu.
@@ -14,8 +17,8 @@ type Check = Result<(), String>;
 
 /// Refuses data that makes no sense, and returns warnings about what it had to adjust.
 ///
-/// Equipment at an isolated bus is taken out of service. Limits are checked only on equipment in
-/// service, because real cases keep placeholders in the rest.
+/// Equipment at an isolated bus is taken out of service. Limits that make no sense go into
+/// the network's `faults`.
 pub fn validate(file: &str, network: &mut Network) -> Result<Vec<InputError>, InputError> {
     let refuse = |line: usize, message| InputError::new(file, (line > 0).then_some(line), message);
     positive("base power", network.base_mva)
@@ -36,6 +39,16 @@ pub fn validate(file: &str, network: &mut Network) -> Result<Vec<InputError>, In
     for line in &mut network.lines {
         check_line(line, &kinds, &mut warnings)
             .map_err(|fault| refuse(line.source_line, format!("line {} {fault}", line.id)))?;
+        if line.from == line.to && std::mem::take(&mut line.in_service) {
+            let shunt: Complex64 = branch_admittances(line).iter().sum();
+            let bus = network.buses.iter_mut().filter(|bus| bus.id == line.from);
+            bus.for_each(|bus| (bus.gs, bus.bs) = (bus.gs + shunt.re, bus.bs + shunt.im));
+            warnings.note(
+                "a line from a bus to itself is taken as a shunt",
+                line.source_line,
+                format!("line {}", line.id),
+            );
+        }
     }
     for generator in &mut network.generators {
         check_generator(generator, &kinds, &mut warnings).map_err(|fault| {
@@ -46,7 +59,33 @@ pub fn validate(file: &str, network: &mut Network) -> Result<Vec<InputError>, In
         check_load(load, &kinds, &mut warnings)
             .map_err(|fault| refuse(load.source_line, format!("a load {fault}")))?;
     }
+    for line in &mut network.controls.dc_lines {
+        check_dc_line(line, &kinds)
+            .map_err(|fault| refuse(line.source_line, format!("a DC line {fault}")))?;
+    }
+    let is_live = |bus: u64| kinds.of(bus).is_ok_and(|kind| kind != BusKind::Isolated);
+    let Controls { dc_lines, tap_changers, shunt_banks } = &mut network.controls;
+    dc_lines.retain(|line| line.ends.iter().all(|end| is_live(end.bus)));
+    tap_changers.retain(|own| is_live(own.band.bus));
+    shunt_banks.retain(|own| is_live(own.bus) && is_live(own.band.bus));
+    network.faults = limits::faults(file, network, &mut warnings);
     Ok(warnings.finish())
+}
+
+fn check_dc_line(line: &mut DcLine, kinds: &Kinds) -> Check {
+    finite(&[("p", line.p), ("loss0", line.loss0), ("loss1", line.loss1)])?;
+    for end in &mut line.ends {
+        kinds.of(end.bus)?;
+        finite(&[
+            ("q", end.q),
+            ("vset", end.vset),
+            ("a ratio", end.no_load),
+            ("a reactance", end.commutation),
+        ])?;
+        limits::ordered(["qmin", "qmax"], end.qmin, end.qmax)?;
+        end.regulates = if kinds.of(end.regulates).is_ok() { end.regulates } else { end.bus };
+    }
+    limits::ordered(["pmin", "pmax"], line.pmin, line.pmax)
 }
 
 const AT_ISOLATED_BUS: &str = "equipment at an isolated bus is taken out of service";
@@ -62,13 +101,8 @@ impl Kinds {
 fn check_bus(bus: &mut Bus, warnings: &mut Warnings) -> Check {
     finite(&[("vm", bus.vm), ("va", bus.va), ("gs", bus.gs), ("bs", bus.bs)])?;
     finite(&[("base kV", bus.base_kv)])?;
-    let in_service = bus.kind != BusKind::Isolated;
-    limits(("vmin", bus.vmin), ("vmax", bus.vmax), in_service)?;
-    if !in_service {
+    if bus.kind == BusKind::Isolated {
         return Ok(());
-    }
-    if bus.vmax <= 0.0 {
-        return Err(format!("has vmax = {}, which must be above 0", bus.vmax));
     }
     if bus.vm == 0.0 {
         bus.vm = 1.0;
@@ -83,17 +117,10 @@ fn check_line(line: &mut Line, kinds: &Kinds, warnings: &mut Warnings) -> Check 
         line.in_service = false;
         warnings.note(AT_ISOLATED_BUS, line.source_line, format!("line {}", line.id));
     }
-    if line.from == line.to {
-        return Err(format!("joins bus {} to itself", line.from));
-    }
     finite(&[("r", line.r), ("x", line.x), ("b", line.b), ("shift", line.shift)])?;
     finite(&[("g_from", line.g_from), ("b_from", line.b_from)])?;
     finite(&[("g_to", line.g_to), ("b_to", line.b_to)])?;
     positive("tap", line.tap)?;
-    limits(("angmin", line.angmin), ("angmax", line.angmax), line.in_service)?;
-    if line.rating.is_nan() || (line.in_service && line.rating < 0.0) {
-        return Err("has a rating that is negative or not a number".into());
-    }
     // An open tie needs a finite admittance too, since a study may close it.
     if line.r * line.r + line.x * line.x == 0.0 {
         line.x = TIE_REACTANCE;
@@ -114,10 +141,14 @@ fn check_generator(generator: &mut Generator, kinds: &Kinds, warnings: &mut Warn
     }
     finite(&[("p", g.p), ("q", g.q), ("vset", g.vset), ("mbase", g.mbase)])?;
     finite(&[("source reactance", g.source_x.unwrap_or(0.0))])?;
-    limits(("pmin", g.pmin), ("pmax", g.pmax), g.in_service)?;
-    limits(("qmin", g.qmin), ("qmax", g.qmax), g.in_service)?;
+    finite(&[("source resistance", g.ra), ("share", g.share)])?;
     if g.in_service && kind != BusKind::Pq {
         positive("vset", g.vset)?;
+    }
+    if !kinds.of(g.regulates).is_ok_and(|kind| kind != BusKind::Isolated) && g.regulates != g.bus {
+        g.regulates = g.bus;
+        let topic = "a generator that regulates a bus which is not in service holds its own";
+        warnings.note(topic, g.source_line, format!("generator {}", g.id));
     }
     for cost in g.cost.iter().chain(&g.reactive_cost) {
         check_cost(cost)?;
@@ -185,18 +216,6 @@ fn positive(name: &str, value: f64) -> Check {
     if value > 0.0 { Ok(()) } else { Err(format!("has {name} = {value}, which must be above 0")) }
 }
 
-fn limits((low, min): (&str, f64), (high, max): (&str, f64), in_service: bool) -> Check {
-    if min.is_nan() || max.is_nan() {
-        Err(format!("has {} = NaN, which must be a number", if min.is_nan() { low } else { high }))
-    } else if in_service && min > max {
-        Err(format!("has {low} above {high}"))
-    } else if in_service && (min == f64::INFINITY || max == f64::NEG_INFINITY) {
-        Err(format!("has no finite value between {low} and {high}"))
-    } else {
-        Ok(())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -213,17 +232,12 @@ mod tests {
 
     #[test]
     fn nonsense_is_refused_at_its_line() {
-        let cases: [(Change, usize, &str); 14] = [
+        let cases: [(Change, usize, &str); 9] = [
             (|n| n.buses[1].id = 10, 7, "stated twice"),
-            (|n| n.buses[1].vmin = 1.2, 7, "vmin above vmax"),
             (|n| n.buses[1].vm = -1.0, 7, "vm = -1"),
-            (|n| n.lines[0].to = 10, 16, "to itself"),
             (|n| n.lines[0].x = f64::NAN, 16, "x = NaN"),
             (|n| n.lines[0].tap = 0.0, 16, "tap"),
-            (|n| n.lines[0].rating = -1.0, 16, "rating"),
-            (|n| (n.lines[0].angmin, n.lines[0].angmax) = (0.2, 0.1), 16, "angmin above"),
             (|n| n.generators[0].bus = 11, 11, "bus 11"),
-            (|n| n.generators[0].qmax = f64::NAN, 11, "qmax = NaN"),
             (
                 |n| n.generators[0].machine = Some(Machine { h: -1.0, xd: 0.1, d: 0.0 }),
                 11,
@@ -241,6 +255,31 @@ mod tests {
             assert_refused(after(change), line, cause);
         }
         assert_eq!(after(|n| n.buses.clear()).unwrap_err().message, "the network has no buses");
+    }
+
+    #[test]
+    fn limits_that_make_no_sense_are_kept_for_a_model_that_reads_them() {
+        let cases: [(Change, usize, &str); 4] = [
+            (|n| n.buses[1].vmin = 1.2, 7, "vmin above vmax"),
+            (|n| n.lines[0].rating = -1.0, 16, "rating"),
+            (|n| (n.lines[0].angmin, n.lines[0].angmax) = (0.2, 0.1), 16, "angmin above"),
+            (|n| n.generators[0].qmax = f64::NAN, 11, "qmax = NaN"),
+        ];
+        for (change, line, cause) in cases {
+            let (mut network, warnings) = after(change).unwrap();
+            assert_refused(Err::<(), _>(network.faults.remove(0).error), line, cause);
+            assert_warned(&warnings, cause);
+        }
+    }
+
+    #[test]
+    fn a_line_to_its_own_bus_is_its_charging() {
+        let (network, _) = after(|n| {
+            (n.lines[0].to, n.lines[0].b, n.lines[0].tap, n.lines[0].shift, n.buses[0].bs) =
+                (10, 0.3, 1.0, 0.0, 0.0)
+        })
+        .unwrap();
+        assert!(!network.lines[0].in_service && (network.buses[0].bs - 0.3).abs() < 1e-12);
     }
 
     #[test]

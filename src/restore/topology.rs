@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::grid::{self, BusKind, Line, Network};
+use crate::grid::{self, BusKind, Controls, Generator, Line, Network};
 
 /// Buses, lines, generators and loads are places in the network's tables.
 pub struct Grid {
@@ -118,9 +118,12 @@ impl Grid {
                 .collect(),
             generators: self
                 .generators_in(island)
-                .map(|generator| whole.generators[generator].clone())
+                .map(|generator| &whole.generators[generator])
+                .map(|own| Generator { regulates: own.bus, ..own.clone() })
                 .collect(),
             loads: self.loads_in(island).map(|load| whole.loads[load].clone()).collect(),
+            controls: Controls::default(),
+            faults: whole.faults.clone(),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The critical clearing time: a fault is made longer until a machine loses step, and that edge is then bisected.
+//! The critical clearing time: a fault is made longer until a machine loses step, and that edge is then closed in on.
 
 use serde_json::{Value as Json, json};
 
@@ -13,6 +13,8 @@ const HORIZON: &str = "5 s";
 /// Each trial is so much longer than the last. A long fault can be survived where a shorter one is not,
 /// so the search comes from below.
 const GROWTH: f64 = 1.3;
+/// The last two of those strides are then walked again in steps of this length, since an edge is ragged.
+const FINE_STEP: f64 = 0.01;
 const SHORTEST: f64 = 0.04;
 /// No protection is slower.
 const LONGEST: f64 = 2.0;
@@ -46,7 +48,7 @@ fn attempt(
     };
     if number("fault_bus")? == Some(0.0) {
         return Err(Diagnostic::plain("a clearing time needs a fault")
-            .hint("name its bus with `--set fault_bus=N`")
+            .hint("name its bus with `--set fault_bus=N`; a table of events has times of its own")
             .into());
     }
     let trial =
@@ -85,32 +87,47 @@ pub fn search(
     if horizon.is_some_and(|decl| decl.name.span.in_library() && decl.setting.is_none()) {
         study.values.insert(0, ("horizon".into(), HORIZON.into()));
     }
-    // Times are counted in steps of the resolution.
-    let (mut survived, mut lost, mut search) =
-        (None, None, Search { trials: Vec::new(), horizon: f64::INFINITY });
-    loop {
-        let longest = (LONGEST.min(search.horizon / 2.0) / resolution).floor();
-        let next: f64 = match (survived, lost) {
-            (None, None) => (SHORTEST / resolution).ceil(),
-            (Some(low), None) if low < longest => f64::ceil(low * GROWTH).min(longest),
-            (None, Some(high)) if high > 0.0 => 0.0,
-            (Some(low), Some(high)) if high - low > 1.0 => f64::floor((low + high) / 2.0),
-            _ => return Ok(Ok(search)),
-        };
-        let trial;
-        (trial, search.horizon) =
-            match attempt(&study, (next * resolution * 1e9).round() / 1e9, job, warnings)? {
-                Ok(found) => found,
-                Err(failure) => return Ok(Err(failure)),
+    let mut search = Search { trials: Vec::new(), horizon: f64::INFINITY };
+    while let Some(next) = search.next(resolution) {
+        match attempt(&study, (next * resolution * 1e9).round() / 1e9, job, warnings)? {
+            Ok((trial, horizon)) => {
+                search.trials.push(trial);
+                search.trials.sort_by(|a, b| a.clear_after.total_cmp(&b.clear_after));
+                search.horizon = horizon;
+            }
+            Err(failure) => return Ok(Err(failure)),
+        }
+    }
+    Ok(Ok(search))
+}
+
+impl Search {
+    /// The next trial, in steps of the resolution.
+    fn next(&self, resolution: f64) -> Option<f64> {
+        let steps = |trial: &Trial| (trial.clear_after / resolution).round();
+        let Some(first_loss) = self.trials.iter().position(|own| own.slip_time.is_some()) else {
+            let longest = (LONGEST.min(self.horizon / 2.0) / resolution).floor();
+            let Some(last) = self.trials.last().map(steps) else {
+                return Some((SHORTEST / resolution).ceil());
             };
-        *(if trial.slip_time.is_some() { &mut lost } else { &mut survived }) = Some(next);
-        search.trials.push(trial);
+            return (last < longest).then(|| (last * GROWTH).ceil().min(longest));
+        };
+        let tried = Vec::from_iter(self.trials[..=first_loss].iter().map(steps));
+        let (lost, fine) = (tried[first_loss], (FINE_STEP / resolution).round().max(1.0));
+        let is_wide = |gap: &&[f64]| gap[1] - gap[0] > fine && gap[1] * GROWTH * GROWTH > lost;
+        match (tried.windows(2).find(is_wide), &tried[..]) {
+            (Some(gap), _) => Some(((gap[0] / fine).floor() + 1.0) * fine),
+            (None, [.., survived, _]) => {
+                (lost - survived > 1.0).then(|| ((survived + lost) / 2.0).floor())
+            }
+            (None, _) => (lost > 0.0).then_some(0.0),
+        }
     }
 }
 
-pub fn describe(Search { mut trials, horizon }: Search, document: &mut Json) {
-    trials.sort_by(|a, b| a.clear_after.total_cmp(&b.clear_after));
-    let (survived, lost): (Vec<_>, Vec<_>) = trials.iter().partition(|own| own.slip_time.is_none());
+pub fn describe(Search { trials, horizon }: Search, document: &mut Json) {
+    let (survived, lost) =
+        trials.split_at(trials.iter().take_while(|own| own.slip_time.is_none()).count());
     let (low, high) =
         (survived.last().map(|own| own.clear_after), lost.first().map(|own| own.clear_after));
     let [shown_low, shown_high, span] =

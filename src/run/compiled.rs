@@ -116,12 +116,18 @@ impl<'m> Compiled<'m> {
         self.problem.is_dynamic().then(|| Simulator::for_start(&self.problem).ok()).flatten()
     }
 
-    fn solve_square(&self, x: &mut [f64], settings: &Settings) -> bool {
-        let (problem, stop) = (&*self.problem, || settings.out_of_time());
+    /// It has no objective, and as many equations as unknowns.
+    pub fn is_square(&self) -> bool {
+        let problem = &*self.problem;
         let free =
             (0..problem.variables()).filter(|variable| !problem.bounds.is_fixed(*variable)).count();
         let equations = (0..problem.rows()).filter(|row| problem.bounds.is_equality(*row)).count();
-        if problem.has_objective() || !problem.integers.is_empty() || free != equations {
+        !problem.has_objective() && problem.integers.is_empty() && free == equations
+    }
+
+    fn solve_square(&self, x: &mut [f64], settings: &Settings) -> bool {
+        let (problem, stop) = (&*self.problem, || settings.out_of_time());
+        if !self.is_square() {
             return false;
         }
         let mut trial = x.to_vec();

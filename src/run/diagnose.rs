@@ -82,6 +82,9 @@ fn with_unit(value: f64, digits: usize, reachable: &Reachable) -> String {
 }
 
 fn out_of_reach(reachable: &Reachable) -> Diagnostic {
+    if let Some(message) = &reachable.message {
+        return Diagnostic::plain(message);
+    }
     let (asked, value) =
         (with_unit(reachable.asked, 6, reachable), with_unit(reachable.value, 5, reachable));
     let instead = match reachable.is_least {

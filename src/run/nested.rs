@@ -13,12 +13,7 @@ pub struct NestedRunner(pub Settings);
 
 impl Runner for NestedRunner {
     fn run<'m>(&self, model: &'m Model, inputs: Inputs) -> Fallible<Instance<'m>> {
-        let job = Job {
-            settings: self.0.clone(),
-            values_only: true,
-            skip_verdict: true,
-            ..Job::default()
-        };
+        let job = Job { settings: self.0.clone(), skip_verdict: true, ..Job::default() };
         let over_time =
             model.decls.iter().any(|decl| matches!(decl.definition, Definition::Time(_)));
         let mut failure = if over_time && model.objective.is_none() {

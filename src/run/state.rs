@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
 use crate::diag::{Diagnostic, Fallible};
-use crate::grid::{BusKind, Network};
+use crate::grid::{BusKind, Controls, Load, Network};
 use crate::lower::Instance;
 use crate::results::Reader;
 
@@ -20,6 +20,8 @@ pub struct SteadyState {
     pub shunts_off: Vec<u64>,
     pub lines_opened: Vec<u64>,
     references: Vec<u64>,
+    /// What a model has of the network's controls: the power of each converter, each tap and each bank.
+    controls: [Option<Vec<f64>>; 4],
 }
 
 /// The values of something indexed by one number, in the order of `ids`; 0 for any that it lacks.
@@ -62,6 +64,19 @@ impl SteadyState {
             Json::Null => vec![1.0; network.loads.len()],
             served => column(&served, network.loads.iter().map(|load| load.id)),
         };
+        let Controls { dc_lines, tap_changers, shunt_banks } = &network.controls;
+        let mut optional = |name: &str, count: usize| match count {
+            0 => Ok(None),
+            _ => Reader(instance)
+                .named(name)
+                .map(|own| (!own.is_null()).then(|| column(&own, 1..=count as u64))),
+        };
+        let controls = [
+            optional("converter_p", 2 * dc_lines.len())?,
+            optional("converter_q", 2 * dc_lines.len())?,
+            optional("tap_ratio", tap_changers.len())?,
+            optional("bank_susceptance", shunt_banks.len())?,
+        ];
         let mut ids = |name: &str| {
             Reader(instance).named(name).map(|ids| {
                 ids.as_array().map(|ids| ids.iter().filter_map(Json::as_u64).collect::<Vec<_>>())
@@ -83,7 +98,18 @@ impl SteadyState {
             ids("shunts_off")?.unwrap_or_default(),
             ids("references")?.unwrap_or_default(),
         );
-        Ok(Self { served, vm, va, pg, qg, generators_off, shunts_off, lines_opened, references })
+        Ok(Self {
+            served,
+            vm,
+            va,
+            pg,
+            qg,
+            generators_off,
+            shunts_off,
+            lines_opened,
+            references,
+            controls,
+        })
     }
 
     /// The network as a solved case file would have it, so that a power flow finds this state again.
@@ -110,6 +136,8 @@ impl SteadyState {
             generator.in_service &=
                 live.contains_key(&generator.bus) && !self.generators_off.contains(&generator.id);
             if generator.in_service {
+                // Plants that share a remote bus may not share as their weights say, so each holds its own.
+                generator.regulates = generator.bus;
                 (generator.p, generator.q, generator.vset) =
                     (self.pg[place], self.qg[place], live[&generator.bus]);
             }
@@ -124,6 +152,32 @@ impl SteadyState {
             line.in_service &=
                 live.contains_key(&line.from) && !self.lines_opened.contains(&line.id)
         });
+        self.freeze_controls(&mut network);
         network
+    }
+
+    /// Taps and banks stay where they were solved, and converters become loads.
+    fn freeze_controls(&self, network: &mut Network) {
+        let (controls, [p, q, taps, banks]) =
+            (std::mem::take(&mut network.controls), &self.controls);
+        let ends = controls.dc_lines.iter().flat_map(|line| &line.ends);
+        for (end, (p, q)) in ends.zip(p.iter().flatten().zip(q.iter().flatten())) {
+            let id = network.loads.iter().map(|load| load.id).max().unwrap_or(0) + 1;
+            network.loads.push(Load::constant(id, end.bus, (-p, -q), 0));
+        }
+        for (changer, tap) in controls.tap_changers.iter().zip(taps.iter().flatten()) {
+            network
+                .lines
+                .iter_mut()
+                .filter(|line| line.id == changer.line)
+                .for_each(|line| line.tap = *tap);
+        }
+        for (bank, b) in controls.shunt_banks.iter().zip(banks.iter().flatten()) {
+            network
+                .buses
+                .iter_mut()
+                .filter(|bus| bus.id == bank.bus)
+                .for_each(|bus| bus.bs += b - bank.b);
+        }
     }
 }

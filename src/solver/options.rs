@@ -147,6 +147,32 @@ impl Options {
         Ok(options)
     }
 
+    /// A warning for each option that the solver accepts, and that changes nothing there.
+    pub fn without_effect(solver: Solver, pairs: &[(String, String)]) -> Vec<Diagnostic> {
+        const OF_OTHER_FACTORISATIONS: [&str; 9] =
+            ["ma27_", "ma57_", "ma77_", "ma86_", "ma97_", "mumps_", "pardiso", "wsmp_", "spral_"];
+        let reason = |name: &str| match (solver, name) {
+            (Solver::Embedded, "output_file" | "file_print_level" | "file_append") => {
+                Some("`print_level=5` writes its log to standard error")
+            }
+            (Solver::Embedded, "linear_solver" | "hsllib") => {
+                Some("it has its own factorisation, and `kkt_pivoting` chooses how that pivots")
+            }
+            (Solver::Embedded, _)
+                if OF_OTHER_FACTORISATIONS.iter().any(|own| name.starts_with(own)) =>
+            {
+                Some("it has its own factorisation")
+            }
+            (_, "option_file_name") => Some("give each option with `--option`"),
+            _ => None,
+        };
+        let warning = |(name, _): &(String, String)| {
+            let message = format!("the option `{name}` has no effect on {}", solver.description());
+            Some(Diagnostic::plain(message).hint(reason(name)?).into_warning())
+        };
+        pairs.iter().filter_map(warning).collect()
+    }
+
     /// A node that will not converge is cheaper to split than to wait for.
     pub fn prefer_for_nodes(&mut self) {
         self.given.insert(0, ("max_iter".into(), OptionValue::Integer(300)));

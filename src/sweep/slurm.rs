@@ -11,9 +11,16 @@ fn quoted(word: &str) -> String {
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
-/// `command` is the sweep without any flag for shards. Also returns it as a line for a shell.
-pub fn job_array_script(command: &[String], directory: &Path, shards: usize) -> (String, String) {
-    let command = command.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ");
+/// `command` is the sweep's words before and after its flag for shards, which may be what ends a list
+/// of cases. Also returns the line that merges the shards.
+pub fn job_array_script(
+    command: [&[String]; 2],
+    directory: &Path,
+    shards: usize,
+) -> (String, String) {
+    let [before, after] = command
+        .map(|words| String::from_iter(words.iter().map(|word| format!(" {}", quoted(word)))));
+    let before = before.trim_start();
     let directory = quoted(&directory.to_string_lossy());
     let script = format!(
         "#!/bin/sh
@@ -24,10 +31,10 @@ pub fn job_array_script(command: &[String], directory: &Path, shards: usize) -> 
 # A task that is run again skips the jobs that it had finished.
 cd {directory} || exit
 export RAYON_NUM_THREADS=\"${{SLURM_CPUS_PER_TASK:-1}}\"
-exec {command} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"
+exec {before} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"{after}
 "
     );
-    (script, command)
+    (script, format!("{before} --merge{after}"))
 }
 
 #[cfg(test)]

@@ -264,12 +264,15 @@ pub struct Watch {
     pub settings: Vec<Setting>,
 }
 
-/// What to do when the model has no solution.
+/// What follows a solve.
 #[derive(Debug)]
 pub enum Otherwise {
     /// Solve again with these settings, if the condition is true.
     With(Option<Expr>, Vec<Setting>),
-    Minimize(Name),
+    /// Find the least value of this param that has a solution, and say so in these words.
+    Minimize(Name, Vec<MessagePart>),
+    /// The same as `With`, but where there is a solution. It starts from that, unless `afresh`.
+    Again { condition: Option<Expr>, settings: Vec<Setting>, afresh: bool },
 }
 
 #[derive(Debug)]

@@ -17,13 +17,14 @@ pub const RESERVED_STATEMENTS: [(&str, &str); 12] = [
 ];
 
 /// The words that start a statement, and are ordinary names elsewhere.
-pub const SOFT_STATEMENTS: [(&str, &str); 15] = [
+pub const SOFT_STATEMENTS: [(&str, &str); 16] = [
     ("time", "A time grid: `time T = 0..2 s step 5 ms`."),
     ("run", "Another model's results, as data: `run flow = std.power_flow`."),
     ("expect", "A test of the data that warns when it fails."),
     ("data", "Reads params and sets from a CSV or JSON file."),
     ("replay", "The simulation that checks this model's answer."),
     ("otherwise", "What to try when the model has no solution."),
+    ("again", "Solves again with other settings, while the solution meets a condition."),
     ("plot", "Curves for the report."),
     ("network", "A network written in the language."),
     ("module", "Marks a file as a building block, which sees only the names that it `needs`."),
@@ -36,10 +37,10 @@ pub const SOFT_STATEMENTS: [(&str, &str); 15] = [
 ];
 
 /// The words inside a statement.
-pub const CLAUSES: [&str; 29] = [
+pub const CLAUSES: [&str; 30] = [
     "needs", "is", "result", "before", "integer", "steady", "with", "holds", "covers", "watch",
-    "modes", "also", "report", "limit", "binary", "start", "step", "at", "method", "if", "then",
-    "else", "and", "or", "not", "in", "for", "true", "false",
+    "modes", "also", "afresh", "report", "limit", "binary", "start", "step", "at", "method", "if",
+    "then", "else", "and", "or", "not", "in", "for", "true", "false",
 ];
 
 pub fn is_reserved_statement(word: &str) -> bool {

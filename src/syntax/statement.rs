@@ -61,19 +61,22 @@ impl Reader<'_> {
                 fatal: parts.optional(Rule::kw_check).is_some(),
                 domain,
                 condition: self.body(parts)?,
-                message: parts
-                    .optional(Rule::string)
-                    .map_or(Ok(Vec::new()), |text| message(&self.span(&text)))?,
+                message: self.message(parts)?,
             })),
             Rule::import => Statement::Use(self.invocation(parts)?),
             Rule::drop => Statement::Drop(self.names(parts)),
             Rule::data => Statement::Data(self.quoted(&parts.required(Rule::string)?)),
             Rule::replay => Statement::Replay(Arc::new(self.replay(domain, parts)?)),
             Rule::otherwise => Statement::Otherwise(Arc::new(match parts.optional(Rule::name) {
-                Some(name) => Otherwise::Minimize(self.name(&name)),
+                Some(name) => Otherwise::Minimize(self.name(&name), self.message(parts)?),
                 None => {
                     Otherwise::With(self.clause(parts, Rule::filter, 0)?, self.with_clause(parts)?)
                 }
+            })),
+            Rule::again => Statement::Otherwise(Arc::new(Otherwise::Again {
+                afresh: parts.optional(Rule::kw_afresh).is_some(),
+                condition: self.clause(parts, Rule::filter, 0)?,
+                settings: self.with_clause(parts)?,
             })),
             Rule::network => Statement::Network(Arc::new(self.network(parts)?)),
             _ => Statement::Declare(Arc::new(Declaration {
@@ -87,6 +90,10 @@ impl Reader<'_> {
                 definition: self.definition(rule, parts)?,
             })),
         })
+    }
+
+    fn message(&self, parts: &mut Children) -> Fallible<Vec<MessagePart>> {
+        parts.optional(Rule::string).map_or(Ok(Vec::new()), |text| message(&self.span(&text)))
     }
 
     fn replay(&self, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Replay> {

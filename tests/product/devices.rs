@@ -404,5 +404,5 @@ fn a_classical_answer_must_also_hold_with_the_files_machines() {
     assert_eq!(result["replay"]["verdict"], "does not hold");
     assert_says(&result["replay"]["reasons"].to_string(), &["with the file's detailed machines, "]);
     let plan = folder.json("restore examples/wscc9.tsr --dyn m.dyr --damaged 8");
-    assert_eq!(plan["steps"][1]["closing"]["verdict"], "failed");
+    assert_eq!(plan["steps"][0]["closing"]["verdict"], "failed");
 }

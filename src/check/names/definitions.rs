@@ -103,14 +103,28 @@ impl Resolver<'_> {
         };
         let (inputs, before) = (given(&part.inputs), given(&part.before));
         let (known, component) = (self.errors.len(), self.expr(&part.component));
-        let is_block = matches!(component.kind, ExprKind::Block(..));
-        if part.kind.is_none() && !is_block && self.errors.len() == known && !self.is_outlining {
+        // A call of a component that has an interface chooses it.
+        let called = match &component.kind {
+            ExprKind::Choice(name, _) => self.model.lookup(self.scope, name),
+            _ => None,
+        };
+        let own_kind = called.and_then(|id| match &self.model.decls[id].definition {
+            Definition::Component(own) => {
+                Some(Name { text: own.kind.clone()?, span: component.span.clone() })
+            }
+            _ => None,
+        });
+        let (kind, is_block) =
+            (part.kind.clone().or(own_kind), matches!(component.kind, ExprKind::Block(..)));
+        if kind.is_none() && !is_block && self.errors.len() == known && !self.is_outlining {
             let error = Diagnostic::error(&component.span, "expected a call of a component");
             self.refuse(
-                error.hint("for one that has an interface, name that: `part p[...]: KIND = ...`"),
+                error.hint(
+                    "to choose among several, name their interface: `part p[...]: KIND = ...`",
+                ),
             );
         }
-        let interface = part.kind.as_ref().and_then(|kind| self.interface(kind));
+        let interface = kind.and_then(|kind| self.interface(&kind));
         Box::new(Part {
             interface,
             condition: self.optional(&part.condition),
@@ -140,6 +154,19 @@ impl Resolver<'_> {
                         format!("`{}` needs the output `{}`", name.text, declared.name.text);
                     let error = Diagnostic::error(&name.span, message);
                     self.refuse(error.via(&declared.name.span, "its interface asks for it here"));
+                }
+                (None, _)
+                    if is_output
+                        && let Some(meant) = component.declarations().find(|own| {
+                            matches!(own.definition, ast::Definition::Output(_))
+                                && own.name.text.eq_ignore_ascii_case(&declared.name.text)
+                        }) =>
+                {
+                    let message = format!(
+                        "the interface reads `{}`, and not `{}`",
+                        declared.name.text, meant.name.text
+                    );
+                    self.refuse(Diagnostic::error(&meant.name.span, message));
                 }
                 (None, _) => members.push((port, Some(*scope))),
                 (Some(own), _)

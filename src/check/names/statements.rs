@@ -32,15 +32,18 @@ impl Resolver<'_> {
     }
 
     pub fn check(&mut self, syntax: &ast::Check) -> Check {
-        let (domain, (condition, message)) = self.under(&syntax.domain, |inner| {
-            let part = |part: &ast::MessagePart| match part {
-                ast::MessagePart::Text(text) => MessagePart::Text(text.clone()),
-                ast::MessagePart::Value(value) => MessagePart::Value(inner.expr(value)),
-            };
-            let message = syntax.message.iter().map(part).collect();
-            (inner.expr(&syntax.condition), message)
+        let (domain, (message, condition)) = self.under(&syntax.domain, |inner| {
+            (inner.message(&syntax.message), inner.expr(&syntax.condition))
         });
         Check { scope: self.scope, fatal: syntax.fatal, domain, condition, message }
+    }
+
+    fn message(&mut self, parts: &[ast::MessagePart]) -> Vec<MessagePart> {
+        let part = |part: &ast::MessagePart| match part {
+            ast::MessagePart::Text(text) => MessagePart::Text(text.clone()),
+            ast::MessagePart::Value(value) => MessagePart::Value(self.expr(value)),
+        };
+        parts.iter().map(part).collect()
     }
 
     /// Values for the params of another model.
@@ -64,18 +67,28 @@ impl Resolver<'_> {
         found
     }
 
+    fn own_settings(&mut self, settings: &[ast::Setting]) -> Vec<Setting> {
+        let setting = |ast::Setting { name, value }: &ast::Setting| {
+            let (param, value) = (self.own_param(name), self.expr(value));
+            Some(Setting { name: name.clone(), param: param?, value })
+        };
+        settings.iter().filter_map(setting).collect()
+    }
+
     pub fn otherwise(&mut self, syntax: &ast::Otherwise) -> Option<Otherwise> {
-        match syntax {
-            ast::Otherwise::Minimize(name) => self.own_param(name).map(Otherwise::Minimize),
-            ast::Otherwise::With(condition, settings) => {
-                let setting = |ast::Setting { name, value }: &ast::Setting| {
-                    let (param, value) = (self.own_param(name), self.expr(value));
-                    Some(Setting { name: name.clone(), param: param?, value })
-                };
-                let settings = settings.iter().filter_map(setting).collect();
-                Some(Otherwise::With(self.optional(condition), settings))
+        Some(match syntax {
+            ast::Otherwise::Minimize(name, message) => {
+                Otherwise::Minimize(self.own_param(name)?, self.message(message))
             }
-        }
+            ast::Otherwise::With(condition, settings) => {
+                Otherwise::With(self.optional(condition), self.own_settings(settings))
+            }
+            ast::Otherwise::Again { condition, settings, afresh } => Otherwise::Again {
+                condition: self.optional(condition),
+                settings: self.own_settings(settings),
+                afresh: *afresh,
+            },
+        })
     }
 
     /// The kind of a bus is a bare word.

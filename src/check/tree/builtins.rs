@@ -218,6 +218,11 @@ pub enum Builtin {
     CostTerms,
     CostSegments,
     DyrRecords,
+    DcLines,
+    Converters,
+    TapChangers,
+    ShuntBanks,
+    ShuntLevels,
     BaseMva,
     GridFrequency,
     Pi,
@@ -239,6 +244,11 @@ pub static VALUES: &[(Builtin, &str, &str)] = {
         (CostTerms, "cost_terms", "The terms of the generators' polynomial costs."),
         (CostSegments, "cost_segments", "The segments of the generators' piecewise-linear costs."),
         (DyrRecords, "dyr_records", "What a `.dyr` file has for the generators in service."),
+        (DcLines, "dc_lines", "The DC lines in service."),
+        (Converters, "converters", "Their ends, two to each."),
+        (TapChangers, "tap_changers", "The transformers' controls of a voltage."),
+        (ShuntBanks, "shunt_banks", "The switched shunts that control a voltage."),
+        (ShuntLevels, "shunt_levels", "The susceptances that those can be switched to."),
         (BaseMva, "base_mva", "The system base, in MVA."),
         (GridFrequency, "grid_frequency", "The nominal frequency, in Hz."),
         (Pi, "pi", "3.14159..."),
@@ -286,6 +296,11 @@ impl Builtin {
             Self::CostTerms => Equipment::CostTerm,
             Self::CostSegments => Equipment::CostSegment,
             Self::DyrRecords => Equipment::Record,
+            Self::DcLines => Equipment::DcLine,
+            Self::Converters => Equipment::Converter,
+            Self::TapChangers => Equipment::TapChanger,
+            Self::ShuntBanks => Equipment::ShuntBank,
+            Self::ShuntLevels => Equipment::ShuntLevel,
             _ => return None,
         })
     }
@@ -300,6 +315,11 @@ pub enum Equipment {
     CostTerm,
     CostSegment,
     Record,
+    DcLine,
+    Converter,
+    TapChanger,
+    ShuntBank,
+    ShuntLevel,
 }
 
 /// What a field holds.
@@ -313,7 +333,7 @@ pub enum Holds {
 }
 
 impl Equipment {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 12] = [
         Self::Bus,
         Self::Branch,
         Self::Generator,
@@ -321,10 +341,28 @@ impl Equipment {
         Self::CostTerm,
         Self::CostSegment,
         Self::Record,
+        Self::DcLine,
+        Self::Converter,
+        Self::TapChanger,
+        Self::ShuntBank,
+        Self::ShuntLevel,
     ];
 
     pub fn noun(self) -> &'static str {
-        ["bus", "branch", "generator", "load", "cost term", "cost segment", "record"][self as usize]
+        [
+            "bus",
+            "branch",
+            "generator",
+            "load",
+            "cost term",
+            "cost segment",
+            "record",
+            "DC line",
+            "converter",
+            "tap changer",
+            "shunt bank",
+            "shunt level",
+        ][self as usize]
     }
 
     pub fn fields(self) -> impl Iterator<Item = (&'static str, Holds)> {
@@ -337,7 +375,7 @@ impl Equipment {
                 ("vm", Number),
                 ("va", ANGLE),
                 ("vmin vmax gs bs base_kv area zone", Number),
-                ("damaged", Flag),
+                ("damaged has_limits", Flag),
             ],
             Self::Branch => &[
                 ("from to", Member(Self::Bus)),
@@ -357,7 +395,9 @@ impl Equipment {
                 ("c0 c1 c2", Number),
                 ("has_machine", Flag),
                 ("h xd d ra", Number),
-                ("damaged", Flag),
+                ("regulates", Member(Self::Bus)),
+                ("share", Number),
+                ("damaged has_p_limits has_q_limits", Flag),
             ],
             Self::Load => {
                 &[("bus", Member(Self::Bus)), ("p q", POWER), ("ip iq yp yq priority", Number)]
@@ -372,6 +412,30 @@ impl Equipment {
                 ("reactive", Flag),
                 ("slope intercept", Number),
             ],
+            Self::DcLine => &[
+                ("from to", Member(Self::Bus)),
+                ("p pmin pmax loss0", POWER),
+                ("loss1 c0 c1 c2", Number),
+            ],
+            Self::Converter => &[
+                ("line", Member(Self::DcLine)),
+                ("bus regulates", Member(Self::Bus)),
+                ("is_first", Flag),
+                ("q qmin qmax", POWER),
+                ("vset no_load commutation", Number),
+                ("angle_min angle_max", ANGLE),
+            ],
+            Self::TapChanger => &[
+                ("line", Member(Self::Branch)),
+                ("regulates", Member(Self::Bus)),
+                ("vlow vhigh least most step", Number),
+            ],
+            Self::ShuntBank => &[
+                ("bus regulates", Member(Self::Bus)),
+                ("vlow vhigh b", Number),
+                ("is_continuous", Flag),
+            ],
+            Self::ShuntLevel => &[("bank", Member(Self::ShuntBank)), ("b", Number)],
             Self::Record => {
                 &[("generator", Member(Self::Generator)), ("model kind place fault", Text)]
             }

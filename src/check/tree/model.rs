@@ -6,7 +6,7 @@ use std::sync::Arc;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::decl::{Check, Component, Constraint, Decl, Definition, Setting};
+use super::decl::{Check, Component, Constraint, Decl, Definition, MessagePart, Setting};
 use super::expr::{Binder, Expr, Local};
 use super::ids::{ConstraintId, DeclId, Decls, ScopeId};
 use crate::diag::{Diagnostic, Source, Span};
@@ -58,9 +58,14 @@ pub struct Objective {
 /// What to do when the model has no solution.
 #[derive(Clone)]
 pub enum Otherwise {
-    /// Solve again with these settings, if the condition is true.
     With(Option<Expr>, Vec<Setting>),
-    Minimize(DeclId),
+    Minimize(DeclId, Vec<MessagePart>),
+    /// For a model that has a solution.
+    Again {
+        condition: Option<Expr>,
+        settings: Vec<Setting>,
+        afresh: bool,
+    },
 }
 
 #[derive(Clone)]
@@ -270,8 +275,17 @@ impl Model {
         }
         let mut conditional = Vec::new();
         for fallback in &mut self.fallbacks {
-            if let Otherwise::With(condition, settings) = fallback {
-                conditional.push((condition, settings));
+            match fallback {
+                Otherwise::With(condition, settings)
+                | Otherwise::Again { condition, settings, .. } => {
+                    conditional.push((condition, settings))
+                }
+                Otherwise::Minimize(_, message) => {
+                    all.extend(message.iter_mut().filter_map(|part| match part {
+                        MessagePart::Value(value) => Some(value),
+                        MessagePart::Text(_) => None,
+                    }))
+                }
             }
         }
         if let Some(Replay { domain, settings, holds, watches, modes, report, variants, .. }) =

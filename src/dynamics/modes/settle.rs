@@ -12,8 +12,9 @@ const AT_REST: f64 = 1e-7;
 const FOLLOWING_STEPS: usize = 48;
 const LONGEST_STEP: f64 = 50.0;
 /// A mode that takes more of the model's steps than this to change counts as one of eigenvalue 0.
-const FOR_EVER: f64 = 2e5;
-const MOST_NEWTON_STEPS: usize = 40;
+/// One that takes about as many is neither, and the second value is for that.
+const FOR_EVER: [f64; 2] = [2e5, 2e8];
+const MOST_NEWTON_STEPS: usize = 25;
 const MOST_HALVINGS: usize = 12;
 
 fn largest(values: &[f64]) -> f64 {
@@ -73,17 +74,22 @@ pub fn settle(
     if largest(&free_rates(system, x).1) <= AT_REST {
         return Ok(true);
     }
-    for count in 0..FOLLOWING_STEPS + MOST_NEWTON_STEPS {
-        let is_settled = match count {
-            _ if stop() => return Err(Refusal::Stopped),
-            0..FOLLOWING_STEPS => {
-                follow(system, x, step * (count as f64).exp2().min(LONGEST_STEP)).map(|()| false)
-            }
-            _ => correct(system, x, step * FOR_EVER),
-        };
-        if is_settled.ok_or(Refusal::NoSteadyState)? {
-            return Ok(false);
+    for count in 0..FOLLOWING_STEPS {
+        if stop() {
+            return Err(Refusal::Stopped);
         }
+        follow(system, x, step * (count as f64).exp2().min(LONGEST_STEP))
+            .ok_or(Refusal::NoSteadyState)?;
     }
-    Err(Refusal::NoSteadyState)
+    let followed = x.to_vec();
+    let mut converges = |for_ever: &f64| {
+        x.copy_from_slice(&followed);
+        let mut steps = (0..MOST_NEWTON_STEPS)
+            .map_while(|_| correct(system, x, step * for_ever).filter(|_| !stop()));
+        steps.any(|is_settled| is_settled)
+    };
+    match FOR_EVER.iter().any(&mut converges) {
+        true => Ok(false),
+        false => Err(if stop() { Refusal::Stopped } else { Refusal::NoSteadyState }),
+    }
 }

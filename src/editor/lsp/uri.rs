@@ -9,6 +9,13 @@ use lsp_types::Uri;
 pub fn to_path(uri: &Uri) -> Option<PathBuf> {
     uri.scheme().filter(|scheme| scheme.as_str().eq_ignore_ascii_case("file"))?;
     let path = uri.path().as_estr().decode().into_string_lossy();
+    let host = uri
+        .authority()
+        .map(|own| own.as_str())
+        .filter(|own| !own.is_empty() && *own != "localhost");
+    if let Some(host) = host {
+        return Some(format!("//{host}{path}").into());
+    }
     // Windows paths come as `/C:/folder`.
     Some(if cfg!(windows) { path.trim_start_matches('/') } else { &path }.into())
 }
@@ -17,9 +24,11 @@ pub fn to_path(uri: &Uri) -> Option<PathBuf> {
 pub fn from_path(path: &Path) -> io::Result<Uri> {
     let mut path = path.to_string_lossy().into_owned();
     if cfg!(windows) {
-        path = format!("/{}", path.trim_start_matches(r"\\?\").replace('\\', "/"));
+        path = path.replace(r"\\?\UNC\", r"\\").trim_start_matches(r"\\?\").replace('\\', "/");
+        path.insert_str(0, if path.starts_with("//") { "" } else { "/" });
     }
-    let mut uri = String::from("file://");
+    // A share's server is the URI's host.
+    let mut uri = String::from(if path.starts_with("//") { "file:" } else { "file://" });
     for byte in path.bytes() {
         if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
             uri.push(byte.into());
@@ -40,6 +49,9 @@ mod tests {
         let uri = from_path(path).unwrap();
         assert_eq!(uri.as_str(), "file:///my%20grids/%C3%A9%20%231%25.tsr");
         assert_eq!(to_path(&uri).unwrap(), path);
+        let shared: Uri = "file://server/share/x.tsr".parse().unwrap();
+        assert_eq!(from_path(&to_path(&shared).unwrap()).unwrap(), shared);
+        assert_eq!(to_path(&"file://localhost/x".parse().unwrap()).unwrap().to_str(), Some("/x"));
         assert_eq!(to_path(&"untitled:Untitled-1".parse().unwrap()), None);
     }
 }

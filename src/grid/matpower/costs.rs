@@ -3,11 +3,11 @@
 use super::fields::{Fields, Row};
 use crate::grid::conventions::whole_number;
 use crate::grid::validate::check_cost;
-use crate::grid::{Cost, Generator, Network};
+use crate::grid::{Cost, Network};
 use crate::input::InputError;
 
 /// The model, the start-up and shut-down costs, and the count.
-const LEADING_COLUMNS: usize = 4;
+pub(super) const LEADING_COLUMNS: usize = 4;
 
 pub(super) fn read(fields: &mut Fields, network: &mut Network) -> Result<(), InputError> {
     let Some(table) = fields.table("gencost", LEADING_COLUMNS)? else { return Ok(()) };
@@ -19,7 +19,7 @@ pub(super) fn read(fields: &mut Fields, network: &mut Network) -> Result<(), Inp
     }
     for (index, row) in table.rows().enumerate() {
         let generator = &mut network.generators[index % count];
-        let cost = match cost(&row, generator, network.base_mva) {
+        let cost = match cost(&row, &format!("generator {}", generator.id), network.base_mva) {
             Ok(cost) => Some(cost),
             Err(_) if !generator.in_service => None,
             Err(error) => return Err(error),
@@ -33,8 +33,8 @@ pub(super) fn read(fields: &mut Fields, network: &mut Network) -> Result<(), Inp
     Ok(())
 }
 
-fn cost(row: &Row, generator: &Generator, base_mva: f64) -> Result<Cost, InputError> {
-    let refuse = |fault: String| row.error(format!("generator {} {fault}", generator.id));
+pub(super) fn cost(row: &Row, owner: &str, base_mva: f64) -> Result<Cost, InputError> {
+    let refuse = |fault: String| row.error(format!("{owner} {fault}"));
     let [model, _, _, count] = row.first();
     // Whatever follows the stated count only pads the row.
     let values = |each: u64| {

@@ -36,19 +36,12 @@ pub(super) fn buses_and_loads(
             source_line: row.line,
         });
         if pd != 0.0 || qd != 0.0 {
-            loads.push(Load {
-                id: loads.len() as u64 + 1,
-                bus: id,
-                p: pd / base_mva,
-                q: qd / base_mva,
-                ip: 0.0,
-                iq: 0.0,
-                yp: 0.0,
-                yq: 0.0,
-                priority: 1.0,
-                in_service: true,
-                source_line: row.line,
-            });
+            loads.push(Load::constant(
+                loads.len() as u64 + 1,
+                id,
+                (pd / base_mva, qd / base_mva),
+                row.line,
+            ));
         }
     }
     Ok((buses, loads))
@@ -76,6 +69,8 @@ pub(super) fn generators(table: &Table, base_mva: f64) -> Result<Vec<Generator>,
             qmin: qmin / base_mva,
             qmax: qmax / base_mva,
             vset,
+            regulates: bus,
+            share: 1.0,
             // MATPOWER never uses this column, so exporters fill it with 0 or NaN.
             mbase: if mbase > 0.0 && mbase.is_finite() { mbase } else { base_mva },
             attached: Vec::new(),
@@ -98,7 +93,7 @@ pub(super) fn lines(
     base_mva: f64,
     version_1: bool,
 ) -> Result<Vec<Line>, InputError> {
-    if table.matrix.columns == 12 {
+    if table.matrix.columns == 12 && !version_1 {
         return Err(table.error("has 12 columns, so one of its two angle limits is missing"));
     }
     let mut lines = Vec::with_capacity(table.rows().len());

@@ -56,15 +56,18 @@ impl<'a> Fields<'a> {
             .with_hint("a MATPOWER case sets baseMVA, bus, gen and branch")
     }
 
-    pub fn is_version_1(&mut self) -> Result<bool, InputError> {
-        let Some(field) = self.take("version") else { return Ok(self.prefix.is_empty()) };
+    /// `None` for a struct that does not say.
+    pub fn is_version_1(&mut self) -> Result<Option<bool>, InputError> {
+        let Some(field) = self.take("version") else {
+            return Ok(self.prefix.is_empty().then_some(true));
+        };
         let version = match &field.value {
             Value::Text(text) => text.trim().parse().ok(),
             other => other.as_scalar(),
         };
         match version {
-            Some(1.0) => Ok(true),
-            Some(2.0) => Ok(false),
+            Some(1.0) => Ok(Some(true)),
+            Some(2.0) => Ok(Some(false)),
             _ => Err(self.error("version", field.line, "must be '1' or '2'")),
         }
     }

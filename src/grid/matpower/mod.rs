@@ -2,6 +2,7 @@
 
 mod annotations;
 mod costs;
+mod dc_lines;
 mod equipment;
 mod fields;
 mod omissions;
@@ -21,9 +22,11 @@ pub use write::write_matpower;
 pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError>), InputError> {
     let mut fields = Fields::new(file, script::run(file, text)?);
     let mut warnings = Warnings::new(file);
-    let version_1 = fields.is_version_1()?;
+    let stated_version_1 = fields.is_version_1()?;
     let bus_table = fields.required_table("bus", 13)?;
     let generator_table = fields.required_table("gen", 10)?;
+    // MATPOWER's own rule for a struct that states no version.
+    let version_1 = stated_version_1.unwrap_or(generator_table.matrix.columns < 21);
     let branch_table = fields.required_table("branch", 11)?;
     let base_mva = fields.positive_number("baseMVA")?.ok_or_else(|| fields.missing("baseMVA"))?;
 
@@ -36,8 +39,10 @@ pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError
         lines: equipment::lines(&branch_table, base_mva, version_1)?,
         generators: equipment::generators(&generator_table, base_mva)?,
         loads,
+        ..Network::empty("")
     };
     costs::read(&mut fields, &mut network)?;
+    network.controls.dc_lines = dc_lines::read(&mut fields, base_mva, &mut warnings)?;
     annotations::read(&mut fields, &mut network, &mut warnings)?;
     omissions::note_generator_limits(&generator_table, &network, version_1, &mut warnings);
     omissions::note_unread_fields(&fields, &mut warnings);

@@ -34,8 +34,9 @@ pub(super) fn note_unread_fields(fields: &Fields, warnings: &mut Warnings) {
             continue;
         }
         let topic = match name {
-            "dcline" | "dclinecost" | "dcpol" | "dcbus" | "dcconv" | "dcbranch" | "busdc"
-            | "convdc" | "branchdc" => "DC lines are left out",
+            "dcpol" | "dcbus" | "dcconv" | "dcbranch" | "busdc" | "convdc" | "branchdc" => {
+                "DC grids are left out"
+            }
             "storage" => "storage is left out",
             "switch" => "switches are left out, as if open",
             "A" | "l" | "u" | "z0" | "zl" | "zu" | "user_constraints" | "if" | "reserves"
@@ -66,9 +67,6 @@ pub(super) fn note_generator_limits(
         };
         if !version_1 && p1 != p2 && (cuts_box(pmin) || cuts_box(pmax)) {
             note("capability curves are left out");
-        }
-        if pmin < 0.0 && pmax == 0.0 && (qmin == 0.0) != (qmax == 0.0) {
-            note("dispatchable loads are not held to a constant power factor");
         }
     }
 }

@@ -143,7 +143,7 @@ fn names_damage_and_priorities_are_attached() {
 fn what_is_left_out_is_named() {
     let curve = "c = [0 150 -80 80 -20 20]; mpc.gen = [mpc.gen [c; 0*c; 0*c]];";
     for (statement, expected) in [
-        ("mpc.dcline = [10 30 1 10 9];", "DC lines are left out: `mpc.dcline`"),
+        ("mpc.busdc = [1 1 0];", "DC grids are left out: `mpc.busdc`"),
         ("mpc.storage = [10 0 0];", "storage"),
         ("mpc.switch = [10 20 0];", "switches"),
         ("mpc.A = [1 0]; mpc.if.map = [1 2];", "user constraints are left out: `mpc.A`, `mpc.if`"),
@@ -153,7 +153,7 @@ fn what_is_left_out_is_named() {
         ("mpc.bus_name = {'one'};", "1 names for 3 buses"),
         ("mpc.load_priority = [10 2];", "no load: bus 10"),
         (curve, "capability curves are left out: generator 1"),
-        ("mpc.gen(2, [4 9 10]) = [0 0 -30];", "power factor: generator 2"),
+        ("mpc.gen(1, 10) = 160;", "pmin above pmax"),
     ] {
         assert_warned(&parse(&plus(statement)).unwrap().1, expected);
     }
@@ -170,7 +170,6 @@ fn nonsense_is_refused_at_its_row() {
         ("20 2 40", "20 2 NaN", 7, "p = NaN"),
         ("20 2 40", "20 2", 7, "12 values"),
         ("1.02 0 220 1 1.1 0.9", "1,02 0 220 1 1,1 0,9", 6, "decimal comma"),
-        ("1 150 10", "1 150 160", 11, "pmin above pmax"),
         ("0 1 -360", "0 2 -360", 16, "must be 0 or 1"),
         ("2 0 0 3 0.02", "2 0 0 4 0.02", 20, "does not hold"),
         ("2 0 0 3 0.02", "3 0 0 3 0.02", 20, "cost model"),
@@ -183,6 +182,7 @@ fn nonsense_is_refused_at_its_row() {
     }
     for (statement, cause) in [
         ("mpc.gen = [10 0 0];", "needs at least 10"),
+        ("mpc.dcline = [10 30 1 10 9];", "needs at least 17"),
         ("mpc.branch_damage = [1];", "needs 2"),
         ("mpc.branch_damage = [1 0; 0 1];", "which column"),
         ("mpc.load_priority = [40 1];", "bus 40"),

@@ -8,27 +8,52 @@ use crate::grid::{Bus, BusKind, Generator, Line, Load};
 impl Reader<'_> {
     pub(super) fn bus(&mut self, record: &Record) -> Result<()> {
         let id = record.bus(0)?;
-        let code = record.number(3, "IDE", 1.0)?;
+        // The places of NAME, BASKV, IDE, AREA, ZONE and VM, and of GL where the bus has a shunt.
+        let ([name, kv, code, area, zone, voltage], shunt) = match self.version {
+            ..=23 => ([9, 10, 1, 6, 11, 7], Some(4)),
+            24..=30 => ([1, 2, 3, 6, 7, 8], Some(4)),
+            _ => ([1, 2, 3, 4, 5, 7], None),
+        };
+        let code = self.nonzero(record, code, "IDE", 1.0)?;
         let kind = bus_kind(code.abs())
             .ok_or_else(|| record.error(format!("bus {id} has the unknown type {code}")))?;
         self.bus_positions.insert(id, self.network.buses.len());
         self.highest_bus = self.highest_bus.max(id);
-        self.network.buses.push(Bus {
+        let power = |index: Option<usize>, name| {
+            index.map_or(Ok(0.0), |own| Ok(record.number(own, name, 0.0)? / self.network.base_mva))
+        };
+        let limit = |index, name, default| {
+            if self.version > 30 { record.number(index, name, default) } else { Ok(default) }
+        };
+        let bus = Bus {
             id,
-            name: record.text(1).to_owned(),
+            name: record.text(name).replace("''", "'"),
             kind,
-            base_kv: record.number(2, "BASKV", 0.0)?,
-            area: record.number(4, "AREA", 1.0)? as u64,
-            zone: record.number(5, "ZONE", 1.0)? as u64,
-            vm: record.number(7, "VM", 1.0)?,
-            va: record.number(8, "VA", 0.0)?.to_radians(),
-            vmax: record.number(9, "NVHI", 1.1)?,
-            vmin: record.number(10, "NVLO", 0.9)?,
-            gs: 0.0,
-            bs: 0.0,
+            base_kv: record.number(kv, "BASKV", 0.0)?,
+            area: record.number(area, "AREA", 1.0)? as u64,
+            zone: record.number(zone, "ZONE", 1.0)? as u64,
+            vm: record.number(voltage, "VM", 1.0)?,
+            va: record.number(voltage + 1, "VA", 0.0)?.to_radians(),
+            vmax: limit(9, "NVHI", 1.1)?,
+            vmin: limit(10, "NVLO", 0.9)?,
+            gs: power(shunt, "GL")?,
+            bs: power(shunt.map(|own| own + 1), "BL")?,
             damaged: false,
             source_line: record.line,
-        });
+        };
+        let with_load = (self.version == 23).then_some(2);
+        let (p, q) = (power(with_load, "PL")?, power(with_load.map(|own| own + 1), "QL")?);
+        let loads = &mut self.network.loads;
+        loads.extend((p != 0.0 || q != 0.0).then_some(Load::constant(
+            loads.len() as u64 + 1,
+            id,
+            (p, q),
+            record.line,
+        )));
+        if record.text(name).contains("''") {
+            self.warnings.note("a doubled quote is taken as one", record.line, format!("bus {id}"));
+        }
+        self.network.buses.push(bus);
         Ok(())
     }
 
@@ -64,20 +89,6 @@ impl Reader<'_> {
         Ok(())
     }
 
-    pub(super) fn switched_shunt(&mut self, record: &Record) -> Result<()> {
-        let (mode, status, initial) = if self.version >= 35 { (2, 4, 11) } else { (1, 3, 9) };
-        let base_mva = self.network.base_mva;
-        let bus = self.bus_at(record, 0)?;
-        if record.in_service(status)? {
-            bus.bs += record.number(initial, "BINIT", 0.0)? / base_mva;
-            if record.number(mode, "MODSW", 1.0)? != 0.0 {
-                let (topic, item) = ("switched shunts stay as stored", format!("bus {}", bus.id));
-                self.warnings.note(topic, record.line, item);
-            }
-        }
-        Ok(())
-    }
-
     pub(super) fn generator(&mut self, record: &Record) -> Result<()> {
         // Version 35 puts NREG before MBASE, and BASLOD after PB.
         let shift = usize::from(self.version >= 35);
@@ -92,6 +103,13 @@ impl Reader<'_> {
                 return Err(record.error("MBASE must be above 0").with_hint(hint));
             }
         };
+        let in_use = record.in_service(14 + shift)?
+            && self.bus_at(record, 0).is_ok_and(|bus| bus.kind != BusKind::Pq);
+        let vset = if in_use {
+            self.nonzero(record, 6, "VS", 1.0)?
+        } else {
+            record.number(6, "VS", 1.0)?
+        };
         let generator = Generator {
             id: self.network.generators.len() as u64 + 1,
             bus: record.bus(0)?,
@@ -100,7 +118,13 @@ impl Reader<'_> {
             q: power(3, "QG", 0.0)?,
             qmax: power(4, "QT", 9999.0)?,
             qmin: power(5, "QB", -9999.0)?,
-            vset: record.number(6, "VS", 1.0)?,
+            vset,
+            regulates: if record.number(7, "IREG", 0.0)? == 0.0 {
+                record.bus(0)?
+            } else {
+                record.bus(7)?
+            },
+            share: record.number(15 + shift, "RMPCT", 100.0)? / 100.0,
             mbase,
             attached: Vec::new(),
             records: Vec::new(),
@@ -117,15 +141,11 @@ impl Reader<'_> {
         };
         let Generator { id, bus, ref unit, in_service, .. } = generator;
         if !self.units.insert((bus, unit.to_uppercase())) {
-            return Err(record.error(format!("bus {bus} has two generators called '{unit}'")));
+            let topic = "a bus has two generators with one id; both are kept, and machine data goes to the first";
+            self.warnings.note(topic, record.line, format!("'{unit}' at bus {bus}"));
         }
-        let regulated = record.number(7, "IREG", 0.0)?;
         let stated = |index, name| Ok(record.number(index + shift, name, 0.0)? != 0.0);
         let omissions = [
-            (
-                regulated != 0.0 && regulated != bus as f64,
-                "remote voltage regulation is left out, so these hold their own bus",
-            ),
             (stated(9, "ZR")?, "source resistance is left out, except by detailed machines"),
             (
                 stated(11, "RT")? || stated(12, "XT")?,
@@ -148,9 +168,13 @@ impl Reader<'_> {
     }
 
     pub(super) fn branch(&mut self, record: &Record) -> Result<()> {
-        // Version 34 adds a name, and has twelve ratings for three.
-        let (rating, shunts) = if self.version >= 34 { (7, 19) } else { (6, 9) };
-        let line = Line {
+        // Version 23 has its transformers here. Version 34 adds a name, and has twelve ratings for three.
+        let (rating, shunts) = match self.version {
+            ..=23 => (6, 11),
+            24..=33 => (6, 9),
+            _ => (7, 19),
+        };
+        let mut line = Line {
             r: record.number(3, "R", 0.0)?,
             x: record.required(4, "X")?,
             b: record.number(5, "B", 0.0)?,
@@ -162,6 +186,13 @@ impl Reader<'_> {
             in_service: record.in_service(shunts + 4)?,
             ..self.blank_line(record, record.bus(0)?, record.bus(1)?)
         };
+        if self.version == 23 {
+            line.tap =
+                Some(record.number(9, "RATIO", 0.0)?).filter(|ratio| *ratio != 0.0).unwrap_or(1.0);
+            line.shift = record.number(10, "ANGLE", 0.0)?.to_radians();
+            self.transformers
+                .insert((line.from, line.to, record.identifier(2).to_uppercase()), line.id);
+        }
         self.network.lines.push(line);
         Ok(())
     }

@@ -5,18 +5,14 @@ use super::{Reader, Result};
 
 impl Reader<'_> {
     /// Areas, zones, owners and the like, which change no answer.
-    pub(super) fn bookkeeping(&mut self, _: &Record) -> Result<()> {
+    pub(super) fn bookkeeping(&mut self, section: &'static str) -> Result<()> {
+        self.check_announcement(section)?;
+        while self.sections.next_named(section)?.is_some() {}
         Ok(())
     }
 
-    /// A two-terminal or VSC line: one line of its own and one for each converter.
-    pub(super) fn dc_line(&mut self, record: &Record) -> Result<()> {
-        self.note_unless_off("DC lines are left out", record, 1)?;
-        self.skip_lines(2.0)
-    }
-
     pub(super) fn multi_terminal_dc(&mut self, record: &Record) -> Result<()> {
-        self.note_unless_off("DC lines are left out", record, 4)?;
+        self.note_unless_off("multi-terminal DC lines are left out", record, 4)?;
         for (index, name) in [(1, "NCONV"), (2, "NDCBS"), (3, "NDCLN")] {
             self.skip_lines(record.required(index, name)?)?;
         }

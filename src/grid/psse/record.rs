@@ -10,6 +10,7 @@ pub struct Field<'a> {
     pub quoted: bool,
 }
 
+#[derive(Clone)]
 pub struct Record<'a> {
     pub file: &'a str,
     pub line: usize,
@@ -28,6 +29,16 @@ fn ends_field(c: char) -> bool {
     c == ',' || c == '/' || c.is_whitespace()
 }
 
+/// Names such as 'O'HARE' are written with no escape, and some with the quote doubled.
+fn closing_quote(inner: &str, quote: char) -> Option<usize> {
+    let closes = |&end: &usize| inner[end + 1..].chars().next().is_none_or(ends_field);
+    let is_doubled = |end: usize| {
+        inner[..end].ends_with(quote) && !inner[end + 1..].trim_start().starts_with([',', '/'])
+    };
+    let mut ends = inner.match_indices(quote).map(|(end, _)| end).filter(closes);
+    ends.clone().find(|end| !is_doubled(*end)).or(ends.next())
+}
+
 impl<'a> Record<'a> {
     pub fn split(file: &'a str, line: usize, source: &'a str) -> Result<Self, InputError> {
         let mut record = Self { file, line, fields: Vec::new(), comment: None };
@@ -38,10 +49,8 @@ impl<'a> Record<'a> {
                 record.comment = Some(&rest[1..]);
                 break;
             } else if quoted {
-                // Names such as 'O'HARE' are written without any escape.
                 let inner = &rest[1..];
-                let closes = |&end: &usize| inner[end + 1..].chars().next().is_none_or(ends_field);
-                let end = inner.match_indices(first).map(|(end, _)| end).find(closes);
+                let end = closing_quote(inner, first);
                 let end = end.ok_or_else(|| record.error("a quote is never closed"))?;
                 (&inner[..end], &inner[end + 1..])
             } else {
@@ -66,6 +75,10 @@ impl<'a> Record<'a> {
     /// An identifier of equipment at a bus, which is `1` when omitted.
     pub fn identifier(&self, index: usize) -> &'a str {
         Some(self.text(index)).filter(|text| !text.is_empty()).unwrap_or("1")
+    }
+
+    pub fn is_quoted(&self, index: usize) -> bool {
+        self.fields.get(index).is_some_and(|field| field.quoted)
     }
 
     pub fn is_number(&self, index: usize) -> bool {

@@ -8,6 +8,7 @@ use crate::input::InputError;
 
 const CUT_SHORT: &str = "it may have been cut short; a `0` ends each section and a `Q` the file";
 
+#[derive(Clone)]
 pub(super) struct Sections<'a> {
     file: &'a str,
     lines: Peekable<Enumerate<Lines<'a>>>,
@@ -24,7 +25,9 @@ pub(super) struct Sections<'a> {
 
 pub(super) struct Header {
     pub base_mva: f64,
-    pub version: u8,
+    pub version: Option<u8>,
+    /// IC is not 0, which marks changes to another case. Exporters also set it for whole ones.
+    pub is_change: bool,
     pub frequency_hz: Option<f64>,
 }
 
@@ -39,19 +42,18 @@ impl<'a> Sections<'a> {
     pub fn header(&mut self) -> Result<Header, InputError> {
         let record = self.next_line()?;
         let record = record.ok_or_else(|| InputError::new(self.file, None, "the file is empty"))?;
-        if record.number(0, "IC, the first field of a PSS/E case", 0.0)? != 0.0 {
-            return Err(record
-                .error("this file holds changes to another case (IC is not 0)")
-                .with_hint("apply them in PSS/E and save the whole case"));
-        }
-        let resave = "save the case in a version from 32 to 35";
+        let is_change = record.number(0, "IC, the first field of a PSS/E case", 0.0)? != 0.0;
         let version = match record.optional(2, "REV")? {
-            Some(version @ (32.0 | 33.0 | 34.0 | 35.0)) => version as u8,
+            None | Some(0.0) => None,
+            Some(version @ (23.0 | 29.0 | 30.0 | 31.0 | 32.0 | 33.0 | 34.0 | 35.0)) => {
+                Some(version as u8)
+            }
             Some(other) => {
                 let message = format!("PSS/E version {other} is not supported");
-                return Err(record.error(message).with_hint(resave));
+                return Err(record
+                    .error(message)
+                    .with_hint("save the case in version 23, or one from 29 to 35"));
             }
-            None => return Err(record.error("the header states no version").with_hint(resave)),
         };
         let base_mva = record.number(1, "SBASE", 100.0)?;
         if base_mva <= 0.0 || base_mva.is_infinite() {
@@ -60,14 +62,27 @@ impl<'a> Sections<'a> {
         let frequency_hz = record.optional(5, "BASFRQ")?.filter(|&hertz| hertz != 0.0);
         // Two lines of free text follow, blank or not.
         self.lines.nth(1);
-        if version >= 34 {
-            self.skip_solver_settings()?;
+        Ok(Header { base_mva, version, is_change, frequency_hz })
+    }
+
+    /// The versions that the first records can belong to, the likeliest first.
+    pub fn likely_versions(&self) -> &'static [u8] {
+        let Ok(Some(bus)) = self.clone().next_line() else { return &[33] };
+        // Up to version 30 a shunt comes before the area and the zone, so VM is one field later.
+        let is_voltage = |index| {
+            bus.optional(index, "")
+                .is_ok_and(|own| own.is_some_and(|own| (0.3..1.7).contains(&own)))
+        };
+        match bus.fields.len() {
+            _ if !bus.is_number(0) || bus.text(0) == "0" => &[35, 34],
+            _ if bus.is_quoted(9) || (bus.is_number(1) && bus.is_number(3)) => &[23],
+            10 | 11 if is_voltage(8) && !bus.text(7).contains('.') => &[30],
+            _ => &[33, 34, 35],
         }
-        Ok(Header { base_mva, version, frequency_hz })
     }
 
     /// The optional system-wide section, whose lines start with a keyword.
-    fn skip_solver_settings(&mut self) -> Result<(), InputError> {
+    pub fn skip_solver_settings(&mut self) -> Result<(), InputError> {
         let starts_with_word = |source: &str| source.trim_start().starts_with(char::is_alphabetic);
         while self.lines.next_if(|(_, s)| is_filler(s) || starts_with_word(s)).is_some() {}
         if let Some(&(index, source)) = self.lines.peek()
@@ -100,6 +115,11 @@ impl<'a> Sections<'a> {
         section: &'static str,
     ) -> Result<Option<Record<'a>>, InputError> {
         self.next_unless(section, |record| !record.is_number(1))
+    }
+
+    /// As [`Self::next`], for a section in which something may be numbered 0, and then has a name.
+    pub fn next_named(&mut self, section: &'static str) -> Result<Option<Record<'a>>, InputError> {
+        self.next_unless(section, |record| !record.is_quoted(1))
     }
 
     fn next_unless(

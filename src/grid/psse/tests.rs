@@ -185,23 +185,16 @@ fn three_windings_make_a_star() {
 fn what_is_left_out_is_named() {
     let tapped = |tail: &str| format!("10,30,0,'1'\n0,0.1\n1,0,0,0,0,0,{tail}\n1");
     for (section, records, expected) in [
-        (
-            "TWO-TERMINAL DC",
-            "'Link',1,5\n10,2\n30,2\n'Off',0\n10\n30",
-            "DC lines are left out: 'Link'",
-        ),
-        ("VSC DC LINE", "'Cable',1,0.5\n10,1\n30,2", "'Cable'"),
         ("MULTI-TERMINAL DC", "'Mesh',2,1,1,1\n10\n30\n1,10\n1,2", "'Mesh'"),
         ("FACTS DEVICE", "'Statcom',30,0,1", "FACTS devices are left out: 'Statcom'"),
         ("GNE", "'Box','M',1,30,1,1,0\n0,1,30\n0\n0", "GNE devices are left out: 'Box'"),
         ("INDUCTION MACHINE", "30,'1',1", "induction machines are left out: bus 30"),
-        ("SWITCHED SHUNT", "30,1,0,1,1.05,0.95,0,100,'',25", "stay as stored: bus 30"),
-        ("GENERATOR", "20,'2',0,0,9,-9,1,30", "remote voltage regulation"),
+        ("SWITCHED SHUNT", "30,1,0,1,1.05,0.95,0,100,'',25", "`shunt_control=true`: bus 30"),
         ("GENERATOR", "20,'2',0,0,9,-9,1,0,100,0.01", "source resistance"),
         ("GENERATOR", "20,'2',0,0,9,-9,1,0,100,0,0.2,0,0.1", "step-up"),
         ("GENERATOR", "20,'2',,,,,,,,,,,,,,,,,,,,,,,,,2,0.9", "power factor"),
         ("GENERATOR", "30,'1'", "type 1"),
-        ("TRANSFORMER", &tapped("1,30"), "stored taps: line 3"),
+        ("TRANSFORMER", &tapped("1,30"), "`tap_control=true`: line 3"),
         ("TRANSFORMER", &tapped("0,0,1.1,0.9,1.1,0.9,33,2"), "impedance correction"),
     ] {
         assert_warned(&parse(&adding(section, records)).unwrap().1, expected);
@@ -213,18 +206,55 @@ fn what_is_left_out_is_named() {
 }
 
 #[test]
+fn what_can_be_used_is_read_with_a_warning() {
+    let lines = quiet(RAW).lines;
+    for (old, new, expected) in [
+        (", 33, 0, 1, 60.0", "", "no version"),
+        ("0, 100.0", "1, 100.0", "changes to another case"),
+        ("10,'2 '", "10,'1 '", "bus 10"),
+        ("'1 ',1,1,1,0.0", "'1 ',0,1,1,0.0", "CW"),
+        ("'South   '", "''South'", "doubled quote"),
+        ("150.0,10.0", "150.0,160.0", "pmin above pmax"),
+    ] {
+        let (network, warnings) = parse(&edited(RAW, old, new)).expect(expected);
+        assert_warned(&warnings, expected);
+        assert_eq!((&network.lines, network.generators.len()), (&lines, 3), "{expected}");
+    }
+    let (looped, warnings) = parse(&adding("BRANCH", "20,20,'1',0,0.1")).unwrap();
+    assert_warned(&warnings, "itself");
+    assert_eq!(looped.lines.len(), 3);
+}
+
+#[test]
+fn a_dc_line_loses_what_its_resistance_takes() {
+    let converter = |bus| format!("{bus},2,25,15,0,5,220,1,1");
+    let link = format!("'Link',1,10,-100,500\n{}\n{}", converter(10), converter(20));
+    let cable = "'Cable',1,10\n10,1,1,500,1.02\n20,2,2,100,1";
+    for (section, records) in [("TWO-TERMINAL DC", &link[..]), ("VSC DC LINE", cable)] {
+        let [line] = &quiet(&adding(section, records)).controls.dc_lines[..] else { panic!() };
+        // 100 MW at 500 kV is 200 A, which loses 0.4 MW in 10 ohms.
+        assert_within(5e-5, [line.p, line.p * (1.0 - line.loss1) - line.loss0], [1.004, 1.0]);
+    }
+}
+
+#[test]
+fn a_written_case_reads_back_as_the_same_grid() {
+    let network = quiet(RAW);
+    let again = quiet(&super::write_raw(&network).unwrap());
+    assert_eq!(anonymous(again), anonymous(network));
+}
+
+#[test]
 fn nonsense_is_refused_at_its_line() {
     for (old, new, line, cause) in [
-        (", 33,", ", 30,", 1, "version 30"),
-        (", 33, 0, 1, 60.0", "", 1, "no version"),
-        ("0, 100.0", "1, 100.0", 1, "changes to another case"),
+        (", 33,", ", 27,", 1, "version 27"),
+        (", 33,", ", 30,", 12, "where version 30 has"),
         (", 33,", ", 34,", 18, "transformer data starts where"),
         ("'South   '", "'South", 5, "never closed"),
         ("20,'South", "10,'South", 15, "bus 20, which does not exist"),
         ("40.0,10.0", "forty,10.0", 8, "a number for PL"),
         ("0 / END OF LOAD DATA, BEGIN FIXED SHUNT DATA\n", "", 11, "generator data starts where"),
         ("30,'1 ',1,2.0", "40,'1 ',1,2.0", 11, "bus 40"),
-        ("10,'2 '", "10,'1 '", 14, "two generators"),
         ("1.02,0,200.0", "1.02,0,0,200.0", 13, "MBASE"),
         ("10,20,'1 '", "10,40,'1 '", 17, "bus 40"),
         ("'1 ',1,1,1,0.0", "'1 ',4,1,1,0.0", 19, "CW is 4"),

@@ -4,9 +4,10 @@
 //! the bus of winding 1. The impedance is on the windings' own voltage base, so the ratios carry
 //! every difference between a winding's voltage and its bus's.
 
+use super::controls::{TAPS_STAY, tap_changer};
 use super::record::Record;
 use super::{Reader, Result};
-use crate::grid::{Bus, BusKind, Line};
+use crate::grid::{Bus, BusKind, Line, TapChanger};
 
 /// A star point is not a real bus, so its limits are too wide to bind.
 const STAR_VOLTAGE_LIMITS: (f64, f64) = (0.5, 1.5);
@@ -20,6 +21,9 @@ struct Winding {
     ratio: f64,
     shift: f64,
     rating: f64,
+    /// With no line yet, and with its range in per unit of the bus's base voltage.
+    changer: Option<TapChanger>,
+    /// It regulates something else than a voltage.
     is_regulating: bool,
     has_correction_table: bool,
 }
@@ -37,8 +41,22 @@ impl Reader<'_> {
             let (r, x) = self.impedance(head, &impedances, 0)?;
             // Moving the second ratio across the impedance scales it by that ratio squared.
             let scale = second.ratio * second.ratio;
-            let line = self.add_winding(head, &first, second.bus, head.in_service(11)?);
+            let [near, far, _] = closed_windings(head)?;
+            let line = self.add_winding(head, &first, second.bus, near && far);
             (line.r, line.x, line.tap) = (r * scale, x * scale, first.ratio / second.ratio);
+            let id = line.id;
+            for own in self
+                .network
+                .controls
+                .tap_changers
+                .last_mut()
+                .into_iter()
+                .filter(|own| own.line == id)
+            {
+                [&mut own.least, &mut own.most, &mut own.step]
+                    .into_iter()
+                    .for_each(|ratio| *ratio /= second.ratio);
+            }
         } else {
             let third = self.sections.continuation()?;
             let third = self.winding(head, 2, &third)?;
@@ -55,13 +73,7 @@ impl Reader<'_> {
         impedances: &Record,
         windings: [Winding; 3],
     ) -> Result<()> {
-        let closed = match head.code(11, "the status", 0, 4)? {
-            0 => [false; 3],
-            2 => [true, false, true],
-            3 => [true, true, false],
-            4 => [false, true, true],
-            _ => [true; 3],
-        };
+        let closed = closed_windings(head)?;
         self.highest_bus += 1;
         let star = Bus {
             id: self.highest_bus,
@@ -78,7 +90,7 @@ impl Reader<'_> {
         };
         self.network.buses.push(star);
         // Pair k joins winding k to the next one.
-        let pair = |k| self.impedance(head, impedances, k);
+        let mut pair = |k| self.impedance(head, impedances, k);
         let pairs = [pair(0)?, pair(1)?, pair(2)?];
         let leg = |onward: f64, opposite: f64, back: f64| {
             let half = (onward + back - opposite) / 2.0;
@@ -105,7 +117,11 @@ impl Reader<'_> {
         let line = Line { tap: ratio, shift, rating, in_service, ..self.blank_line(head, bus, to) };
         let mut note = |topic| self.warnings.note(topic, head.line, format!("line {}", line.id));
         if in_service && winding.is_regulating {
-            note("regulating transformers stay at their stored taps");
+            note("transformers that regulate a flow stay as stored");
+        }
+        if let Some(changer) = winding.changer.clone().filter(|_| in_service) {
+            note(TAPS_STAY);
+            self.network.controls.tap_changers.push(TapChanger { line: line.id, ..changer });
         }
         if in_service && winding.has_correction_table {
             note("impedance correction is left out");
@@ -118,7 +134,7 @@ impl Reader<'_> {
         let shift = record.number(2, "ANG", 0.0)?.to_radians();
         // MATPOWER exports a pure phase shifter with its own ratio of 0, which means nominal.
         let stated = record.optional(0, "WINDV")?.filter(|&ratio| ratio != 0.0 || shift == 0.0);
-        let ratio = match (head.code(4, "CW", 1, 3)?, stated) {
+        let ratio = match (self.convention(head, 4, "CW", 3)?, stated) {
             (2, Some(kilovolts)) => over_base_voltage(record, kilovolts, base_kv)?,
             (3, _) => stated.unwrap_or(1.0) * nominal_over_base(record, base_kv)?,
             _ => stated.unwrap_or(1.0),
@@ -134,20 +150,29 @@ impl Reader<'_> {
             34 => (15, 22),
             _ => (15, 23),
         };
+        let (code, limits) = (record.number(control, "COD", 0.0)?, table - 5);
+        let positions = record.number(limits + 4, "NTP", 33.0)?;
+        let scale = stated.map_or(1.0, |stated| ratio / stated);
+        let step = |range: f64| range / (positions - 1.0);
+        let changer = (code == 1.0)
+            .then(|| tap_changer(record, bus, [control + 1, limits], scale, step))
+            .transpose()?
+            .flatten();
         Ok(Winding {
             bus,
             ratio,
             shift,
             rating: self.rating(record, 3)?,
-            is_regulating: record.number(control, "COD", 0.0)? > 0.0,
+            changer,
+            is_regulating: code > 1.0,
             has_correction_table: record.number(table, "TAB", 0.0)? != 0.0,
         })
     }
 
     /// The resistance and reactance between one pair of windings, on the system base.
-    fn impedance(&self, head: &Record, record: &Record, pair: usize) -> Result<(f64, f64)> {
+    fn impedance(&mut self, head: &Record, record: &Record, pair: usize) -> Result<(f64, f64)> {
         let (r, x) = (record.number(3 * pair, "R", 0.0)?, record.required(3 * pair + 1, "X")?);
-        let convention = head.code(5, "CZ", 1, 3)?;
+        let convention = self.convention(head, 5, "CZ", 3)?;
         if convention == 1 {
             return Ok((r, x));
         }
@@ -172,7 +197,7 @@ impl Reader<'_> {
         first: &Record,
     ) -> Result<(f64, f64)> {
         let stated = (head.number(7, "MAG1", 0.0)?, head.number(8, "MAG2", 0.0)?);
-        if head.code(6, "CM", 1, 2)? == 1 || stated == (0.0, 0.0) {
+        if self.convention(head, 6, "CM", 2)? == 1 || stated == (0.0, 0.0) {
             return Ok(stated);
         }
         // The fields are the no-load loss in watts and the exciting current, at nominal voltage.
@@ -189,8 +214,8 @@ impl Reader<'_> {
         Ok((g * scale, -b * scale))
     }
 
-    fn winding_base(&self, impedances: &Record, pair: usize) -> Result<f64> {
-        let mva = impedances.number(3 * pair + 2, "SBASE", self.network.base_mva)?;
+    fn winding_base(&mut self, impedances: &Record, pair: usize) -> Result<f64> {
+        let mva = self.nonzero(impedances, 3 * pair + 2, "SBASE", self.network.base_mva)?;
         if mva > 0.0 { Ok(mva) } else { Err(impedances.error("a winding's SBASE must be above 0")) }
     }
 }
@@ -216,4 +241,14 @@ fn over_base_voltage(winding: &Record, kilovolts: f64, base_kv: f64) -> Result<f
 fn other_side(magnitude: f64, real: f64) -> Option<f64> {
     let square = magnitude * magnitude - real * real;
     (square >= 0.0).then(|| square.sqrt().copysign(magnitude))
+}
+
+fn closed_windings(head: &Record) -> Result<[bool; 3]> {
+    Ok(match head.code(11, "the status", 0, 4)? {
+        0 => [false; 3],
+        2 => [true, false, true],
+        3 => [true, true, false],
+        4 => [false, true, true],
+        _ => [true; 3],
+    })
 }

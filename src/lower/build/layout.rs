@@ -79,6 +79,24 @@ impl Layout {
         self.variables.iter().find(|block| matches!(block.role, Role::Declared(id) if id == decl))
     }
 
+    pub fn declared_values(&self, x: &[f64]) -> Vec<(DeclId, Vec<f64>)> {
+        let values = |block: &VariableBlock| match block.role {
+            Role::Declared(id) => Some((id, x[block.first..][..block.domain.len()].to_vec())),
+            _ => None,
+        };
+        self.variables.iter().filter_map(values).collect()
+    }
+
+    /// Those of another layout of the same model, for each declaration that has as many here.
+    pub fn restore_values(&self, values: &[(DeclId, Vec<f64>)], x: &mut [f64]) {
+        for (id, own) in values {
+            if let Some(block) = self.block_of(*id).filter(|block| block.domain.len() == own.len())
+            {
+                x[block.first..][..own.len()].copy_from_slice(own);
+            }
+        }
+    }
+
     pub fn variable_block(&self, variable: usize) -> &VariableBlock {
         &self.variables[self.variables.partition_point(|block| block.first <= variable) - 1]
     }

@@ -4,7 +4,7 @@ use super::Instance;
 use crate::check::{Check, Expr, MessagePart};
 use crate::diag::{Diagnostic, Fallible, list_some};
 use crate::lower::graph::Real;
-use crate::lower::value::{Frame, Value};
+use crate::lower::value::{Frame, Supplied, Value};
 
 impl<'m> Instance<'m> {
     /// The checks that fail. Those on variables wait for [`Self::run_solved_checks`].
@@ -14,6 +14,7 @@ impl<'m> Instance<'m> {
         checks.sort_by_key(|check| !check.fatal);
         // With a param freed the data has been checked already, by the attempt that failed.
         checks.retain(|check| self.inputs.minimized.is_none() && !self.waits_for_solution(check));
+        self.warn_of_idle_data();
         let mut unsound = None;
         for check in checks {
             if !check.fatal && (!failures.is_empty() || unsound.is_some()) {
@@ -32,6 +33,27 @@ impl<'m> Instance<'m> {
             }
         }
         if failures.is_empty() { Vec::from_iter(unsound) } else { failures }
+    }
+
+    /// A table whose set has no members would be dropped in silence.
+    fn warn_of_idle_data(&mut self) {
+        let is_filed = |own: &Supplied| matches!(own, Supplied::Entries(_) | Supplied::Json(..));
+        let filed = self.inputs.supplied.iter().filter(|(_, own)| is_filed(own)).map(|(id, _)| *id);
+        let model = self.model;
+        let mut idle = Vec::from_iter(filed.filter(|id| !model.decls[*id].domain.is_empty()));
+        idle.retain(|id| {
+            self.domain_alone(&model.decls[*id].domain).is_ok_and(|domain| domain.len() == 0)
+        });
+        if let Some(first) = idle.iter().min().map(|id| &model.decls[*id]) {
+            let set = first.domain[0].set.span.text();
+            let message =
+                format!("the data for `{}` is not used, since `{set}` has no members", first.label);
+            self.warnings.push(
+                Diagnostic::plain(message)
+                    .hint(format!("a column named `{set}` gives them"))
+                    .into_warning(),
+            );
+        }
     }
 
     /// Each `expect` on variables that the solution fails, or the error in evaluating it.
@@ -72,13 +94,7 @@ impl<'m> Instance<'m> {
         let (_, failing) = holds.partition(frame.len);
         let Some(&row) = failing.first() else { return Ok(None) };
         let (one, _) = self.build.graph.subframe(&frame, vec![row]);
-        let mut message = String::new();
-        for part in &check.message {
-            match part {
-                MessagePart::Text(text) => message += text,
-                MessagePart::Value(expr) => message += &self.in_words(expr, &one)?,
-            }
-        }
+        let message = self.message(&check.message, &one)?;
         let mut failure = Diagnostic::error(
             &check.condition.span,
             if message.is_empty() { "this check fails".into() } else { message },
@@ -102,6 +118,14 @@ impl<'m> Instance<'m> {
             }
         }
         Ok(Some(failure))
+    }
+
+    pub fn message(&mut self, parts: &'m [MessagePart], frame: &Frame<'m>) -> Fallible<String> {
+        let in_words = |part: &'m MessagePart| match part {
+            MessagePart::Text(text) => Ok(text.clone()),
+            MessagePart::Value(expr) => self.in_words(expr, frame),
+        };
+        parts.iter().map(in_words).collect()
     }
 
     /// A component's check runs over the instances that have it, and that set is named by its path.

@@ -216,6 +216,8 @@ impl<'m> Fields<'_, 'm> {
             qmin: self.number("qmin", -INF)?,
             qmax: self.number("qmax", INF)?,
             vset: self.number("vset", 1.0)?,
+            regulates: self.number("regulates", bus as f64)? as u64,
+            share: self.number("share", 1.0)?,
             mbase: self.rating("mbase", base)?,
             ra: self.number("ra", 0.0)?,
             records: Vec::new(),

@@ -55,11 +55,18 @@ impl Table {
     }
 }
 
-/// A leading apostrophe stops a spreadsheet from running text as a formula.
+/// An apostrophe stops a spreadsheet from running text as a formula. It may start a cell after any
+/// separator, since one that splits at semicolons does not see our quotes.
 fn kept_as_text(text: String) -> String {
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula { format!("'{text}") } else { text }
+    let guard = |part: &str| {
+        let is_formula = part
+            .trim_start_matches(|own: char| own.is_whitespace() || own == '"')
+            .starts_with(['=', '+', '-', '@']);
+        if is_formula { "'" } else { "" }
+    };
+    let start = if text.starts_with(['\t', '\r']) { "'" } else { "" };
+    text.split_inclusive([';', '\t', '\n', '\r'])
+        .fold(start.to_owned(), |whole, part| whole + guard(part) + part)
 }
 
 /// `name`, numbered if need be so that it is new to `taken`.

@@ -129,6 +129,8 @@ fn not_square(layout: &Layout, problem: &Problem, imbalance: &Imbalance) -> Diag
                 other.map_or(error.clone(), |row| error.via(layout.row_span(*row), competing));
             error.hint("a simulation needs an equation for each variable, and a value at the first point for each one under `der`")
         }
+        (None, Some(row)) if !problem.at_rest.is_empty() && *stage == 1 => Diagnostic::error(layout.row_span(*row), message(&competing))
+            .hint("a control that must give a set value at rest, as an exciter or a governor must, needs one `steady` unknown"),
         (None, Some(row)) => Diagnostic::error(layout.row_span(*row), message(&competing))
             .hint("a condition at a later time needs `tsrc solve`"),
         (None, None) => Diagnostic::plain(format!("the model is not square, with {sizes}")),

@@ -1,6 +1,7 @@
 //! Steps 1 to 5: one compiled problem, from its start to a stop.
 
 use super::Job;
+use crate::check::DeclId;
 use crate::diag::{Diagnostic, Fallible};
 use crate::dynamics::Simulator;
 use crate::run::compiled::{Compiled, simulate_start};
@@ -17,21 +18,39 @@ struct Attempt<'a, 'm> {
     timings: &'a mut Timings,
 }
 
+pub struct Manner<'a> {
+    /// A later step will follow, so these stop once the problem looks infeasible.
+    pub impatient: bool,
+    /// A square system that Newton's method cannot solve does not go to the solver.
+    pub newton_alone: bool,
+    /// Values to start from, by declaration.
+    pub latest: &'a [(DeclId, Vec<f64>)],
+}
+
 pub fn run(
     compiled: &mut Compiled,
     job: &Job,
-    impatient: bool,
+    Manner { impatient, newton_alone, latest }: Manner,
     timings: &mut Timings,
 ) -> Fallible<(Outcome, Option<Search>)> {
     let mut start = compiled.start(job.start_values.as_deref());
+    if !latest.is_empty() && job.start_values.is_none() {
+        compiled.instance.layout().restore_values(latest, &mut start);
+        compiled.problem.bounds.clamp(&mut start);
+        compiled.evaluator.borrow_mut().satisfy_definitions(&mut start);
+    }
     let (compiled, problem, evaluator) = (&*compiled, &*compiled.problem, &compiled.evaluator);
     let (satisfied, simulator) =
         timed(&mut timings.simulation, || compiled.satisfy_equations(&mut start, &job.settings));
     if satisfied
-        && (problem.is_dynamic() || job.values_only)
+        && (problem.is_dynamic() || !problem.has_objective())
         && let Some(outcome) = solver::accept_start(&mut evaluator.borrow_mut(), &start)
     {
-        return Ok((outcome, None));
+        let stop = if problem.is_dynamic() { outcome.stop } else { Stop::Converged };
+        return Ok((Outcome { stop, ..outcome }, None));
+    } else if newton_alone && !satisfied && compiled.is_square() {
+        let stop = job.settings.stop().unwrap_or(Stop::GaveUp);
+        return Ok((Outcome::at(stop, start, &mut evaluator.borrow_mut()), None));
     }
     let warmth = if satisfied || job.start_values.is_some() { Warmth::Near } else { Warmth::Cold };
     let request = Request { impatient, ..Request::new(problem, start, warmth) };

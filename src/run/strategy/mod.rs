@@ -2,12 +2,13 @@
 //!
 //! | Step | Tried when | May claim |
 //! |---|---|---|
-//! | 1. The start, simulated or solved by Newton's method | Always | `optimal`, if it is feasible and the objective, a sum of squares, is 0 |
+//! | 1. The start, simulated or solved by Newton's method | Always | `optimal`, if it is feasible and the objective, a sum of squares, is 0 or absent |
 //! | 2. Branch and bound | There are binaries | `optimal` once no node is open; `infeasible` once every node below a feasible root is refuted |
 //! | 3. The condensed solve | The static variables determine the trajectory | `optimal` at a stationary point; `infeasible` at a stationary point of the violation, of the whole or of a relaxation |
 //! | 4. The whole problem | Step 3 does not apply, or stalls | `optimal` at a stationary point; `unbounded` |
 //! | 5. Steps 3 and 4 from a nudged start | The point found may be a saddle | The same; the better outcome stays |
 //! | 6. Each `otherwise`, through steps 1 to 5 | There is no solution yet | `infeasible`, if the least value of a param converged above the one asked for |
+//! | Each `again`, through steps 1 to 6 | There is a solution, and it meets the condition | What its last round may |
 //! | 7. The least violation of the whole problem | The solver failed, or took the problem for infeasible | `infeasible` if it converges on a miss. From a feasible point, step 4 again |
 //!
 //! Steps 1 to 5 are in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a
@@ -23,7 +24,7 @@ use serde_json::{Map, Value as Json};
 use super::Status;
 use super::compiled::Compiled;
 use super::{Timings, timed};
-use crate::check::Model;
+use crate::check::{DeclId, Model};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::Inputs;
 use crate::results::Values;
@@ -43,8 +44,6 @@ pub struct Job {
     pub start_values: Option<Arc<Map<String, Json>>>,
     /// The last solve of the same model, to start from if its sizes still fit.
     pub previous: Option<Outcome>,
-    /// Only the values are wanted, so a square system need not go through the solver.
-    pub values_only: bool,
     /// The `otherwise` statements are not followed.
     pub skip_fallbacks: bool,
     /// Only a solution is of use, so step 7 is left out.
@@ -75,6 +74,8 @@ pub struct Reachable {
     pub unit: Option<&'static Unit>,
     /// The search for the least value converged here.
     pub is_least: bool,
+    /// What the model says of that.
+    pub message: Option<String>,
 }
 
 impl Solved<'_> {
@@ -108,12 +109,15 @@ struct Strategy<'m, 'j> {
     job: &'j Job,
     timings: Timings,
     iterations: usize,
+    /// The variables of the solution that an `again` goes on from.
+    latest: Vec<(DeclId, Vec<f64>)>,
 }
 
 pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'m>, Error> {
-    let mut strategy = Strategy { model, job, timings: Timings::default(), iterations: 0 };
+    let mut strategy =
+        Strategy { model, job, timings: Timings::default(), iterations: 0, latest: Vec::new() };
     let first = strategy.attempt(inputs, job, strategy.can_relax())?;
-    let mut solved = strategy.follow_otherwise(first)?;
+    let mut solved = strategy.follow_statements(first)?;
     strategy.settle(&mut solved)?;
     solved.outcome.iterations = strategy.iterations;
     Ok(Solved { timings: strategy.timings, ..solved })
@@ -123,7 +127,12 @@ impl<'m> Strategy<'m, '_> {
     /// Steps 1 to 5. With `impatient`, a later step will follow, so these stop once the problem looks infeasible.
     fn attempt(&mut self, inputs: Inputs, job: &Job, impatient: bool) -> Result<Solved<'m>, Error> {
         let mut compiled = Compiled::new(self.model, inputs, &mut self.timings)?;
-        let (mut outcome, search) = attempt::run(&mut compiled, job, impatient, &mut self.timings)?;
+        let manner = attempt::Manner {
+            impatient,
+            newton_alone: impatient && self.steers(),
+            latest: &self.latest,
+        };
+        let (mut outcome, search) = attempt::run(&mut compiled, job, manner, &mut self.timings)?;
         outcome.stop = tested_for_runaway(&outcome);
         self.iterations += outcome.iterations;
         compiled.adopt(&outcome);

@@ -1,4 +1,4 @@
-//! Step 6: a model's `otherwise` statements, followed while it has no solution.
+//! Step 6: a model's `otherwise` statements, followed while it has no solution, and its `again` statements.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use super::{Job, Reachable, Solved, Strategy, status};
 use crate::check::DeclId;
 use crate::check::{Expr, Otherwise};
 use crate::diag::Error;
-use crate::lower::Inputs;
+use crate::lower::{Frame, Inputs};
 use crate::results::Reader;
 use crate::run::Status;
 use crate::solver::Stop;
@@ -14,30 +14,106 @@ use crate::solver::Stop;
 /// A least value within this fraction of the one asked for meets it, as far as a solver can tell.
 const SAME_VALUE: f64 = 1e-7;
 
+/// Taps and switched shunts have some thirty positions, and may go there and back.
+const MOST_ROUNDS: usize = 200;
+
 impl<'m> Strategy<'m, '_> {
     pub(super) fn can_relax(&self) -> bool {
         let mut fallbacks = self.model.fallbacks.iter();
-        fallbacks.any(|fallback| matches!(fallback, Otherwise::Minimize(_)))
+        fallbacks.any(|fallback| matches!(fallback, Otherwise::Minimize(..)))
     }
 
-    pub(super) fn follow_otherwise(&mut self, mut solved: Solved<'m>) -> Result<Solved<'m>, Error> {
-        let (model, job) = (self.model, self.job);
-        for fallback in model.fallbacks.iter().filter(|_| !job.skip_fallbacks) {
+    /// A model that steers its own rounds is left to Newton's method for as long as it has more to try.
+    pub(super) fn steers(&self) -> bool {
+        !self.job.skip_fallbacks
+            && self.can_relax()
+            && self.model.fallbacks.iter().any(|own| matches!(own, Otherwise::Again { .. }))
+    }
+
+    /// Each `otherwise` is followed at most once, and each `again` while its condition is true.
+    pub(super) fn follow_statements(
+        &mut self,
+        mut solved: Solved<'m>,
+    ) -> Result<Solved<'m>, Error> {
+        let mut untried =
+            Vec::from_iter(self.model.fallbacks.iter().filter(|_| !self.job.skip_fallbacks));
+        for _ in 0..MOST_ROUNDS {
+            solved = self.follow_otherwise(solved, &mut untried)?;
+            let mut rounds = untried.iter().enumerate().filter(|_| solved.outcome.stop.is_solved());
+            let instance = &mut solved.compiled.instance;
+            let next = rounds.find_map(|(place, statement)| match statement {
+                Otherwise::Again { condition, settings, afresh } => Some(
+                    instance
+                        .inputs_with(condition.as_ref(), settings)
+                        .transpose()?
+                        .map(|inputs| (place, inputs, *afresh)),
+                ),
+                _ => None,
+            });
+            let Some((place, inputs, afresh)) = next.transpose()? else { return Ok(solved) };
+            let latest = solved.compiled.instance.layout().declared_values(&solved.outcome.x);
+            self.latest = if afresh { Vec::new() } else { latest };
+            let next = self.go_on(inputs, true)?;
+            // A fresh start that leads nowhere leaves the solution that there was.
+            if afresh && status(&next.outcome.stop) == Status::Failed {
+                untried.remove(place);
+            } else {
+                solved = next;
+            }
+        }
+        solved.outcome.stop =
+            Stop::Failed(format!("`again` still applies after {MOST_ROUNDS} rounds"));
+        Ok(solved)
+    }
+
+    /// The last solution may be a worse start than the model's own, so that is tried next.
+    fn go_on(&mut self, inputs: Inputs, impatient: bool) -> Result<Solved<'m>, Error> {
+        let next = self.attempt(inputs.clone(), self.job, impatient)?;
+        if self.latest.is_empty() || status(&next.outcome.stop) != Status::Failed {
+            return Ok(next);
+        }
+        let latest = std::mem::take(&mut self.latest);
+        let afresh = self.attempt(inputs, self.job, impatient);
+        self.latest = latest;
+        afresh
+    }
+
+    fn follow_otherwise(
+        &mut self,
+        mut solved: Solved<'m>,
+        untried: &mut Vec<&'m Otherwise>,
+    ) -> Result<Solved<'m>, Error> {
+        let mut place = 0;
+        while let Some(&fallback) = untried.get(place) {
             let stop = &solved.outcome.stop;
             let is_stuck = *stop == Stop::Stalled && !solved.outcome.is_feasible();
             let has_none = is_stuck || matches!(status(stop), Status::Infeasible | Status::Failed);
             if !has_none || solved.reachable.is_some() || *stop == Stop::InvalidNumber {
                 break;
             }
-            match fallback {
-                Otherwise::With(condition, settings) => {
-                    let instance = &mut solved.compiled.instance;
-                    if let Some(inputs) = instance.inputs_with(condition.as_ref(), settings)? {
-                        solved = self.attempt(inputs, job, self.can_relax())?;
-                    }
+            solved = match fallback {
+                Otherwise::With(condition, settings)
+                    if let Some(inputs) =
+                        solved.compiled.instance.inputs_with(condition.as_ref(), settings)? =>
+                {
+                    self.go_on(inputs, self.can_relax())?
                 }
-                Otherwise::Minimize(param) => solved = self.relax(solved, *param)?,
-            }
+                Otherwise::Minimize(param, message) => {
+                    let mut relaxed = self.relax(solved, *param)?;
+                    if let Some(reachable) =
+                        relaxed.reachable.as_mut().filter(|own| own.is_least && !message.is_empty())
+                    {
+                        reachable.message =
+                            Some(relaxed.compiled.instance.message(message, &Frame::ROOT)?);
+                    }
+                    relaxed
+                }
+                _ => {
+                    place += 1;
+                    continue;
+                }
+            };
+            untried.remove(place);
         }
         Ok(solved)
     }
@@ -90,6 +166,7 @@ impl<'m> Strategy<'m, '_> {
             asked: asked / scale,
             unit,
             is_least: stop.is_solved(),
+            message: None,
         });
         Ok(relaxed)
     }

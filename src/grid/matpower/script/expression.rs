@@ -1,7 +1,7 @@
 //! Expressions, evaluated as they are read, with MATLAB's precedence.
 
 use super::value::Selection;
-use super::{Interpreter, Matrix, Result, Value, builtins};
+use super::{Entry, Interpreter, Matrix, Result, Value, builtins};
 use crate::input::InputError;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -159,11 +159,32 @@ impl Interpreter<'_> {
             let argument = self.parenthesised()?;
             self.spend(argument.size())?;
             Ok(Value::Numbers(self.numbers(argument)?.map(function)))
+        } else if name == "sparse" {
+            self.sparse()
         } else if let Some(last) = self.last_index.filter(|_| name == "end") {
             Ok(Value::scalar(last as f64))
         } else {
             builtins::constant(name).map(Value::scalar).ok_or_else(|| self.unknown(name))
         }
+    }
+
+    /// `savecase` writes user constraints and costs so. Those are left out, so only the values are kept.
+    fn sparse(&mut self) -> Result<Value> {
+        self.scanner.expect("(")?;
+        let mut arguments = vec![self.expression(Context::Plain)?];
+        while self.scanner.eat(",") {
+            arguments.push(self.expression(Context::Plain)?);
+        }
+        self.scanner.expect(")")?;
+        let values = arguments.into_iter().nth(2).map(|values| self.numbers(values));
+        Ok(Value::Cells(vec![
+            values
+                .transpose()?
+                .iter()
+                .flat_map(|own| &own.data)
+                .map(|own| Entry::Number(*own))
+                .collect(),
+        ]))
     }
 
     fn unknown(&self, name: &str) -> InputError {
