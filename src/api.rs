@@ -16,7 +16,7 @@ use crate::solver::{Options, Outcome, Settings, Solver};
 #[derive(Clone)]
 pub struct Model {
     study: Study,
-    solver: Solver,
+    solver: Option<Solver>,
     options: Vec<(String, String)>,
     time_limit: Option<Duration>,
     previous: Option<Outcome>,
@@ -36,7 +36,7 @@ impl Model {
     fn new(model: check::Model) -> Self {
         Self {
             study: Study::new(Arc::new(model)),
-            solver: Solver::default(),
+            solver: None,
             options: Vec::new(),
             time_limit: None,
             previous: None,
@@ -73,7 +73,7 @@ impl Model {
 
     /// Chooses the solver, like `--solver`.
     pub fn solver(&mut self, solver: Solver) -> &mut Self {
-        self.solver = solver;
+        self.solver = Some(solver);
         self
     }
 
@@ -104,8 +104,9 @@ impl Model {
     fn job(&self) -> Result<Job, Error> {
         let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let settings = Settings {
-            solver: self.solver,
-            options: Options::parse(self.solver, &self.options)?,
+            solver: self.solver.unwrap_or_default(),
+            is_solver_named: self.solver.is_some(),
+            options: Options::parse(self.solver.unwrap_or_default(), &self.options)?,
             deadline,
             progress: None,
         };

@@ -8,7 +8,8 @@ use clap::{Args, ValueEnum};
 
 use super::terminal::Terminal;
 use crate::check::load;
-use crate::diag::{Error, Fallible};
+use crate::diag::{Diagnostic, Error, Fallible};
+use crate::restore::Damage;
 use crate::run::{Sources, Study};
 use crate::solver::{Options, Settings, Solver};
 
@@ -36,6 +37,9 @@ pub struct ModelArguments {
     /// The network: a MATPOWER .m, PSS/E .raw or .tsr file
     #[arg(long, value_name = "FILE")]
     pub case: Option<PathBuf>,
+    /// The damage, in place of the case's own: branches (3 or 7-8), buses (b4), generators (g2), or a file
+    #[arg(long, value_name = "ITEMS", requires = "case")]
+    damaged: Option<String>,
     #[command(flatten)]
     pub data: DataArguments,
 }
@@ -66,7 +70,22 @@ impl DataArguments {
 
 impl ModelArguments {
     pub fn study(&self) -> Result<Study, Error> {
-        Study::load(Arc::new(load(&self.model)?), &self.data.sources(self.case.as_deref()))
+        let mut study =
+            Study::load(Arc::new(load(&self.model)?), &self.data.sources(self.case.as_deref()))?;
+        if let (Some(list), Some(network)) = (&self.damaged, &mut study.network) {
+            if study.model.named("damaged").is_none() {
+                let error = Diagnostic::plain(format!("{} takes no damage", study.model.name));
+                return Err(error.hint("`--damaged` is for a model that uses `std.damage`, such as `std.load_delivery`").into());
+            }
+            let damage = Damage::read(network, Some(list))?;
+            damage.mark(Arc::make_mut(network));
+            study.warnings.extend(damage.warnings);
+            let has_hours = damage.hours.iter().any(Option::is_some);
+            study.warnings.extend(has_hours.then(|| {
+                Diagnostic::plain("the hours of the repairs are left out").into_warning()
+            }));
+        }
+        Ok(study)
     }
 }
 
@@ -101,6 +120,7 @@ impl SolverArguments {
         let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         Ok(Settings {
             solver,
+            is_solver_named: self.solver.is_some(),
             options: Options::parse(solver, &self.options)?,
             deadline,
             progress: None,

@@ -6,6 +6,7 @@ mod editing;
 mod ending;
 mod explain;
 mod export;
+mod plan_summary;
 mod report;
 mod restore;
 mod solve;

@@ -1,16 +1,14 @@
 //! `tsrc restore`.
 
-use std::fmt::Write;
-use std::path::PathBuf;
-
-use serde_json::Value as Json;
+use std::path::{Path, PathBuf};
 
 use super::arguments::{DataArguments, OutputArguments, SolverArguments};
-use super::summary::{items, shown};
-use super::terminal::Terminal;
+use super::plan_summary::summarise;
+use super::terminal::{Terminal, write_file};
 use super::{Ending, stop_cleanly_on_interrupt};
-use crate::diag::{Error, count, significant};
-use crate::restore::Restoration;
+use crate::diag::{Error, Fallible};
+use crate::grid::{Network, write_case};
+use crate::restore::{Aims, CaseSink, Effort, Restoration};
 use crate::solver::Solver;
 
 #[derive(clap::Args)]
@@ -23,14 +21,17 @@ pub struct Arguments {
     data: DataArguments,
     #[command(flatten)]
     solver: SolverArguments,
+    /// Write each step as a solved .m or .raw case: step.raw gives step_0.raw, step_1.raw and so on
+    #[arg(long, value_name = "FILE")]
+    write_case: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArguments,
 }
 
 #[derive(clap::Args, Clone)]
 pub struct RoutineArguments {
-    /// The damaged branches: all, numbers (3,6,10), pairs of buses (7-8), or a file [default: the case's own]
-    #[arg(long, value_name = "BRANCHES")]
+    /// Branches (all, 3 or 7-8), buses (b4) and generators (g2), each with any :HOURS; or a file [default: the case's own]
+    #[arg(long, value_name = "ITEMS")]
     damaged: Option<String>,
     /// exact, search, utilization, or your own list [default: exact where affordable, else search]
     #[arg(long)]
@@ -44,6 +45,26 @@ pub struct RoutineArguments {
     /// Keep the order even where a later step would make a closing stable
     #[arg(long)]
     no_postpone: bool,
+    /// Schedule this many crews, for the least energy not served
+    #[arg(long, value_name = "N")]
+    crews: Option<std::num::NonZeroUsize>,
+    /// Make only the fewest repairs that bring back all the load
+    #[arg(long)]
+    fewest: bool,
+    /// Never shed a load again once it is restored
+    #[arg(long)]
+    keep_load: bool,
+    /// Leave the stability of the closings unchecked
+    #[arg(long)]
+    no_closings: bool,
+    /// Multiply the work that each search may take [default: 1]
+    #[arg(long, value_name = "FACTOR", value_parser = effort)]
+    effort: Option<f64>,
+}
+
+fn effort(text: &str) -> Result<f64, String> {
+    let factor = text.parse().ok().filter(|factor| (0.01..=1000.0).contains(factor));
+    factor.ok_or_else(|| "expected a number from 0.01 to 1000".into())
 }
 
 impl RoutineArguments {
@@ -53,6 +74,11 @@ impl RoutineArguments {
             || self.closing_model.is_some()
             || self.load_model.is_some()
             || self.no_postpone
+            || self.crews.is_some()
+            || self.fewest
+            || self.keep_load
+            || self.no_closings
+            || self.effort.is_some()
     }
 
     pub fn restoration(&self) -> Result<Restoration, Error> {
@@ -62,6 +88,13 @@ impl RoutineArguments {
             damaged: self.damaged.clone(),
             order: self.order.clone(),
             postpone: !self.no_postpone,
+            aims: Aims {
+                crews: self.crews.map(usize::from),
+                fewest: self.fewest,
+                keeps_load: self.keep_load,
+                studies_closings: !self.no_closings,
+                effort: Effort(self.effort.unwrap_or(1.0)),
+            },
         })
     }
 }
@@ -73,122 +106,28 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     settings.progress = terminal.spinner();
-    let plan = restoration.plan(&arguments.case, &arguments.data.sources(None), &settings)?;
+    let mut written = Ok(());
+    let mut write = |step: usize, network: Network| {
+        if let (Ok(()), Some(path)) = (&written, &arguments.write_case) {
+            written = write_step(path, step, network);
+        }
+    };
+    let cases = arguments.write_case.is_some().then_some::<CaseSink>(&mut write);
+    let plan =
+        restoration.plan(&arguments.case, &arguments.data.sources(None), &settings, cases)?;
     terminal.diagnostics(&plan.warnings);
     arguments.output.deliver(&plan.document, summarise, terminal)?;
+    written?;
     Ok(Ending::from_success(plan.document["status"] == "optimal"))
 }
 
-fn number(value: &Json) -> f64 {
-    value.as_f64().unwrap_or(f64::NAN)
-}
-
-fn summarise(plan: &Json) -> String {
-    let steps: Vec<&Json> = items(&plan["steps"]).collect();
-    let mut text = format!(
-        "{}: {}, in the {} order{}\n",
-        shown(&plan["case"], 0),
-        count(steps.len(), "repair"),
-        shown(&plan["order_method"], 0),
-        if plan["order_method"] == "exact" { "" } else { "; a better one may exist" }
-    );
-    let mut line = |line: String| _ = writeln!(text, "{}", line.trim_end());
-    let indent = " ".repeat(52);
-    line(format!(
-        "\n{:>4}  {:<20} {:>10}  {:<11}  closing",
-        "step", "branch (buses)", "served MW", "kind"
+fn write_step(path: &Path, step: usize, network: Network) -> Fallible<()> {
+    let [stem, extension] =
+        [path.file_stem(), path.extension()].map(|part| part.map(|own| own.to_string_lossy()));
+    let path = path.with_file_name(format!(
+        "{}_{step}.{}",
+        stem.unwrap_or_default(),
+        extension.unwrap_or("m".into())
     ));
-    line(format!("{:>4}  {:<20} {:>10.1}", 0, "", number(&plan["initial"]["served_mw"])));
-    items(&plan["initial"]["notes"]).for_each(|note| line(format!("{indent}{}", shown(note, 0))));
-    let mut closings: Vec<&Json> = Vec::new();
-    for step in &steps {
-        for (place, action) in [*step].into_iter().chain(items(&step["also_closed"])).enumerate() {
-            let branch = format!("{} ({}-{})", action["line"], action["from"], action["to"]);
-            let (number_of_step, served) = if place == 0 {
-                (step["step"].to_string(), format!("{:.1}", number(&step["served_mw"])))
-            } else {
-                ("then".into(), String::new())
-            };
-            line(format!(
-                "{number_of_step:>4}  {branch:<20} {served:>10}  {:<11}  {}",
-                shown(&action["kind"], 0),
-                verdict(&action["closing"])
-            ));
-            closings.extend(action.get("closing"));
-            for change in items(&action["closing"]["redispatch"]).filter(|change| {
-                number(&change["mw"]).abs().max(number(&change["mvar"]).abs()) >= 0.05
-            }) {
-                line(format!(
-                    "{indent}  generator {} at bus {}: {:+.1} MW, {:+.1} MVAr",
-                    change["generator"],
-                    change["bus"],
-                    number(&change["mw"]),
-                    number(&change["mvar"])
-                ));
-            }
-        }
-        items(&step["notes"]).for_each(|note| line(format!("{indent}{}", shown(note, 0))));
-    }
-    line(String::new());
-    for moved in items(&plan["moved"]) {
-        line(format!(
-            "branch {} could not close stably at step {}, and moved to step {} at a cost of {:.1} MW over the steps",
-            moved["line"],
-            moved["from_step"],
-            moved["to_step"],
-            number(&moved["cost_mw"]).max(0.0)
-        ));
-    }
-    let last = steps.last().map_or(&plan["initial"], |step| step);
-    line(format!(
-        "served: {:.1} of {:.1} MW in the end, and {:.3} MW summed over the steps",
-        number(&last["served_mw"]),
-        number(&plan["load_mw"]),
-        number(&plan["served_total"])
-    ));
-    conclusions(&closings, plan["checked"].as_str()).into_iter().for_each(&mut line);
-    plan["message"].as_str().into_iter().for_each(|message| line(message.to_owned()));
-    line(format!(
-        "{}, {} s",
-        shown(&plan["solver"], 0),
-        significant(number(&plan["timings"]["total_s"]), 2)
-    ));
-    text
-}
-
-fn conclusions(closings: &[&Json], checked: Option<&str>) -> Vec<String> {
-    let counted = |is_meant: &dyn Fn(&Json) -> bool| {
-        let found = closings.iter().filter(|closing| is_meant(closing)).count();
-        (found > 0).then(|| count(found, "closing"))
-    };
-    let unstable = counted(&|own| own["verdict"] == "infeasible" || own["verdict"] == "failed");
-    let mut lines =
-        Vec::from_iter(unstable.map(|own| format!("NOT STABLE: {own} could not be made stable")));
-    lines.extend(
-        counted(&|own| own["verdict"] == "unchecked").map(|own| format!("not checked: {own}")),
-    );
-    if lines.is_empty() {
-        lines.push("every closing of a loop holds in its replay".into());
-    }
-    lines[0].extend(checked.map(|checked| format!("; {checked}")));
-    lines.extend(counted(&|own| own["later"].is_string()).map(|own| {
-        format!("past the horizon a limit is exceeded in {own}; a longer `--set horizon=...` enforces it there")
-    }));
-    lines
-}
-
-fn verdict(closing: &Json) -> String {
-    let swing = number(&closing["swing_deg"]);
-    let later = closing["watch_swing_deg"].as_f64().filter(|_| closing["later"].is_string());
-    let later = later.map_or(String::new(), |later| format!(" (later {later:.1})"));
-    match (closing["verdict"].as_str(), number(&closing["load_change_mw"])) {
-        (None, _) => String::new(),
-        (Some("stable"), _) => format!("stable, swings {swing:.1} deg{later}"),
-        (Some("redispatched"), change) if change.abs() >= 0.05 => format!(
-            "swings {swing:.1} deg{later} after this redispatch, which moves the load by {change:+.1} MW:"
-        ),
-        (Some("redispatched"), _) => format!("swings {swing:.1} deg{later} after this redispatch:"),
-        (Some("unchecked"), _) => format!("not checked: {}", shown(&closing["message"], 0)),
-        (Some(other), _) => format!("{}: {}", other.to_uppercase(), shown(&closing["message"], 0)),
-    }
+    write_file(&path, &write_case(&path, network)?)
 }

@@ -30,10 +30,12 @@ pub fn of_solve(result: &Json) -> String {
             .as_u64()
             .filter(|nodes| *nodes > 0)
             .map_or(String::new(), |nodes| format!(" ({nodes} unresolved)"));
-        line(format!(
-            "branch and bound: {} nodes{unresolved}, {gap}. On a non-convex model this is no proof of global optimality.",
-            search["nodes"]
-        ));
+        let doubt = if search["is_linear"] == true {
+            ""
+        } else {
+            " On a non-convex model this is no proof of global optimality."
+        };
+        line(format!("branch and bound: {} nodes{unresolved}, {gap}.{doubt}", search["nodes"]));
     }
     let meaningful = matches!(result["status"].as_str(), Some("optimal" | "completed" | "limit"))
         && (result.get("search").is_none() || !result["objective"].is_null())

@@ -18,5 +18,5 @@ pub use eval::{Inputs, Instance, Point, Runner, written};
 pub use graph::Real;
 pub use replay::{Limits, Subject};
 pub use supply::supply_data_file;
-pub use value::{Array, Frame, Supplied, Value};
+pub use value::{Array, Entry, Frame, Supplied, Value};
 pub use window::{Stretch, Track};

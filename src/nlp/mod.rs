@@ -125,6 +125,11 @@ impl Problem {
         self.families.iter().any(|family| family.objective)
     }
 
+    /// Whether every first derivative is constant.
+    pub fn is_linear(&self) -> bool {
+        self.families.iter().all(|family| family.kernel.entries(Part::Jacobian).is_empty())
+    }
+
     /// Whether the objective is plainly never negative, as a sum of squares is. An absent one is 0.
     pub fn objective_is_nonnegative(&self) -> bool {
         self.families.iter().filter(|family| family.objective).all(|family| {

@@ -1,97 +1,108 @@
-//! A quick ceiling on what an island can serve: power as a lossless flow within the ratings.
+//! How much better than a plan any other could be, from the linear model without its angles.
 
-use std::collections::VecDeque;
+use std::sync::OnceLock;
 
-use super::topology::{Grid, Island};
+use super::linear::{Goal, Question};
+use super::order::Repairs;
+use super::schedule::{Crews, Repair, hours};
+use crate::parallel;
 
-/// `worth` is what serving all of each load counts for.
-pub fn ceiling(grid: &Grid, island: &Island, worth: &[f64]) -> f64 {
-    if !grid.has_source(island) {
-        return 0.0;
+pub const LOCAL_OPTIMA: &str =
+    "the state found for each island is its best, which a local solver cannot prove";
+const LOSSLESS: &str =
+    "no island serves more than a lossless flow within its ratings and its generators' limits";
+const IN_REACH: &str =
+    "only that load needs a source, since this model or grid may serve more than a lossless flow";
+
+/// A value this near to the most that all repairs can serve has reached it.
+const REACHED: f64 = 1e-6;
+
+pub struct Bound {
+    /// The most weighted load over the steps, or with crews the least weighted energy not served.
+    pub value: f64,
+    pub assumes: &'static str,
+}
+
+pub struct Bounder<'a> {
+    pub repairs: &'a Repairs<'a>,
+    /// The order is our own, so it is worth more work to say how good it is.
+    pub is_searched: bool,
+}
+
+impl Bounder<'_> {
+    fn bound(&self, value: f64) -> Bound {
+        Bound {
+            value,
+            assumes: if self.repairs.delivery.ceiling_is_sure { LOSSLESS } else { IN_REACH },
+        }
     }
-    let mut loads: Vec<(f64, f64)> = grid
-        .loads_in(island)
-        .map(|load| (worth[load].max(0.0), grid.load_mw(load).max(0.0)))
-        .collect();
-    loads.sort_by(|a, b| (b.0 / b.1).total_cmp(&(a.0 / a.1)));
-    let mut left = deliverable_mw(grid, island);
-    let take = |(worth, size): (f64, f64)| {
-        let fraction = if size <= left { 1.0 } else { left / size };
-        left -= fraction * size;
-        fraction * worth
-    };
-    loads.into_iter().map(take).sum()
-}
 
-/// Whether the ceiling is sure to hold in this network under the library's model.
-pub fn is_sure(grid: &Grid) -> bool {
-    let network = &grid.network;
-    network.lines.iter().all(|line| line.r >= 0.0 && line.g_from >= 0.0 && line.g_to >= 0.0)
-        && network.buses.iter().all(|bus| bus.gs >= 0.0)
-        && network.loads.iter().all(|load| load.ip == 0.0 && load.yp == 0.0)
-}
+    fn samples(&self) -> usize {
+        self.repairs.effort.bound_samples(self.is_searched, self.repairs.buses())
+    }
 
-/// The maximum flow from generators to loads, by shortest augmenting paths.
-fn deliverable_mw(grid: &Grid, island: &Island) -> f64 {
-    let (network, buses) = (&grid.network, island.buses.len());
-    let loads_at = |bus: usize| grid.loads_at[bus].iter().map(|load| grid.load_mw(*load));
-    let capacity_at = |bus: usize| {
-        grid.generators_at[bus]
+    /// The most that can be served by each of these sets of candidates within its budget of work.
+    fn ceilings(&self, questions: &[(Vec<(usize, f64)>, f64)]) -> Vec<f64> {
+        let repairs = self.repairs;
+        repairs.settings.report(|| "bounding the plan".into());
+        let is_whole =
+            self.is_searched && repairs.effort.affords_detail(repairs.items.len(), repairs.buses());
+        let (closed, found) =
+            (repairs.sound_with(&[]), Vec::from_iter(questions.iter().map(|_| OnceLock::new())));
+        parallel::each(questions.iter().zip(&found), |((candidates, work), found)| {
+            let question = Question {
+                closed: &closed,
+                candidates,
+                goal: Goal::MostLoad { work: *work },
+                is_whole,
+            };
+            let is_of_use = repairs.delivery.ceiling_is_sure && !repairs.must_stop();
+            let answer = is_of_use.then(|| repairs.linear.ask(&question)).flatten();
+            let all = repairs.sure_ceiling(&Vec::from_iter(candidates.iter().map(|own| own.0)));
+            _ = found.set(answer.map_or(all, |answer| answer.bound.min(all)));
+        });
+        found.into_iter().map(|own| own.into_inner().unwrap_or(f64::INFINITY)).collect()
+    }
+
+    /// `values` are the plan's own, from before the first repair. More repairs never lower a ceiling,
+    /// so each that is worked out stands for the steps before it too.
+    pub fn of_order(&self, values: &[f64]) -> Bound {
+        let (items, most) = (self.repairs.items, self.repairs.sure_ceiling(self.repairs.items));
+        let short = values
             .iter()
-            .map(|generator| network.generators[*generator].pmax.max(0.0) * network.base_mva)
-            .sum::<f64>()
-    };
-    let mut supply: Vec<f64> = island
-        .buses
-        .iter()
-        .map(|bus| capacity_at(*bus) - loads_at(*bus).map(|mw| mw.min(0.0)).sum::<f64>())
-        .collect();
-    let mut demand: Vec<f64> =
-        island.buses.iter().map(|bus| loads_at(*bus).map(|mw| mw.max(0.0)).sum()).collect();
-    let wanted: f64 = demand.iter().sum();
-    if island.lines.iter().all(|line| network.lines[*line].rating.is_infinite()) {
-        return wanted.min(supply.iter().sum());
+            .take(items.len())
+            .take_while(|value| **value < most * (1.0 - REACHED))
+            .count();
+        let (last, samples) = (short.saturating_sub(1), self.samples());
+        let steps = Vec::from_iter(
+            (1..=samples.min(last)).map(|sample| (sample * last).div_ceil(samples.min(last))),
+        );
+        let candidates = Vec::from_iter(items.iter().map(|item| (*item, 1.0)));
+        let ceilings = self
+            .ceilings(&Vec::from_iter(steps.iter().map(|step| (candidates.clone(), *step as f64))));
+        let at = |step: usize| {
+            ceilings.get(steps.partition_point(|own| *own < step)).copied().unwrap_or(most)
+        };
+        self.bound(
+            values[0] + (1..values.len()).map(|step| at(step).max(values[step])).sum::<f64>(),
+        )
     }
-    // Arcs come in pairs, one for each direction of a line.
-    let (mut arcs_from, mut heads, mut room) = (vec![Vec::new(); buses], Vec::new(), Vec::new());
-    for &line in &island.lines {
-        let [from, to] = <[usize; 2]>::from(grid.ends[line])
-            .map(|bus| island.buses.partition_point(|other| *other < bus));
-        for (tail, head) in [(from, to), (to, from)] {
-            arcs_from[tail].push(heads.len());
-            heads.push(head);
-            room.push(network.lines[line].rating * network.base_mva);
-        }
-    }
-    const TRICKLE: f64 = 1e-9;
-    loop {
-        let mut queue: VecDeque<usize> = (0..buses).filter(|bus| supply[*bus] > TRICKLE).collect();
-        let mut reached: Vec<bool> = supply.iter().map(|supply| *supply > TRICKLE).collect();
-        let (mut arrived_by, mut moved) = (vec![None; buses], false);
-        while let Some(bus) = queue.pop_front() {
-            if demand[bus] > TRICKLE {
-                let path: Vec<usize> =
-                    std::iter::successors(arrived_by[bus], |arc| arrived_by[heads[arc ^ 1]])
-                        .collect();
-                let origin = path.last().map_or(bus, |arc| heads[arc ^ 1]);
-                let amount = path
-                    .iter()
-                    .fold(demand[bus].min(supply[origin]), |least, arc| least.min(room[*arc]));
-                path.iter().for_each(|arc| {
-                    (room[*arc], room[arc ^ 1]) = (room[*arc] - amount, room[arc ^ 1] + amount)
-                });
-                (supply[origin], demand[bus], moved) =
-                    (supply[origin] - amount, demand[bus] - amount, moved || amount > TRICKLE);
-            }
-            for &arc in arcs_from[bus].iter().filter(|arc| room[**arc] > TRICKLE) {
-                if !std::mem::replace(&mut reached[heads[arc]], true) {
-                    arrived_by[heads[arc]] = Some(arc);
-                    queue.push_back(heads[arc]);
-                }
-            }
-        }
-        if !moved {
-            return wanted - demand.iter().sum::<f64>();
-        }
+
+    /// By any hour the crews have done no more than their hours of work, and no repair that takes longer.
+    pub fn of_schedule(&self, crews: &Crews, schedule: &[Repair], values: &[f64]) -> Bound {
+        let whole = values[values.len() - 1];
+        let back =
+            schedule.iter().zip(&values[1..]).find(|(_, value)| **value >= whole * (1.0 - REACHED));
+        let (span, samples) = (back.map_or(0.0, |(repair, _)| hours(repair.end)), self.samples());
+        let question = |sample: usize| {
+            let hour = span * sample as f64 / samples as f64;
+            let timed =
+                self.repairs.items.iter().map(|item| (*item, hours(crews.durations[*item])));
+            (timed.filter(|own| own.1 < hour).collect(), hour * crews.count as f64)
+        };
+        let ceilings = self.ceilings(&Vec::from_iter((1..=samples).map(question)));
+        self.bound(
+            ceilings.iter().map(|most| (whole - most).max(0.0) * span / samples as f64).sum(),
+        )
     }
 }

@@ -4,21 +4,23 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Warnings;
 use super::delivery::Delivery;
-use super::stabilise::{Closing, stabilise};
+use super::stabilise::{Closing, Verdict, stabilise};
 use super::topology::Island;
+use super::{Effort, Warnings};
 use crate::diag::Error;
 use crate::grid::Line;
 use crate::run::{Job, Study, contract};
-use crate::solver::Settings;
+use crate::solver::{Settings, interrupted};
 
 /// An island as it is before the closing, and the line.
 pub type Task = (Island, usize);
 
 pub struct Closings<'a> {
     pub delivery: &'a Delivery<'a>,
-    study: Study,
+    pub effort: Effort,
+    /// `None` if closings are not to be studied.
+    study: Option<Study>,
     settings: Settings,
     warnings: &'a Warnings,
     known: Mutex<FxHashMap<Task, Arc<Closing>>>,
@@ -29,13 +31,21 @@ pub struct Closings<'a> {
 impl<'a> Closings<'a> {
     pub fn new(
         delivery: &'a Delivery<'a>,
-        study: Study,
-        settings: &Settings,
+        study: Option<Study>,
+        (settings, effort): (&Settings, Effort),
         warnings: &'a Warnings,
     ) -> Result<Self, Error> {
-        contract::CLOSING_MODEL.check(&study.model)?;
+        study.iter().try_for_each(|study| contract::CLOSING_MODEL.check(&study.model))?;
         let (known, impossible) = Default::default();
-        Ok(Self { delivery, study, settings: settings.clone(), warnings, known, impossible })
+        Ok(Self {
+            delivery,
+            effort,
+            study,
+            settings: settings.clone(),
+            warnings,
+            known,
+            impossible,
+        })
     }
 
     fn known(&self) -> MutexGuard<'_, FxHashMap<Task, Arc<Closing>>> {
@@ -67,8 +77,13 @@ impl<'a> Closings<'a> {
         if let Some(known) = self.known().get(task) {
             return known.clone();
         }
+        if interrupted() {
+            return Arc::new(Closing::failed("interrupted"));
+        }
         let closing = Arc::new(self.solve(task, false));
-        self.known().insert(task.clone(), closing.clone());
+        if !interrupted() {
+            self.known().insert(task.clone(), closing.clone());
+        }
         closing
     }
 
@@ -78,7 +93,7 @@ impl<'a> Closings<'a> {
         if let Some(known) = self.known().get(task) {
             return known.verdict.is_safe();
         }
-        if impossible().contains(task) {
+        if impossible().contains(task) || interrupted() {
             return false;
         }
         let closing = self.solve(task, true);
@@ -99,7 +114,18 @@ impl<'a> Closings<'a> {
             damaged: false,
             ..self.delivery.grid.network.lines[*line].clone()
         };
-        let mut study = self.study.clone();
+        let angle_at =
+            |bus: usize| state.steady.va[island.buses.partition_point(|other| *other < bus)];
+        let (from, to) = self.delivery.grid.ends[*line];
+        let standing = (angle_at(from) - angle_at(to) - open.shift).to_degrees();
+        let Some(mut study) = self.study.clone() else {
+            let skipped = Closing::failed("closings are not studied");
+            return Closing {
+                verdict: Verdict::Unchecked,
+                standing_angle_deg: Some(standing),
+                ..skipped
+            };
+        };
         study.values.push(("line".into(), open.id.to_string()));
         let mut network = state.steady.stored_in(self.delivery.grid.network_of(island));
         network.lines.push(open);
@@ -108,9 +134,10 @@ impl<'a> Closings<'a> {
             settings: self.settings.clone(),
             skip_fallbacks: quick,
             skip_verdict: quick,
-            frugal: true,
+            largest_hessian: Some(self.effort.largest_hessian()),
             ..Job::default()
         };
-        stabilise(study, &job)
+        let closing = stabilise(study, &job);
+        Closing { standing_angle_deg: closing.standing_angle_deg.or(Some(standing)), ..closing }
     }
 }

@@ -1,64 +1,123 @@
-//! Lists of branches as users give them: `all`, `3,6,10`, `7-8`, or a file of those.
+//! Lists of damage as users give them: `all`, `3,7-8,b4:10,g2`, or a file of those.
 
 use std::path::Path;
 
+use super::damage_table::{Entry, table_entries};
+use super::item::Item;
 use crate::diag::{Diagnostic, Fallible, list_some};
 use crate::grid::{BusKind, Network};
-use crate::input::{self, Cell, InputError, Row, Table};
+use crate::input::{self, InputError};
 
-/// Places in `network.lines`, in rising order.
-pub fn damaged_lines(network: &Network, given: Option<&str>) -> Fallible<Vec<usize>> {
-    let in_service = || (0..network.lines.len()).filter(|line| network.lines[*line].in_service);
-    let mut lines = match given.map(str::trim) {
-        None => in_service().filter(|line| network.lines[*line].damaged).collect(),
-        Some(all) if all.eq_ignore_ascii_case("all") => in_service().collect(),
-        Some("none") => Vec::new(),
-        Some(list) => branch_list(network, list, "--damaged")?,
-    };
-    lines.sort_unstable();
-    Ok(lines)
+/// More than a century. Sums of such times still count in whole ticks.
+const MOST_HOURS: f64 = 1e6;
+
+#[derive(Default)]
+pub struct Damage {
+    pub items: Vec<usize>,
+    /// For each of those.
+    pub hours: Vec<Option<f64>>,
+    pub warnings: Vec<Diagnostic>,
 }
 
-/// The branches that `list` names, or that the file of that name does, in their order.
-pub fn branch_list(network: &Network, list: &str, flag: &str) -> Fallible<Vec<usize>> {
-    let entries = if is_bare_list(list) {
-        items(list).into_iter().map(|item| (flag.to_owned(), item)).collect()
-    } else {
-        let text = input::read_text(Path::new(list)).map_err(|error| {
-            Diagnostic::from(error)
-                .hint(format!("{flag} takes a list such as 3,6,10 or 7-8, or a file of those"))
-        })?;
-        file_entries(list, &text)?
-    };
-    let (mut lines, mut seen) = (Vec::new(), vec![false; network.lines.len()]);
-    for (place, item) in entries {
-        let line = branch(network, &item).map_err(|mut error| {
-            error.message = format!("{place}: {}", error.message);
-            error
-        })?;
-        if std::mem::replace(&mut seen[line], true) {
-            return Err(Diagnostic::plain(format!(
-                "{place}: branch {} is listed twice",
-                network.lines[line].id
-            )));
-        }
-        lines.push(line);
+impl Damage {
+    /// `None` takes the case's own.
+    pub fn read(network: &Network, given: Option<&str>) -> Fallible<Self> {
+        let is_marked = |item: &usize| match Item::of(*item, network) {
+            Item::Line(line) => network.lines[line].in_service && network.lines[line].damaged,
+            Item::Bus(bus) => {
+                network.buses[bus].kind != BusKind::Isolated && network.buses[bus].damaged
+            }
+            Item::Generator(own) => {
+                network.generators[own].in_service && network.generators[own].damaged
+            }
+        };
+        let items: Vec<usize> = match given.map(str::trim) {
+            None => (0..Item::count(network)).filter(is_marked).collect(),
+            Some(all) if all.eq_ignore_ascii_case("all") => {
+                (0..network.lines.len()).filter(|line| network.lines[*line].in_service).collect()
+            }
+            Some("none") => Vec::new(),
+            Some(list) => return Self::listed(network, list, "--damaged"),
+        };
+        Ok(Self { hours: vec![None; items.len()], items, warnings: Vec::new() })
     }
-    Ok(lines)
+
+    /// What `list` names, or the file of that name does, in that order.
+    pub fn listed(network: &Network, list: &str, flag: &str) -> Fallible<Self> {
+        let mut damage = Self::default();
+        let is_file = list.contains(char::is_alphabetic) && Path::new(list).is_file();
+        let entries = if is_bare_list(list) && !is_file {
+            vec![Entry { place: flag.to_owned(), list: list.to_owned(), hours: None }]
+        } else {
+            let text = input::read_text(Path::new(list)).map_err(|error| {
+                Diagnostic::from(error)
+                    .hint(format!("{flag} takes a list such as 3,7-8,b4,g2, or a file of those"))
+            })?;
+            file_entries(list, &text, &mut damage.warnings)?
+        };
+        let mut seen = vec![false; Item::count(network)];
+        for entry in &entries {
+            let placed = |mut error: Diagnostic| {
+                error.message = format!("{}: {}", entry.place, error.message);
+                error
+            };
+            for word in words(&entry.list) {
+                let (name, own_hours) = word
+                    .split_once(':')
+                    .map_or((&word[..], None), |(name, hours)| (name, Some(hours)));
+                let item = named(network, name).map_err(placed)?;
+                if std::mem::replace(&mut seen[item.number(network)], true) {
+                    return Err(placed(Diagnostic::plain(format!(
+                        "{} is listed twice",
+                        item.name(network)
+                    ))));
+                }
+                damage.items.push(item.number(network));
+                damage.hours.push(
+                    own_hours.or(entry.hours.as_deref()).map(hours).transpose().map_err(placed)?,
+                );
+            }
+        }
+        Ok(damage)
+    }
+
+    /// Puts this in place of the damage that the network marks.
+    pub fn mark(&self, network: &mut Network) {
+        (0..Item::count(network))
+            .for_each(|item| *Item::of(item, network).damaged(network) = false);
+        for item in &self.items {
+            let item = Item::of(*item, network);
+            *item.damaged(network) = true;
+            if let Item::Line(line) = item {
+                network.lines[line].in_service = true;
+            }
+        }
+    }
 }
 
-fn is_bare_list(text: &str) -> bool {
-    text.chars().all(|character| {
-        character.is_ascii_digit() || character.is_whitespace() || ",;-\"".contains(character)
+fn hours(text: &str) -> Fallible<f64> {
+    let hours = text
+        .trim_end_matches(['h', ' '])
+        .parse()
+        .ok()
+        .filter(|hours| (0.0..=MOST_HOURS).contains(hours));
+    hours.ok_or_else(|| {
+        Diagnostic::plain(format!("`{text}` is not a number of hours from 0 to {MOST_HOURS}"))
     })
 }
 
-fn items(list: &str) -> Vec<String> {
-    let list = list.replace(" -", "-").replace("- ", "-");
-    list.split([',', ';', ' ', '\t', '"'])
-        .filter(|item| !item.is_empty())
-        .map(str::to_owned)
-        .collect()
+fn is_bare_list(text: &str) -> bool {
+    words(text).iter().all(|word| {
+        let name = word.split(':').next().unwrap_or_default();
+        let digits = name.strip_prefix(['b', 'g', 'l', 'B', 'G', 'L']).unwrap_or(name);
+        !digits.is_empty() && digits.chars().all(|own| own.is_ascii_digit() || own == '-')
+    })
+}
+
+fn words(list: &str) -> Vec<String> {
+    let list = list.replace(" -", "-").replace("- ", "-").replace(" :", ":").replace(": ", ":");
+    let words = list.split(|own: char| own.is_whitespace() || ",;\"".contains(own));
+    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }
 
 /// A `#` starts a comment, unless it starts a spreadsheet's error such as `#N/A`.
@@ -71,58 +130,55 @@ fn without_comment(row: &str) -> &str {
     row.split_once('#').filter(|(_, rest)| !is_error(rest)).map_or(row, |(before, _)| before)
 }
 
-/// Each branch that a file names, after its place there. The file is a bare list, or a table.
-fn file_entries(file: &str, text: &str) -> Fallible<Vec<(String, String)>> {
+/// The file is a bare list, or a table.
+fn file_entries(file: &str, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<Vec<Entry>> {
     let text = text.lines().map(without_comment).collect::<Vec<_>>().join("\n");
-    let placed = |(line, list): (usize, String)| {
-        items(&list).into_iter().map(move |item| (format!("{file}:{line}"), item))
+    let entry = |(line, list): (usize, &str)| Entry {
+        place: format!("{file}:{line}"),
+        list: list.to_owned(),
+        hours: None,
     };
-    let rows = if is_bare_list(&text) {
-        (1..).zip(text.lines().map(str::to_owned)).collect()
+    let entries = if is_bare_list(&text) {
+        (1..).zip(text.lines()).map(entry).collect()
     } else {
-        table_rows(file, &text)?
+        table_entries(file, &text, warnings)?
     };
-    let entries: Vec<_> = rows.into_iter().flat_map(placed).collect();
-    if entries.is_empty() {
-        return Err(InputError::new(file, None, "the file names no branch")
-            .with_hint("for no damage, give `none`")
-            .into());
+    if entries.iter().all(|entry| words(&entry.list).is_empty()) {
+        let error = InputError::new(file, None, "the file names no branch, bus or generator");
+        return Err(error.with_hint("for no damage, give `none`").into());
     }
     Ok(entries)
 }
 
-fn table_rows(file: &str, text: &str) -> Fallible<Vec<(usize, String)>> {
-    let table = Table::parse_keeping_text(file, text, &|_| true)?;
-    let column = |names: &[&str]| {
-        let plain = |header: &String| header.to_lowercase().replace(['_', ' ', '-'], "");
-        names.iter().find_map(|name| table.header.iter().position(|header| plain(header) == *name))
-    };
-    let ends = (column(&["from", "frombus", "fbus"]), column(&["to", "tobus", "tbus"]));
-    let columns = match (column(&["branch", "branches", "line", "lines"]), ends, column(&["id"])) {
-        (Some(number), ..) => vec![number],
-        (_, (Some(from), Some(to)), _) => vec![from, to],
-        (.., Some(number)) => vec![number],
-        _ => {
-            let error = InputError::new(
-                file,
-                Some(table.header_line),
-                "this is neither a list of branches nor a header that names them",
-            );
-            return Err(error.with_hint("name a column `branch`, or two `from` and `to`").into());
+fn named(network: &Network, name: &str) -> Fallible<Item> {
+    let lower = name.to_lowercase();
+    let id = |letter: char| lower.strip_prefix(letter)?.parse::<u64>().ok();
+    let refusal = |fault: String| Err(Diagnostic::plain(fault));
+    if let Some(id) = id('b') {
+        match network.buses.iter().position(|bus| bus.id == id) {
+            None => refusal(format!("there is no bus {id}")),
+            Some(bus) if network.buses[bus].kind == BusKind::Isolated => {
+                refusal(format!("bus {id} is isolated in the case"))
+            }
+            Some(bus) => Ok(Item::Bus(bus)),
         }
-    };
-    let entry = |row: &Row| {
-        let cell = |column: &usize| match &row.cells[*column] {
-            Cell::Text(text) => Ok(text.strip_suffix(".0").unwrap_or(text)),
-            _ => Err(InputError::new(
-                file,
-                Some(row.line),
-                format!("`{}` is empty", table.header[*column]),
+    } else if let Some(id) = id('g') {
+        match network.generators.iter().position(|generator| generator.id == id) {
+            None => refusal(format!(
+                "there is no generator {id}; the case has {}",
+                network.generators.len()
             )),
-        };
-        Ok((row.line, columns.iter().map(cell).collect::<Result<Vec<_>, _>>()?.join("-")))
-    };
-    table.rows.iter().map(entry).collect()
+            Some(own) if !network.generators[own].in_service => {
+                refusal(format!("generator {id} is out of service in the case"))
+            }
+            Some(own) => Ok(Item::Generator(own)),
+        }
+    } else {
+        let digits = lower
+            .strip_prefix('l')
+            .filter(|rest| rest.starts_with(|own: char| own.is_ascii_digit()));
+        branch(network, digits.unwrap_or(name)).map(Item::Line)
+    }
 }
 
 fn branch(network: &Network, item: &str) -> Fallible<usize> {
@@ -143,8 +199,12 @@ fn branch(network: &Network, item: &str) -> Fallible<usize> {
             format!("no branch joins buses {a} and {b}"),
         ),
         _ => {
-            return Err(Diagnostic::plain(format!("`{item}` is not a branch"))
-                .hint("give its number, or its two buses as in 7-8"));
+            return Err(Diagnostic::plain(format!(
+                "`{item}` is not a branch, a bus or a generator"
+            ))
+            .hint(
+                "give a branch as 7 or by its buses as 7-8, a bus as b4, and a generator as g2",
+            ));
         }
     };
     let is_isolated =

@@ -1,23 +1,24 @@
 //! The steady state of each island, solved by the load model once and then remembered.
 
+use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
 
 use super::topology::{Grid, Island};
-use super::{Warnings, bound};
+use super::{Effort, Warnings, ceiling};
 use crate::diag::{Diagnostic, Error};
 use crate::grid::Network;
-use crate::lower::Instance;
+use crate::lower::{Entry, Instance, Supplied};
 use crate::parallel;
 use crate::results::Reader;
 use crate::run::{self, Job, SteadyState, Study, column};
-use crate::solver::{Settings, Stop};
+use crate::solver::{Settings, Stop, interrupted};
 
 /// Settles the dispatch without costing load; see `tie_break` in `std.load_delivery`.
 const TIE_BREAK: &str = "0.001";
-/// Switching shunts, generators and lines is a last resort, and worth only a short search.
-const MOST_NODES: usize = 40;
+/// A load that is kept may fall by this fraction, so that the solver has room within its bounds.
+const KEPT_WITHIN: f64 = 1e-6;
 
 pub struct State {
     /// The weighted load served.
@@ -47,6 +48,11 @@ struct Memory {
     ceilings: FxHashMap<Island, f64>,
     openings: FxHashMap<Island, Vec<usize>>,
     error: Option<Error>,
+    ceilings_asked: usize,
+    /// By load, the least fraction that new solves must serve; empty for no such limit.
+    floors: Vec<f64>,
+    /// An island was asked for that Ctrl-C left unsolved.
+    was_cut_off: bool,
 }
 
 /// Gives a param a value unless the user has, if the model has it at all.
@@ -60,7 +66,7 @@ impl<'a> Delivery<'a> {
     pub fn new(
         grid: &'a Grid,
         mut study: Study,
-        settings: &Settings,
+        (settings, effort): (&Settings, Effort),
         warnings: &'a Warnings,
     ) -> Result<Self, Error> {
         run::contract::LOAD_MODEL.check(&study.model)?;
@@ -85,8 +91,9 @@ impl<'a> Delivery<'a> {
         whole.run_checks();
         warnings.extend(whole.warnings);
         let mut settings = settings.clone();
-        settings.options.most_nodes = settings.options.most_nodes.min(MOST_NODES);
-        let ceiling_is_sure = keeps_flow_laws && bound::is_sure(grid);
+        settings.options.most_nodes = settings.options.most_nodes.min(effort.switching_nodes());
+        settings.options.prefer_adaptive_barrier();
+        let ceiling_is_sure = keeps_flow_laws && ceiling::is_sure(grid);
         Ok(Self {
             grid,
             study,
@@ -96,6 +103,50 @@ impl<'a> Delivery<'a> {
             ceiling_is_sure,
             memory: Mutex::default(),
         })
+    }
+
+    /// The same with nothing remembered, for states that keep the load of the one before.
+    pub fn keeping_load(&self) -> Result<Self, Error> {
+        run::contract::KEEPING_MODEL.check(&self.study.model)?;
+        let memory = Memory { floors: vec![0.0; self.worth.len()], ..Memory::default() };
+        let (study, job, worth) = (self.study.clone(), self.job.clone(), self.worth.clone());
+        Ok(Self { study, job, worth, memory: Mutex::new(memory), ..*self })
+    }
+
+    pub fn keeps_load(&self) -> bool {
+        !self.memory().floors.is_empty()
+    }
+
+    /// From now on, no new state serves less of any load than this one.
+    pub fn keep(&self, closed: &[bool]) {
+        for island in self.grid.partition(closed).islands.iter().filter(|own| !self.is_idle(own)) {
+            let Some(state) = self.state(island) else { continue };
+            let floors = &mut self.memory().floors;
+            for (load, served) in self.grid.loads_in(island).zip(&state.steady.served) {
+                if self.grid.load_mw(load) > 0.0 {
+                    floors[load] = floors[load].max(served - KEPT_WITHIN);
+                }
+            }
+        }
+    }
+
+    /// Whether an answer since the last such call was only for want of a solve.
+    pub fn was_cut_off(&self) -> bool {
+        std::mem::take(&mut self.memory().was_cut_off)
+    }
+
+    pub fn ceilings_asked(&self) -> usize {
+        self.memory().ceilings_asked
+    }
+
+    /// An island's value if that is known, and else its ceiling.
+    pub fn hope(&self, island: &Island) -> f64 {
+        let known = self
+            .memory()
+            .states
+            .get(island)
+            .map(|state| state.as_ref().map_or(0.0, |state| state.value));
+        known.unwrap_or_else(|| self.ceiling(island))
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
@@ -116,8 +167,9 @@ impl<'a> Delivery<'a> {
         if let Some(known) = self.memory().ceilings.get(island) {
             return *known;
         }
-        let ceiling = bound::ceiling(self.grid, island, &self.worth);
+        let ceiling = ceiling::ceiling(self.grid, island, &self.worth);
         let mut memory = self.memory();
+        memory.ceilings_asked += 1;
         // Keys are as long as islands, and a search asks for very many.
         if memory.ceilings.len() * self.grid.ends.len() > 20_000_000 {
             memory.ceilings.clear();
@@ -145,7 +197,11 @@ impl<'a> Delivery<'a> {
         if let Some(known) = self.memory().states.get(island) {
             return known.clone();
         }
-        let state = self.solve(island, false).map(Arc::new);
+        let state = if interrupted() { None } else { self.solve(island, false).map(Arc::new) };
+        if interrupted() {
+            self.memory().was_cut_off = true;
+            return None;
+        }
         self.memory().states.insert(island.clone(), state.clone());
         state
     }
@@ -167,6 +223,10 @@ impl<'a> Delivery<'a> {
             return known.clone();
         }
         let opened = self.solve(island, true).map_or(Vec::new(), |state| state.steady.lines_opened);
+        if interrupted() {
+            self.memory().was_cut_off = true;
+            return Vec::new();
+        }
         let lines: Vec<usize> = island
             .lines
             .iter()
@@ -228,8 +288,19 @@ impl<'a> Delivery<'a> {
                 .then(|| ("may_open_lines".to_owned(), "false".to_owned())),
         );
         let attempt = || {
-            let mut solved =
-                run::solve(&study.model, study.inputs(&self.job.settings)?.0, &self.job)?;
+            let mut inputs = study.inputs(&self.job.settings)?.0;
+            if self.keeps_load() {
+                let floors = &self.memory().floors;
+                let entry = |load: usize| Entry {
+                    key: vec![self.grid.network.loads[load].id.into()],
+                    value: floors[load].into(),
+                    place: "--keep-load".into(),
+                };
+                let entries =
+                    Supplied::Entries(Rc::new(self.grid.loads_in(island).map(entry).collect()));
+                inputs.supplied.insert(study.model.settable("least_served", None)?, entries);
+            }
+            let mut solved = run::solve(&study.model, inputs, &self.job)?;
             self.warnings.extend(solved.compiled.instance.warnings.drain(..));
             // A steady state that serves a little less than it might is better than a dark island.
             let is_feasible = solved.outcome.stop == Stop::Stalled && solved.outcome.is_feasible();

@@ -2,67 +2,80 @@
 
 use serde_json::{Value as Json, json};
 
+use super::bound::Bound;
 use super::delivery::Delivery;
-use super::plan::{Action, Kind, Plan, served_mw};
-use super::progression::Progress;
+use super::item::Item;
+use super::order::Fewest;
+use super::plan::Plan;
+use super::progression::{Progress, served_mw};
+use super::schedule::{Repair, hours, shortfall};
 use super::stabilise::Closing;
-use crate::diag::list_some;
+use super::state::describe_state;
+use super::steps::{Action, Kind, Step};
+use super::topology::Grid;
+use crate::diag::{count, list_some};
 use crate::run::{FORMAT, Status};
 
 pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool) -> Json {
     let (grid, network) = (delivery.grid, &delivery.grid.network);
-    let load_at = |bus: usize| {
-        grid.loads_at[bus].iter().map(|load| grid.load_mw(*load).max(0.0)).sum::<f64>() + 0.0
-    };
-    let states: Vec<&Progress> =
-        [&plan.start].into_iter().chain(plan.steps.iter().map(|step| &step.after)).collect();
-    let served: Vec<f64> = states.iter().map(|state| served_mw(delivery, state)).collect();
-    let described: Vec<Json> = states.iter().map(|state| describe_state(delivery, state)).collect();
-    let steps = plan.steps.iter().enumerate().map(|(before, step)| {
-        let mut json = json!({ "step": before + 1 });
-        merge(&mut json, describe_action(delivery, &step.actions[0]));
-        let mut notes = switching_notes(&described[before], &described[before + 1]);
-        notes.extend(opening_note(delivery, step.after.waiting.iter().filter(|line| states[before].closed[**line])));
-        if step.actions[0].kind == Kind::Deferred {
-            notes.push("leave the line open: with it closed the island has no steady state yet".into());
-        }
-        let also_closed: Vec<Json> = step.actions[1..].iter().map(|action| describe_action(delivery, action)).collect();
-        merge(&mut json, json!({ "served_mw": served[before + 1], "also_closed": also_closed, "notes": notes, "state": described[before + 1] }));
-        json
-    });
-    let mut first_notes = switching_notes(&Json::Null, &described[0]);
-    first_notes.extend(opening_note(delivery, plan.start.waiting.iter()));
-    let is_drawn =
-        |line: &usize| network.lines[*line].in_service || grid.damaged.binary_search(line).is_ok();
-    let bus = |bus: usize| json!({ "id": network.buses[bus].id, "name": network.buses[bus].name, "load_mw": load_at(bus), "generator": !grid.generators_at[bus].is_empty() });
-    let line = |line: usize| json!({ "id": network.lines[line].id, "from": network.lines[line].from, "to": network.lines[line].to, "damaged": grid.damaged.binary_search(&line).is_ok() });
+    let served: Vec<f64> = plan.states().map(|state| served_mw(delivery, state)).collect();
+    let mut stages = Vec::from_iter(plan.steps.iter().zip(plan.states()).zip(1..).map(
+        |((step, before), number)| {
+            let mut json = json!({ "step": number });
+            merge(&mut json, describe_step(delivery, step, before, served[number]));
+            json
+        },
+    ));
+    let first_notes = Vec::from_iter(opening_note(delivery, plan.start.waiting.iter()));
+    stages.insert(0, json!({ "served_mw": served[0], "notes": first_notes }));
+    for (number, state) in plan.states().enumerate() {
+        let state = describe_state(delivery, &state.closed);
+        let mut notes = switching_notes(
+            number.checked_sub(1).map_or(&Json::Null, |last| &stages[last]["state"]),
+            &state,
+        );
+        notes.extend(
+            stages[number]["notes"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .filter_map(|note| Some(note.as_str()?.to_owned())),
+        );
+        stages[number]["notes"] = notes.into();
+        stages[number]["state"] = state;
+    }
     let moved = plan.moved.iter().map(|moved| json!({ "line": network.lines[moved.line].id, "from_step": moved.from_step, "to_step": moved.to_step, "cost_mw": moved.cost_mw }));
-    let mut document = json!({
-        "format": FORMAT, "kind": "restore", "status": if cut_short { Status::Limit } else { Status::Optimal }.word(),
-        "case": network.name, "order_method": method,
-        "order": plan.steps.iter().map(|step| network.lines[step.actions[0].line].id).collect::<Vec<_>>(),
-        "served_total": served.iter().sum::<f64>(),
-        "objective": states.iter().map(|state| state.value).sum::<f64>() + 0.0,
-        "load_mw": grid.buses_in_service().map(load_at).sum::<f64>(),
-        "all_stable": plan.steps.iter().flat_map(|step| &step.actions).filter_map(|action| action.closing.as_ref()).all(|closing| closing.verdict.is_safe()),
-        "initial": { "served_mw": served[0], "notes": first_notes, "state": described[0] },
-        "steps": steps.collect::<Vec<_>>(),
-        "moved": moved.collect::<Vec<_>>(),
-        "grid": { "base_mva": network.base_mva, "buses": grid.buses_in_service().map(bus).collect::<Vec<_>>(), "lines": (0..network.lines.len()).filter(is_drawn).map(line).collect::<Vec<_>>() },
-    });
-    let closings = || {
-        let actions = (1..)
+    let actions = || {
+        (1..)
             .zip(&plan.steps)
-            .flat_map(|(number, step)| step.actions.iter().map(move |action| (number, action)));
-        actions
+            .flat_map(|(number, step)| step.actions.iter().map(move |action| (number, action)))
+    };
+    let closings = || {
+        actions()
             .filter_map(|(number, action)| Some((number, action.line, action.closing.as_deref()?)))
     };
+    let is_whole = plan.remaining.is_empty();
+    let mut document = json!({
+        "format": FORMAT, "kind": "restore", "status": if cut_short || !is_whole { Status::Limit } else { Status::Optimal }.word(),
+        "case": network.name, "order_method": method,
+        "order": plan.steps.iter().map(|step| grid.item(step.item).in_order(network)).collect::<Vec<_>>(),
+        "served_total": served.iter().sum::<f64>(),
+        "objective": plan.states().map(|state| state.value).sum::<f64>() + 0.0,
+        "load_mw": grid.buses_in_service().map(|bus| load_at(grid, bus)).sum::<f64>(),
+        "all_stable": closings().all(|(.., closing)| closing.verdict.is_safe()) && actions().all(|(_, action)| !action.is_unsteady),
+    });
+    document["initial"] = stages.remove(0);
+    document["steps"] = Json::Array(stages);
+    document["moved"] = moved.collect();
+    document["grid"] = describe_grid(grid);
+    let unsteady = actions().filter(|(_, action)| action.is_unsteady).map(|(step, action)| {
+        (step, action.line, "no steady state was found until the bus's next line closes too")
+    });
     let cautions = closings().flat_map(|(step, line, closing)| {
-        let branch = network.lines[line].id;
-        closing
-            .cautions
-            .iter()
-            .map(move |caution| format!("at step {step}, for branch {branch}, {caution}"))
+        closing.cautions.iter().map(move |caution| (step, line, caution.as_str()))
+    });
+    let cautions = unsteady.chain(cautions).map(|(step, line, caution)| {
+        format!("at step {step}, for branch {}, {caution}", network.lines[line].id)
     });
     document["cautions"] = cautions.collect();
     // Some closings may have been checked for longer, so the shortest speaks for all.
@@ -70,10 +83,103 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
         closings().filter_map(|(.., closing)| closing.horizon.zip(closing.checked.as_ref()));
     document["checked"] =
         checked.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, words)| words.as_str()).into();
-    if cut_short {
+    if !is_whole {
+        let (done, left) = (count(plan.steps.len(), "step"), count(plan.remaining.len(), "repair"));
+        document["message"] =
+            format!("interrupted with {done} done, and {left} left to plan").into();
+        document["remaining"] =
+            plan.remaining.iter().map(|item| grid.item(*item).in_order(network)).collect();
+    } else if cut_short {
         document["message"] = "the time limit ended the search for an order; the plan is complete, but a better order may exist".into();
     }
     document
+}
+
+pub fn add_schedule(document: &mut Json, delivery: &Delivery, plan: &Plan, schedule: &[Repair]) {
+    let grid = delivery.grid;
+    let entry = |repair: &Repair| {
+        let item = grid.item(repair.item).code(&grid.network);
+        json!({ "item": item, "crew": repair.crew + 1, "start_h": hours(repair.start), "end_h": hours(repair.end) })
+    };
+    let mut by_start = schedule.to_vec();
+    by_start.sort_by_key(|repair| (repair.start, repair.crew));
+    document["schedule"] = by_start.iter().map(entry).collect();
+    for (step, repair) in document["steps"].as_array_mut().into_iter().flatten().zip(schedule) {
+        merge(step, json!({ "hour": hours(repair.end), "crew": repair.crew + 1 }));
+    }
+    let energy = |served: Vec<f64>| shortfall(schedule, served[served.len() - 1], served);
+    if plan.remaining.is_empty() {
+        document["energy_not_served_mwh"] =
+            energy(plan.states().map(|state| served_mw(delivery, state)).collect()).into();
+        document["weighted_energy_not_served"] =
+            energy(plan.states().map(|state| state.value).collect()).into();
+    }
+}
+
+pub fn add_fewest(document: &mut Json, grid: &Grid, fewest: &Fewest) {
+    let code = |item: &usize| grid.item(*item).code(&grid.network);
+    document["repairs"] = fewest.items.iter().map(code).collect();
+    document["least_repairs"] = fewest.least.into();
+    document["unrepaired"] =
+        grid.damaged.iter().filter(|item| !fewest.items.contains(item)).map(code).collect();
+}
+
+/// `of` names the field that it bounds.
+pub fn add_bound(document: &mut Json, of: &str, Bound { value, assumes }: Bound) {
+    let own = document[of].as_f64().unwrap_or(value);
+    let value = if of == "objective" { value.max(own) } else { value.min(own) };
+    let gap = if value == own { 0.0 } else { (value - own).abs() / value.abs().max(own.abs()) };
+    document["bound"] = json!({ "of": of, "value": value, "gap": gap, "assumes": assumes });
+}
+
+fn load_at(grid: &Grid, bus: usize) -> f64 {
+    grid.loads_at[bus].iter().map(|load| grid.load_mw(*load).max(0.0)).sum::<f64>() + 0.0
+}
+
+fn describe_grid(grid: &Grid) -> Json {
+    let (network, is_damaged) =
+        (&grid.network, |item: usize| grid.damaged.binary_search(&item).is_ok());
+    let bus = |bus: usize| json!({ "id": network.buses[bus].id, "name": network.buses[bus].name, "load_mw": load_at(grid, bus), "generator": !grid.generators_at[bus].is_empty(), "damaged": is_damaged(grid.bus_item(bus)) });
+    let line = |line: usize| json!({ "id": network.lines[line].id, "from": network.lines[line].from, "to": network.lines[line].to, "damaged": is_damaged(line) });
+    let drawn = (0..network.lines.len())
+        .filter(|line| network.lines[*line].in_service || is_damaged(*line));
+    json!({ "base_mva": network.base_mva, "buses": grid.buses_in_service().map(bus).collect::<Vec<_>>(), "lines": drawn.map(line).collect::<Vec<_>>() })
+}
+
+fn describe_step(delivery: &Delivery, step: &Step, before: &Progress, served_mw: f64) -> Json {
+    let (grid, item) = (delivery.grid, delivery.grid.item(step.item));
+    let own = step.own_action();
+    let mut json = own.map_or_else(
+        || {
+            let kind = if let Item::Bus(_) = item { "bus" } else { "generator" };
+            json!({ "line": null, "kind": kind, "bus": grid.network.buses[grid.bus_of(step.item)].id })
+        },
+        |action| describe_action(delivery, action),
+    );
+    let opened = step.after.waiting.iter().filter(|line| before.closed[**line]);
+    let mut notes = Vec::from_iter(opening_note(delivery, opened));
+    if own.is_some_and(|action| action.kind == Kind::Deferred) {
+        notes.push(match grid.has_sound_ends(&step.after.closed, step.item) {
+            true if delivery.keeps_load() => {
+                "leave the line open: with it closed no steady state keeps the restored load".into()
+            }
+            true => "leave the line open: with it closed the island has no steady state yet".into(),
+            false => "leave the line open: it closes when its bus is repaired".into(),
+        });
+    }
+    let others = step.actions[usize::from(own.is_some())..].iter().map(|action| {
+        let mut json = describe_action(delivery, action);
+        // This state is no step's own, and the closing starts from it.
+        if action.task.is_some() {
+            json["state_before"] = describe_state(delivery, &action.before);
+        }
+        json
+    });
+    json["item"] = item.code(&grid.network).into();
+    json["served_mw"] = served_mw.into();
+    json["also_closed"] = others.collect();
+    json["notes"] = notes.into();
+    json
 }
 
 fn opening_note<'a>(delivery: &Delivery, lines: impl Iterator<Item = &'a usize>) -> Option<String> {
@@ -107,7 +213,7 @@ fn describe_closing(closing: &Closing) -> Json {
     json!({
         "verdict": closing.verdict.word(), "objective": closing.objective, "swing_deg": closing.swing_deg, "limit_deg": closing.limit_deg,
         "reachable_deg": closing.reachable_deg, "load_change_mw": closing.load_change_mw, "redispatch": redispatch.collect::<Vec<_>>(), "message": closing.message,
-        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later,
+        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later, "standing_angle_deg": closing.standing_angle_deg,
     })
 }
 
@@ -122,75 +228,15 @@ fn switching_notes(before: &Json, after: &Json) -> Vec<String> {
             .collect::<Vec<_>>()
     };
     let mut notes = Vec::new();
+    let damaged = only_in(&after["damaged_generators"], &Json::Null);
     for (field, what) in [("generators_off", "generator"), ("shunts_off", "the shunt at bus")] {
-        for (ids, verb) in [
+        for (mut ids, verb) in [
             (only_in(&after[field], &before[field]), "switch off"),
             (only_in(&before[field], &after[field]), "switch on"),
         ] {
+            ids.retain(|id| field != "generators_off" || !damaged.contains(id));
             notes.extend((!ids.is_empty()).then(|| format!("{verb} {what} {}", ids.join(", "))));
         }
     }
     notes
-}
-
-fn describe_state(delivery: &Delivery, progress: &Progress) -> Json {
-    let (grid, network) = (delivery.grid, &delivery.grid.network);
-    let (mut vm, mut va, mut served) = (
-        vec![0.0; network.buses.len()],
-        vec![0.0; network.buses.len()],
-        vec![0.0; network.loads.len()],
-    );
-    let (mut pg, mut qg) =
-        (vec![0.0; network.generators.len()], vec![0.0; network.generators.len()]);
-    let (mut generators_off, mut shunts_off) = (Vec::<u64>::new(), Vec::<u64>::new());
-    for island in grid.partition(&progress.closed).islands {
-        let Some(state) = delivery.state(&island) else {
-            generators_off.extend(
-                grid.generators_in(&island).map(|generator| network.generators[generator].id),
-            );
-            continue;
-        };
-        let state = &state.steady;
-        island.buses.iter().enumerate().for_each(|(own, bus)| {
-            (vm[*bus], va[*bus]) = (state.vm[own], state.va[own].to_degrees())
-        });
-        grid.generators_in(&island).enumerate().for_each(|(own, generator)| {
-            (pg[generator], qg[generator]) =
-                (state.pg[own] * network.base_mva, state.qg[own] * network.base_mva)
-        });
-        grid.loads_in(&island)
-            .zip(&state.served)
-            .for_each(|(load, fraction)| served[load] = *fraction);
-        generators_off.extend(&state.generators_off);
-        shunts_off.extend(&state.shunts_off);
-    }
-    generators_off.sort_unstable();
-    shunts_off.sort_unstable();
-    let indexed = |entries: &mut dyn Iterator<Item = (u64, f64)>| {
-        let (index, value): (Vec<[u64; 1]>, Vec<f64>) =
-            entries.map(|(id, value)| ([id], value + 0.0)).unzip();
-        json!({ "index": index, "value": value })
-    };
-    let by_bus = |value: &dyn Fn(usize) -> f64| {
-        indexed(&mut grid.buses_in_service().map(|bus| (network.buses[bus].id, value(bus))))
-    };
-    let by_generator = |values: &[f64]| {
-        indexed(
-            &mut network
-                .generators
-                .iter()
-                .zip(values)
-                .filter(|(generator, _)| generator.in_service)
-                .map(|(generator, value)| (generator.id, *value)),
-        )
-    };
-    json!({
-        "open_lines": network.lines.iter().zip(&progress.closed).filter(|(_, closed)| !**closed).map(|(line, _)| line.id).collect::<Vec<_>>(),
-        "dark_buses": grid.buses_in_service().filter(|bus| vm[*bus] == 0.0).map(|bus| network.buses[bus].id).collect::<Vec<_>>(),
-        "generators_off": generators_off, "shunts_off": shunts_off,
-        "vm": by_bus(&|bus| vm[bus]), "va_deg": by_bus(&|bus| va[bus]),
-        "served": indexed(&mut network.loads.iter().zip(&served).filter(|(load, _)| load.in_service).map(|(load, fraction)| (load.id, *fraction))),
-        "served_by_bus_mw": by_bus(&|bus| grid.loads_at[bus].iter().map(|load| served[*load] * grid.load_mw(*load).max(0.0)).sum()),
-        "pg_mw": by_generator(&pg), "qg_mvar": by_generator(&qg),
-    })
 }

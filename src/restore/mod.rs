@@ -1,17 +1,27 @@
 //! The paper's routine. A damaged grid in, a plan out: the order of repairs, a steady state for each
 //! step, and for each line that closes a loop, the redispatch that makes it stable.
 //!
-//! The physics is all in the two models that it calls, one for load delivery and one for a closing.
+//! The physics is all in the models that it calls: one for load delivery, one for a closing, and a
+//! linear one that guides and bounds the order.
 
 mod bound;
+mod ceiling;
 mod closing;
 mod damage;
+mod damage_table;
 mod delivery;
 mod document;
+mod effort;
+mod item;
+mod linear;
 mod order;
+mod pace;
 mod plan;
 mod progression;
+mod schedule;
 mod stabilise;
+mod state;
+mod steps;
 mod topology;
 mod warnings;
 
@@ -22,17 +32,26 @@ use std::time::Instant;
 use serde_json::Value as Json;
 
 use crate::check::{self, Model};
-use crate::diag::{Diagnostic, Error};
+use crate::diag::{Diagnostic, Error, list_some};
+use crate::grid::Network;
 use crate::run::{Sources, Study, read_network};
 use crate::solver::{Settings, interrupted};
+use bound::{Bound, Bounder};
 use closing::Closings;
 use delivery::Delivery;
-use order::Method;
+use item::Item;
+use linear::Linear;
+use order::{Method, Repairs};
+use schedule::{Crews, items_of, shortfall};
 use topology::Grid;
 use warnings::Warnings;
 
+pub use damage::Damage;
+pub use effort::Effort;
+
 /// The params that the routine itself sets for each solve.
-const RESERVED: [&str; 2] = ["line", "damaged"];
+const RESERVED: [&str; 5] =
+    ["line", "damaged", "damaged_buses", "damaged_generators", "static_only"];
 
 /// What to restore, and how.
 #[derive(Clone)]
@@ -44,12 +63,27 @@ pub struct Restoration {
     pub order: Option<String>,
     /// Whether a line whose closing cannot be made stable may move to a later step.
     pub postpone: bool,
+    pub aims: Aims,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Aims {
+    /// With crews, the energy not served is minimised.
+    pub crews: Option<usize>,
+    /// Only the fewest repairs that bring back all the load are made.
+    pub fewest: bool,
+    pub keeps_load: bool,
+    pub studies_closings: bool,
+    pub effort: Effort,
 }
 
 pub struct Plan {
     pub document: Json,
     pub warnings: Vec<Diagnostic>,
 }
+
+/// Takes the solved case of each step, from step 0.
+pub type CaseSink<'a> = &'a mut dyn FnMut(usize, Network);
 
 impl Restoration {
     /// The user's model if one is named, else the library's.
@@ -61,7 +95,7 @@ impl Restoration {
         let models = [&self.load_model, &self.closing_model];
         if RESERVED.contains(&name) {
             return Err(Diagnostic::plain(format!("`{name}` is set by the routine itself"))
-                .hint("name the damaged branches with `--damaged`"));
+                .hint("name the damage with `--damaged`"));
         }
         if models.iter().any(|model| model.settable(name, None).is_ok()) {
             return Ok(());
@@ -101,8 +135,33 @@ impl Restoration {
         Ok(studies)
     }
 
+    fn crews(&self, network: &Network, damage: &Damage, warnings: &Warnings) -> Option<Crews> {
+        let warn = |message: String| warnings.extend([Diagnostic::plain(message).into_warning()]);
+        let Some(count) = self.aims.crews else {
+            if damage.hours.iter().any(Option::is_some) {
+                warn("the hours of the repairs are left out; `--crews N` plans with them".into());
+            }
+            return None;
+        };
+        let (mut durations, mut untimed) = (vec![0; Item::count(network)], Vec::new());
+        for (item, hours) in damage.items.iter().zip(&damage.hours) {
+            durations[*item] = schedule::ticks(hours.unwrap_or(1.0));
+            untimed.extend(hours.is_none().then(|| Item::of(*item, network).name(network)));
+        }
+        if !untimed.is_empty() {
+            warn(format!("no hours are given for {}, so each takes 1", list_some(untimed, 6)));
+        }
+        Some(Crews { count, durations })
+    }
+
     /// A deadline cuts short the search for an order and for later steps. Every state and closing is still worked out.
-    pub fn plan(&self, case: &Path, sources: &Sources, settings: &Settings) -> Result<Plan, Error> {
+    pub fn plan(
+        &self,
+        case: &Path,
+        sources: &Sources,
+        settings: &Settings,
+        cases: Option<CaseSink>,
+    ) -> Result<Plan, Error> {
         let began = Instant::now();
         let [load_study, mut closing_study] = self.studies(sources, settings)?;
         let (network, found) = read_network(
@@ -121,29 +180,79 @@ impl Restoration {
                 .into_iter()
                 .flat_map(|study| check::doubts(&study.model, &study.values)),
         );
-        let damaged = damage::damaged_lines(&network, self.damaged.as_deref())?;
-        let grid = Grid::new(network, damaged);
+        let damage = Damage::read(&network, self.damaged.as_deref())?;
+        let crews = self.crews(&network, &damage, &warnings);
+        warnings.extend(damage.warnings);
+        let grid = Grid::new(network, damage.items);
         let method = Method::choose(&grid, self.order.as_deref())?;
-        let unhurried = Settings { deadline: None, progress: None, ..settings.clone() };
-        let delivery = Delivery::new(&grid, load_study, &unhurried, &warnings)?;
-        let closings = Closings::new(&delivery, closing_study, &unhurried, &warnings)?;
+        let (effort, unhurried) =
+            (self.aims.effort, Settings { deadline: None, progress: None, ..settings.clone() });
+        let free = Delivery::new(&grid, load_study, (&unhurried, effort), &warnings)?;
+        let keeping = self.aims.keeps_load.then(|| free.keeping_load()).transpose()?;
+        let delivery = keeping.as_ref().unwrap_or(&free);
+        let closing_study = self.aims.studies_closings.then_some(closing_study);
+        let closings = Closings::new(delivery, closing_study, (&unhurried, effort), &warnings)?;
+        let model = Self::model(None, "std.dc_load_delivery")?;
+        let linear = &Linear { delivery: &free, model, settings, effort };
 
-        let start = progression::Progress::start(&delivery);
-        delivery.first_error()?;
-        let order = method.order(&delivery, &start, settings);
-        let (ordering_time, cut_short) = (began.elapsed().as_secs_f64(), settings.out_of_time());
-        delivery.first_error()?;
-        // Later solves look ahead on all cores, so their number varies from run to run.
-        let solves = delivery.solves();
-        let plan = plan::Plan::new(&closings, start, &order, self.postpone, settings);
+        let (start, first) =
+            (&progression::Progress::start(&free), progression::Progress::start(delivery));
+        free.first_error()?;
         if interrupted() {
-            let mut stopped = Diagnostic::plain("interrupted before the plan was complete");
+            let mut stopped = Diagnostic::plain("interrupted before the first step was planned");
             stopped.unsolved = true;
             return Err(stopped.into());
         }
+        let all =
+            Repairs { delivery: &free, linear, start, items: &grid.damaged, effort, settings };
+        let fewest = self.aims.fewest.then(|| method.fewest(&all));
+        let repairs =
+            &Repairs { items: fewest.as_ref().map_or(all.items, |fewest| &fewest.items), ..all };
+        let (list, method) = method.order(repairs, crews.as_ref())?;
+        let schedule = crews.as_ref().map(|crews| crews.schedule(&list));
+        let order = schedule.as_deref().map_or(list, items_of);
+        let (ordering_time, cut_short) = (began.elapsed().as_secs_f64(), settings.out_of_time());
+        free.first_error()?;
+        // Later solves look ahead on all cores, so their number varies from run to run.
+        let solves = free.solves();
+        // A move would upset the crews' hours, or the load that later states keep.
+        let postpone =
+            self.postpone && crews.is_none() && keeping.is_none() && self.aims.studies_closings;
+        let plan = plan::Plan::new(&closings, first, &order, postpone, settings);
         delivery.first_error()?;
         closings.shared_error()?;
-        let mut document = document::describe(&delivery, &plan, method.name(), cut_short);
+        let mut document = document::describe(delivery, &plan, method.name(), cut_short);
+        if let Some(schedule) = &schedule {
+            document::add_schedule(&mut document, delivery, &plan, schedule);
+        }
+        fewest.iter().for_each(|fewest| document::add_fewest(&mut document, &grid, fewest));
+        if !interrupted() {
+            let is_exact = method == Method::Exact && !cut_short;
+            let bounder = Bounder { repairs, is_searched: method == Method::Search };
+            let values = match is_exact {
+                true => [start.value]
+                    .into_iter()
+                    .chain(start.follow(&free, &order).iter().map(|own| own.value))
+                    .collect(),
+                false => Vec::from_iter(plan.states().map(|state| state.value)),
+            };
+            let exact = |value: f64| Bound { value, assumes: bound::LOCAL_OPTIMA };
+            let bound = match crews.as_ref().zip(schedule.as_ref()) {
+                None if is_exact => exact(values.iter().sum()),
+                None => bounder.of_order(&values),
+                Some((_, schedule)) if is_exact => {
+                    exact(shortfall(schedule, values[order.len()], values))
+                }
+                Some((crews, schedule)) => bounder.of_schedule(crews, schedule, &values),
+            };
+            let of = if crews.is_some() { "weighted_energy_not_served" } else { "objective" };
+            document::add_bound(&mut document, of, bound);
+        }
+        if let Some(take) = cases {
+            plan.states()
+                .enumerate()
+                .for_each(|(step, own)| take(step, state::solved_case(delivery, &own.closed)));
+        }
         let mut warnings = warnings.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         warnings.sort_by(|a, b| a.message.cmp(&b.message));
         let cautions =

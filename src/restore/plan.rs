@@ -1,50 +1,21 @@
 //! Walks an order step by step, checks each closing, and moves lines that cannot yet be closed stably.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rustc_hash::FxHashMap;
 
 use super::closing::{Closings, Task};
-use super::delivery::Delivery;
-use super::progression::{Progress, island_with};
-use super::stabilise::{Closing, Verdict};
+use super::pace::Pace;
+use super::progression::{Progress, served_mw, with_lines};
+use super::stabilise::Verdict;
+use super::steps::{Kind, Step, step, steps};
 use crate::parallel;
 use crate::solver::{Settings, interrupted};
 
-/// The later steps that are tried for a line, times the grid's buses, stay below this.
-const TRIAL_BUSES: usize = 1500;
-const LEAST_TRIALS: usize = 2;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    Energize,
-    Synchronize,
-    Loop,
-    Dead,
-    Deferred,
-}
-
-impl Kind {
-    pub fn word(self) -> &'static str {
-        ["energize", "synchronize", "loop", "dead", "deferred"][self as usize]
-    }
-}
-
-/// What happens to one line.
-pub struct Action {
-    pub line: usize,
-    pub kind: Kind,
-    /// For a loop.
-    task: Option<Task>,
-    pub closing: Option<Arc<Closing>>,
-}
-
-pub struct Step {
-    /// The repaired line first, then any that were waiting and now close.
-    pub actions: Vec<Action>,
-    pub after: Progress,
-}
+/// States are solved this many steps ahead of their closings, so that Ctrl-C leaves whole steps.
+const STRIDE: usize = 64;
+/// About how many states take as long as one closing that needs no redispatch.
+const STATES_A_CLOSING: usize = 2;
 
 pub struct Moved {
     pub line: usize,
@@ -58,52 +29,8 @@ pub struct Plan {
     pub start: Progress,
     pub steps: Vec<Step>,
     pub moved: Vec<Moved>,
-}
-
-pub fn served_mw(delivery: &Delivery, state: &Progress) -> f64 {
-    let islands = delivery.grid.partition(&state.closed).islands;
-    islands
-        .iter()
-        .filter(|island| !delivery.is_idle(island))
-        .filter_map(|island| delivery.state(island))
-        .map(|state| state.served_mw)
-        .sum::<f64>()
-        + 0.0
-}
-
-fn steps(delivery: &Delivery, start: &Progress, order: &[usize]) -> Vec<Step> {
-    delivery.prefetch(start.islands_along(delivery, order).into_iter());
-    let mut steps: Vec<Step> = Vec::new();
-    for &line in order {
-        let before = steps.last().map_or(start, |step| &step.after);
-        let (after, closed) = before.repair(delivery, line);
-        // Any line that had to be opened is open before the first closing.
-        let mut base = after.closed.clone();
-        closed.iter().for_each(|line| base[*line] = false);
-        let action = |(place, &line): (usize, &usize)| {
-            let (from, to) = delivery.grid.ends[line];
-            let [a, b] = [from, to].map(|bus| island_with(delivery, &base, &closed[..place], bus));
-            let joined = island_with(delivery, &base, &closed[..=place], from);
-            let kind = match [&a, &b].map(|island| delivery.state(island).is_some()) {
-                [true, true] if a == b => Kind::Loop,
-                [true, true] => Kind::Synchronize,
-                _ if delivery.state(&joined).is_some() => Kind::Energize,
-                _ => Kind::Dead,
-            };
-            Action { line, kind, task: (kind == Kind::Loop).then_some((a, line)), closing: None }
-        };
-        let waits = closed.is_empty().then_some(Action {
-            line,
-            kind: Kind::Deferred,
-            task: None,
-            closing: None,
-        });
-        steps.push(Step {
-            actions: closed.iter().enumerate().map(action).chain(waits).collect(),
-            after,
-        });
-    }
-    steps
+    /// The items that Ctrl-C left without a step.
+    pub remaining: Vec<usize>,
 }
 
 impl Plan {
@@ -117,26 +44,24 @@ impl Plan {
         settings: &Settings,
     ) -> Self {
         let (delivery, mut order) = (closings.delivery, original.to_vec());
-        let mut plan = Self { steps: steps(delivery, &start, &order), start, moved: Vec::new() };
+        let mut plan = Self { steps: Vec::new(), start, moved: Vec::new(), remaining: Vec::new() };
         // For each line that could not close: the step at which it first could not.
         let mut stuck_since: FxHashMap<usize, usize> = FxHashMap::default();
-        let report = |at: usize| {
-            settings
-                .report(|| format!("checking the closings: step {} of {}", at + 1, original.len()))
-        };
-        for at in (0..order.len()).take_while(|_| !interrupted()) {
-            report(at);
-            let (line, before) = (order[at], plan.before(at));
-            let has_waited = plan.moved.iter().any(|moved| moved.line == line);
-            let own = plan.steps[at].actions[0].task.as_ref();
-            if !has_waited && own.is_some_and(|task| !closings.is_known(task)) {
-                plan.look_ahead(
-                    closings,
-                    (&order, at),
-                    postpone && !settings.out_of_time(),
-                    report,
-                );
+        let pace = Pace::new(settings, "planning", work_along(closings, &plan.start, original));
+        let mut done = 0;
+        for at in 0..order.len() {
+            pace.report(at);
+            if at == plan.steps.len() {
+                plan.solve_states(closings, &order[..order.len().min(at + STRIDE)]);
             }
+            let Some(current) = plan.steps.get(at) else { break };
+            let (line, own) =
+                (order[at], current.own_action().and_then(|action| action.task.clone()));
+            let has_waited = plan.moved.iter().any(|moved| moved.line == line);
+            if !has_waited && !is_known(closings, current) {
+                plan.look_ahead(closings, (&order, at), postpone && !settings.out_of_time(), &pace);
+            }
+            let (before, own) = (&plan.before(at).clone(), own.as_ref());
             // Each try is a solve, so a stuck line is tried again only after 1, 2, 4 or more steps.
             let is_due = |line: &usize| {
                 stuck_since.get(line).is_none_or(|since| (at - since).is_power_of_two())
@@ -158,7 +83,10 @@ impl Plan {
                 closings,
                 before,
                 &others.iter().map(|place| order[*place]).collect::<Vec<_>>(),
-            ) {
+            )
+            .filter(|_| !interrupted())
+            {
+                plan.solve_states(closings, &order);
                 others[..found]
                     .iter()
                     .chain([&at])
@@ -179,12 +107,36 @@ impl Plan {
                 }
                 plan.steps.splice(at.., rest);
             }
-            plan.steps[at].actions.iter_mut().for_each(|action| {
+            let Some(current) = plan.steps.get_mut(at) else { break };
+            current
+                .actions
+                .iter()
+                .flat_map(|action| &action.task)
+                .for_each(|task| drop(closings.close(task)));
+            if !is_known(closings, current) {
+                break;
+            }
+            current.actions.iter_mut().for_each(|action| {
                 action.closing = action.task.as_ref().map(|task| closings.adopt(task))
             });
+            done = at + 1;
         }
+        plan.steps.truncate(done);
+        plan.remaining = order[done..].to_vec();
         plan.moved.iter_mut().for_each(|moved| moved.to_step = step_of(&order, moved.line));
         plan
+    }
+
+    /// Adds the steps of this order that the plan lacks.
+    fn solve_states(&mut self, closings: &Closings, order: &[usize]) {
+        let known = self.steps.len();
+        let more = steps(closings.delivery, self.before(known), &order[known..]);
+        self.steps.extend(more);
+    }
+
+    /// From before the first repair.
+    pub fn states(&self) -> impl Iterator<Item = &Progress> {
+        [&self.start].into_iter().chain(self.steps.iter().map(|step| &step.after))
     }
 
     fn before(&self, step: usize) -> &Progress {
@@ -197,18 +149,18 @@ impl Plan {
         closings: &Closings,
         (order, first): (&[usize], usize),
         postpone: bool,
-        report: impl Fn(usize) + Sync,
+        pace: &Pace,
     ) {
         let moves = AtomicBool::new(false);
         let coming = (first..self.steps.len())
             .take_while(|_| !moves.load(Ordering::Relaxed) && !interrupted());
         parallel::each(coming, |at| {
-            report(at);
-            for (place, action) in self.steps[at].actions.iter().enumerate() {
+            pace.report(at);
+            for action in &self.steps[at].actions {
                 let Some(task) = &action.task else { continue };
                 if closings.close(task).verdict == Verdict::Infeasible
                     && postpone
-                    && place == 0
+                    && action.line == order[at]
                     && works_later(closings, self.before(at), &order[at..])
                 {
                     moves.store(true, Ordering::Relaxed);
@@ -216,6 +168,27 @@ impl Plan {
             }
         });
     }
+}
+
+fn is_known(closings: &Closings, step: &Step) -> bool {
+    step.actions.iter().flat_map(|action| &action.task).all(|task| closings.is_known(task))
+}
+
+/// Roughly what each step takes, from the size of its island and the loops that it closes.
+fn work_along<'a>(
+    closings: &'a Closings,
+    start: &'a Progress,
+    order: &'a [usize],
+) -> impl Iterator<Item = usize> + 'a {
+    let (grid, mut loops_before) = (closings.delivery.grid, None);
+    (0..=order.len()).filter_map(move |done| {
+        let partition = grid.partition(&with_lines(&start.closed, &order[..done]));
+        let loops: usize =
+            partition.islands.iter().map(|own| own.lines.len() + 1 - own.buses.len()).sum();
+        let closed = loops.saturating_sub(loops_before.replace(loops)?);
+        let size = partition.islands[partition.island_of[grid.bus_of(order[done - 1])]].buses.len();
+        Some(size * (1 + STATES_A_CLOSING * closed))
+    })
 }
 
 fn step_of(order: &[usize], line: usize) -> usize {
@@ -227,7 +200,7 @@ fn works_later(closings: &Closings, before: &Progress, lines: &[usize]) -> bool 
     let (last, delivery) = (lines.len() - 1, closings.delivery);
     let delays =
         std::iter::successors(Some(1), |delay| Some(2 * delay)).take_while(|delay| *delay < last);
-    let trials = (TRIAL_BUSES / delivery.grid.network.buses.len()).max(LEAST_TRIALS);
+    let trials = closings.effort.later_steps(delivery.grid.network.buses.len());
     (last > 0)
         .then_some(last)
         .into_iter()
@@ -236,10 +209,11 @@ fn works_later(closings: &Closings, before: &Progress, lines: &[usize]) -> bool 
         .any(|delay| works(closings, &before.skip_ahead(delivery, &lines[1..=delay]), lines[0]))
 }
 
-/// Whether a line closes next, and does so stably.
-fn works(closings: &Closings, before: &Progress, line: usize) -> bool {
-    steps(closings.delivery, before, &[line]).iter().all(|step| {
-        let action = &step.actions[0];
+/// Whether an item can be repaired next, with its own lines closing stably.
+fn works(closings: &Closings, before: &Progress, item: usize) -> bool {
+    let step = step(closings.delivery, before, item);
+    let own = if step.own_action().is_some() { 1 } else { step.actions.len() };
+    step.actions[..own].iter().all(|action| {
         action.kind != Kind::Deferred
             && action.task.as_ref().is_none_or(|task| closings.is_possible(task))
     })

@@ -1,6 +1,7 @@
 //! What one repair does to the grid. The search and the plan both go through here, so they agree.
 
 use super::delivery::Delivery;
+use super::item::Item;
 use super::topology::{Closed, Island};
 
 #[derive(Clone, PartialEq)]
@@ -28,15 +29,24 @@ impl Progress {
         Self { value: total(delivery, &closed), closed, waiting }
     }
 
-    /// Repairs a line. Also returns the lines that closed, in order: it, unless it must wait, then any that no longer must.
-    pub fn repair(&self, delivery: &Delivery, line: usize) -> (Self, Vec<usize>) {
+    /// Also returns the lines that closed: a repaired one unless it must wait, or those of a repaired bus,
+    /// and then any that no longer must wait.
+    pub fn repair(&self, delivery: &Delivery, item: usize) -> (Self, Vec<usize>) {
         let (mut next, mut closings) = (self.clone(), Vec::new());
-        next.make_room(delivery, line);
-        if !next.try_to_close(delivery, line) {
-            next.waiting.push(line);
-            return (next, closings);
+        match delivery.grid.item(item) {
+            Item::Line(line) if !delivery.grid.has_sound_ends(&self.closed, line) => {
+                next.closed[line] = true;
+                return (next, closings);
+            }
+            Item::Line(line) => {
+                if !next.close_or_hold(delivery, line) {
+                    return (next, closings);
+                }
+                closings.push(line);
+            }
+            Item::Bus(bus) => closings = next.bring_back(delivery, bus),
+            Item::Generator(_) => next.start_up(delivery, item),
         }
-        closings.push(line);
         while let Some(place) =
             (0..next.waiting.len()).find(|place| next.try_to_close(delivery, next.waiting[*place]))
         {
@@ -44,6 +54,39 @@ impl Progress {
         }
         next.value = total(delivery, &next.closed);
         (next, closings)
+    }
+
+    fn close_or_hold(&mut self, delivery: &Delivery, line: usize) -> bool {
+        self.make_room(delivery, line);
+        let closes = self.try_to_close(delivery, line);
+        self.waiting.extend((!closes).then_some(line));
+        closes
+    }
+
+    /// Returns the bus's lines that close. Where all of them leave no steady state, each is tried in turn.
+    fn bring_back(&mut self, delivery: &Delivery, bus: usize) -> Vec<usize> {
+        let grid = delivery.grid;
+        self.closed[grid.bus_item(bus)] = true;
+        let at_bus = (0..grid.ends.len())
+            .filter(|line| grid.ends[*line].0 == bus || grid.ends[*line].1 == bus);
+        let mut lines = Vec::from_iter(at_bus.filter(|line| grid.conducts(&self.closed, *line)));
+        if delivery.value(&island_with(delivery, &self.closed, &[], bus)).is_none() {
+            lines.iter().for_each(|line| self.closed[*line] = false);
+            lines.retain(|line| self.close_or_hold(delivery, *line));
+            lines.retain(|line| self.closed[*line]);
+        }
+        lines
+    }
+
+    /// A generator may not hold all of the dark stretch that it stands in. Then some of those lines are opened.
+    fn start_up(&mut self, delivery: &Delivery, item: usize) {
+        self.closed[item] = true;
+        let island = island_with(delivery, &self.closed, &[], delivery.grid.bus_of(item));
+        if !island.lines.is_empty() && delivery.value(&island).is_none() {
+            let opened = delivery.lines_to_open(&island);
+            opened.iter().for_each(|line| self.closed[*line] = false);
+            self.waiting.extend(opened);
+        }
     }
 
     /// Energising a dark stretch of grid all at once may leave no steady state. Then some of its lines are opened first.
@@ -82,45 +125,45 @@ impl Progress {
     }
 
     /// The state after each of these repairs.
-    pub fn follow(&self, delivery: &Delivery, lines: &[usize]) -> Vec<Self> {
-        delivery.prefetch(self.islands_along(delivery, lines).into_iter());
-        lines
+    pub fn follow(&self, delivery: &Delivery, items: &[usize]) -> Vec<Self> {
+        delivery.prefetch(self.islands_along(delivery, items).into_iter());
+        items
             .iter()
-            .scan(self.clone(), |state, line| {
-                Some(state.repair(delivery, *line).0).inspect(|next| state.clone_from(next))
+            .scan(self.clone(), |state, item| {
+                Some(state.repair(delivery, *item).0).inspect(|next| state.clone_from(next))
             })
             .collect()
     }
 
     /// The state after all of these repairs. Where no line waits before or after, those between are not solved.
-    pub fn skip_ahead(&self, delivery: &Delivery, lines: &[usize]) -> Self {
-        let closed = with_lines(&self.closed, lines);
+    pub fn skip_ahead(&self, delivery: &Delivery, items: &[usize]) -> Self {
+        let closed = with_lines(&self.closed, items);
         let islands = delivery.grid.partition(&closed).islands;
         if self.waiting.is_empty() && islands.iter().all(|island| delivery.value(island).is_some())
         {
             return Self { value: total(delivery, &closed), closed, waiting: Vec::new() };
         }
-        self.follow(delivery, lines).pop().unwrap_or_else(|| self.clone())
+        self.follow(delivery, items).pop().unwrap_or_else(|| self.clone())
     }
 
     /// The islands that these repairs make if none has to wait, leaving out those that need no solve.
-    pub fn islands_along(&self, delivery: &Delivery, lines: &[usize]) -> Vec<Island> {
-        let made = (0..lines.len()).map(|last| {
-            island_with(delivery, &self.closed, &lines[..=last], delivery.grid.ends[lines[last]].0)
+    pub fn islands_along(&self, delivery: &Delivery, items: &[usize]) -> Vec<Island> {
+        let made = (0..items.len()).map(|last| {
+            island_with(delivery, &self.closed, &items[..=last], delivery.grid.bus_of(items[last]))
         });
         made.filter(|island| !delivery.is_idle(island)).collect()
     }
 }
 
-pub fn with_lines(closed: &[bool], lines: &[usize]) -> Closed {
+pub fn with_lines(closed: &[bool], items: &[usize]) -> Closed {
     let mut closed = closed.to_vec();
-    lines.iter().for_each(|line| closed[*line] = true);
+    items.iter().for_each(|item| closed[*item] = true);
     closed
 }
 
-/// The island of `bus` once `lines` are closed too.
-pub fn island_with(delivery: &Delivery, closed: &[bool], lines: &[usize], bus: usize) -> Island {
-    let mut partition = delivery.grid.partition(&with_lines(closed, lines));
+/// The island of `bus` once `items` are repaired too.
+pub fn island_with(delivery: &Delivery, closed: &[bool], items: &[usize], bus: usize) -> Island {
+    let mut partition = delivery.grid.partition(&with_lines(closed, items));
     partition.islands.swap_remove(partition.island_of[bus])
 }
 
@@ -137,4 +180,13 @@ pub fn total_ceiling(delivery: &Delivery, closed: &[bool]) -> f64 {
         .filter(|island| !delivery.is_idle(island))
         .map(|island| delivery.ceiling(island))
         .sum()
+}
+
+pub fn served_mw(delivery: &Delivery, state: &Progress) -> f64 {
+    let islands = delivery.grid.partition(&state.closed).islands;
+    let states = islands
+        .iter()
+        .filter(|island| !delivery.is_idle(island))
+        .filter_map(|island| delivery.state(island));
+    states.map(|state| state.served_mw).sum::<f64>() + 0.0
 }

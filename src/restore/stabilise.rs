@@ -53,6 +53,8 @@ pub struct Closing {
     pub watch_swing_deg: Option<f64>,
     pub limit_deg: Option<f64>,
     pub reachable_deg: Option<f64>,
+    /// Across the open breaker, after any redispatch.
+    pub standing_angle_deg: Option<f64>,
     /// For how long the limits were enforced.
     pub horizon: Option<f64>,
     pub load_change_mw: Option<f64>,
@@ -86,7 +88,29 @@ enum Retry {
     },
 }
 
+/// Most closings need no limit on their swing. An answer without one, whose replay keeps to it, is the answer with it.
+/// A user's constraint may mean something else without the whole horizon, so a model that has one is not tried so.
+fn without_the_swing(study: &Study, job: &Job) -> Option<Closing> {
+    let model = &study.model;
+    model.settable("static_only", None).ok()?;
+    if !(model.dropped.is_empty() && model.constraints.iter().all(|own| own.name.span.in_library()))
+    {
+        return None;
+    }
+    let mut study = study.clone();
+    study.values.push(("static_only".into(), "true".into()));
+    let (job, mut warnings) =
+        (Job { skip_fallbacks: true, skip_verdict: true, ..job.clone() }, Vec::new());
+    let (closing, _) = attempt(&study, &job, &mut warnings).ok()?;
+    let is_within =
+        closing.swing_deg.zip(closing.limit_deg).is_some_and(|(swing, limit)| swing <= limit);
+    (closing.verdict.is_safe() && is_within).then_some(Closing { warnings, ..closing })
+}
+
 pub fn stabilise(mut study: Study, job: &Job) -> Closing {
+    if let Some(closing) = without_the_swing(&study, job) {
+        return closing;
+    }
     let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
     loop {
         let changes = match attempt(&study, job, &mut warnings) {
@@ -132,10 +156,15 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     let (asked, least) =
         (swing.map(|own| own.asked), swing.filter(|own| own.is_least).map(|own| own.value));
     let limit = asked.or(Reader(&mut solved.compiled.instance).named("max_swing")?.as_f64());
+    let is_static = Reader(&mut solved.compiled.instance).named("static_only")? == true;
+    let horizon = match is_static {
+        true => Reader(&mut solved.compiled.instance).named("horizon")?.as_f64(),
+        false => solved.compiled.instance.layout().stage_times.last().copied(),
+    };
     let mut closing = Closing {
         limit_deg: limit.map(|limit| (limit * degrees * 1e9).round() / 1e9),
         reachable_deg: least.map(|least| least * degrees),
-        horizon: solved.compiled.instance.layout().stage_times.last().copied(),
+        horizon,
         ..Closing::default()
     };
     // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
@@ -179,6 +208,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     };
     closing.objective = Some(objective);
     closing.later = replays.iter().find_map(run::Verdict::later);
+    closing.standing_angle_deg = Reader(instance).named("standing_angle_deg")?.as_f64();
     closing.load_change_mw = Reader(instance).named("load_change_mw")?.as_f64();
     let unmet = instance.unmet_expectations().into_iter();
     closing.cautions =

@@ -2,25 +2,30 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::grid::{self, BusKind, Controls, Generator, Line, Network};
+use super::item::Item;
+use crate::grid::{self, Bus, BusKind, Controls, Generator, Line, Network};
 
 /// Buses, lines, generators and loads are places in the network's tables.
 pub struct Grid {
     pub network: Network,
+    /// Items, in rising order.
     pub damaged: Vec<usize>,
     pub ends: Vec<(usize, usize)>,
+    generator_buses: Vec<usize>,
     /// Those in service, for each bus.
     pub generators_at: Vec<Vec<usize>>,
     pub loads_at: Vec<Vec<usize>>,
 }
 
-/// Whether each line is closed.
+/// For each item, whether it is sound; for a line, also that it is not kept open. It conducts if its buses are sound too.
 pub type Closed = Vec<bool>;
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Island {
     pub buses: Vec<usize>,
     pub lines: Vec<usize>,
+    /// Its generators that await their own repair, or their bus's.
+    pub missing: Vec<usize>,
 }
 
 pub struct Partition {
@@ -29,7 +34,8 @@ pub struct Partition {
 }
 
 impl Grid {
-    pub fn new(network: Network, damaged: Vec<usize>) -> Self {
+    pub fn new(network: Network, mut damaged: Vec<usize>) -> Self {
+        damaged.sort_unstable();
         let place: FxHashMap<u64, usize> =
             network.buses.iter().enumerate().map(|(place, bus)| (bus.id, place)).collect();
         let (mut generators_at, mut loads_at) =
@@ -48,6 +54,7 @@ impl Grid {
             .for_each(|(own, load)| loads_at[place[&load.bus]].push(own));
         Self {
             ends: network.lines.iter().map(|line| (place[&line.from], place[&line.to])).collect(),
+            generator_buses: network.generators.iter().map(|own| place[&own.bus]).collect(),
             network,
             damaged,
             generators_at,
@@ -55,15 +62,45 @@ impl Grid {
         }
     }
 
-    /// The lines that are closed before any repair.
+    pub fn item(&self, number: usize) -> Item {
+        Item::of(number, &self.network)
+    }
+
+    pub fn bus_item(&self, bus: usize) -> usize {
+        Item::Bus(bus).number(&self.network)
+    }
+
+    pub fn generator_item(&self, generator: usize) -> usize {
+        Item::Generator(generator).number(&self.network)
+    }
+
+    /// For a line, its `from` end.
+    pub fn bus_of(&self, item: usize) -> usize {
+        match self.item(item) {
+            Item::Line(line) => self.ends[line].0,
+            Item::Bus(bus) => bus,
+            Item::Generator(generator) => self.generator_buses[generator],
+        }
+    }
+
+    /// Before any repair.
     pub fn undamaged(&self) -> Closed {
         let mut closed: Closed = self.network.lines.iter().map(|line| line.in_service).collect();
-        self.damaged.iter().for_each(|line| closed[*line] = false);
+        closed.resize(Item::count(&self.network), true);
+        self.damaged.iter().for_each(|item| closed[*item] = false);
         closed
     }
 
+    pub fn has_sound_ends(&self, closed: &[bool], line: usize) -> bool {
+        closed[self.bus_item(self.ends[line].0)] && closed[self.bus_item(self.ends[line].1)]
+    }
+
+    pub fn conducts(&self, closed: &[bool], line: usize) -> bool {
+        closed[line] && self.has_sound_ends(closed, line)
+    }
+
     pub fn partition(&self, closed: &[bool]) -> Partition {
-        let closed_lines = || (0..closed.len()).filter(|line| closed[*line]);
+        let closed_lines = || (0..self.ends.len()).filter(|line| self.conducts(closed, *line));
         let mut island_of =
             grid::islands(self.network.buses.len(), closed_lines().map(|line| self.ends[line]));
         let mut islands: Vec<Island> = Vec::new();
@@ -76,11 +113,27 @@ impl Grid {
             islands[island_of[bus]].buses.push(bus);
         }
         closed_lines().for_each(|line| islands[island_of[self.ends[line].0]].lines.push(line));
+        for (generator, bus) in self.generator_buses.iter().enumerate() {
+            if !(closed[self.generator_item(generator)] && closed[self.bus_item(*bus)]) {
+                islands[island_of[*bus]].missing.push(generator);
+            }
+        }
         Partition { islands, island_of }
     }
 
     pub fn generators_in<'a>(&'a self, island: &'a Island) -> impl Iterator<Item = usize> + 'a {
-        island.buses.iter().flat_map(|bus| self.generators_at[*bus].iter().copied())
+        island.buses.iter().flat_map(|bus| self.working_at(island, *bus))
+    }
+
+    pub fn working_at<'a>(
+        &'a self,
+        island: &'a Island,
+        bus: usize,
+    ) -> impl Iterator<Item = usize> + 'a {
+        self.generators_at[bus]
+            .iter()
+            .copied()
+            .filter(|own| island.missing.binary_search(own).is_err())
     }
 
     pub fn loads_in<'a>(&'a self, island: &'a Island) -> impl Iterator<Item = usize> + 'a {
@@ -103,14 +156,18 @@ impl Grid {
     }
 
     /// An island as a network of its own, with everything in it numbered as in the whole and in the order of `*_in`.
-    /// Its lines are closed, so they count as repaired.
+    /// All of it counts as repaired.
     pub fn network_of(&self, island: &Island) -> Network {
         let whole = &self.network;
         Network {
             name: whole.name.clone(),
             base_mva: whole.base_mva,
             frequency_hz: whole.frequency_hz,
-            buses: island.buses.iter().map(|bus| whole.buses[*bus].clone()).collect(),
+            buses: island
+                .buses
+                .iter()
+                .map(|bus| Bus { damaged: false, ..whole.buses[*bus].clone() })
+                .collect(),
             lines: island
                 .lines
                 .iter()
@@ -119,7 +176,7 @@ impl Grid {
             generators: self
                 .generators_in(island)
                 .map(|generator| &whole.generators[generator])
-                .map(|own| Generator { regulates: own.bus, ..own.clone() })
+                .map(|own| Generator { regulates: own.bus, damaged: false, ..own.clone() })
                 .collect(),
             loads: self.loads_in(island).map(|load| whole.loads[load].clone()).collect(),
             controls: Controls::default(),

@@ -45,7 +45,14 @@ pub const LOAD_MODEL: Contract = Contract {
     ],
 };
 
-/// `max_swing`, `load_change_mw` and `load_shed_mw` are read, and a retry sets `dt`, `horizon` and `watch`, if there.
+pub const KEEPING_MODEL: Contract = Contract {
+    role: "cannot keep restored load",
+    base: "std.load_delivery",
+    needs: &[&[Param("least_served")]],
+};
+
+/// `max_swing`, `load_change_mw` and `standing_angle_deg` are read, a first try sets `static_only`, and a
+/// retry sets `dt`, `horizon` and `watch`, if there.
 pub const CLOSING_MODEL: Contract = Contract {
     role: "cannot serve as the closing model",
     base: "std.line_closing",

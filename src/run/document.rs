@@ -53,7 +53,9 @@ impl Study {
         };
         let diagnosis = diagnose::diagnose(&mut solved);
         let status = strategy::status(&solved.outcome.stop);
-        let mut document = heading(&self.model.name, status, &job.settings.solver.description());
+        let solver =
+            if solved.is_by_highs { "highs".into() } else { job.settings.solver.description() };
+        let mut document = heading(&self.model.name, status, &solver);
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
         let values = describe_values(instance, extras, &mut document);
@@ -325,6 +327,7 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
     if let Some(search) = solved.search {
         document["search"] =
             json!({ "nodes": search.nodes, "unresolved": search.unresolved, "gap": search.gap });
+        document["search"]["is_linear"] = compiled.problem.is_linear().into();
     }
     if let Some(reachable) = solved.reachable.as_ref().filter(|reachable| reachable.is_least) {
         document["reachable"] = json!({ "param": reachable.param, "value": reachable.value, "unit": reachable.unit.map(|unit| unit.symbol) });

@@ -28,6 +28,8 @@ pub struct Search {
     pub unresolved: usize,
     /// Between the incumbent and the best open node, relative; `None` without an incumbent.
     pub gap: Option<f64>,
+    /// No choice has a lower objective, if the problem is convex but for its integers.
+    pub bound: f64,
     /// Following the consequences of the bounds, with no solver, showed that no choice can work.
     pub is_refuted_outright: bool,
 }
@@ -68,7 +70,13 @@ pub fn branch_and_bound(
         iterations: 0,
     };
     tree.settings.options.prefer_for_nodes();
-    let mut search = Search { nodes: 0, unresolved: 0, gap: None, is_refuted_outright: false };
+    let mut search = Search {
+        nodes: 0,
+        unresolved: 0,
+        gap: None,
+        bound: f64::NEG_INFINITY,
+        is_refuted_outright: false,
+    };
     let mut open = Vec::new();
     let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
     let mut root_outcome: Option<Outcome> = None;
@@ -163,6 +171,14 @@ pub fn branch_and_bound(
     }
     open.retain(|node| !tree.cannot_improve(node.bound));
     search.gap = tree.incumbent.as_ref().map(|best| tree.gap(best, open.iter()));
+    if search.unresolved == 0 {
+        let pruned = tree
+            .incumbent
+            .as_ref()
+            .map(|best| best.objective - settings.options.gap * best.objective.abs());
+        search.bound =
+            open.iter().map(|node| node.bound).chain(pruned).fold(f64::INFINITY, f64::min);
+    }
     let found = tree.incumbent.is_some();
     let mut outcome = tree.incumbent.or(root_outcome).ok_or("the search solved no node")?;
     outcome.iterations = tree.iterations;

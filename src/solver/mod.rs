@@ -5,6 +5,8 @@ mod choice;
 mod condensed;
 mod elastic;
 mod embedded;
+#[cfg(feature = "highs")]
+mod highs;
 #[cfg(feature = "ipopt")]
 mod ipopt;
 mod kkt;
@@ -46,6 +48,24 @@ pub use whole::{solve, solve_from_cold_start, solve_from_feasible};
 
 fn shared(problem: Problem) -> Result<SharedEvaluator, String> {
     Ok(Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(problem))?)))
+}
+
+/// Whether HiGHS is there, and is to have this problem. A named solver keeps a linear one without integers,
+/// and so does one that is given options of its own.
+pub fn is_for_highs(problem: &Problem, settings: &Settings) -> bool {
+    let is_plain = problem.has_objective() && !problem.is_dynamic() && !settings.is_solver_named;
+    cfg!(feature = "highs")
+        && settings.options.suit_highs()
+        && (is_plain || !problem.integers.is_empty())
+        && problem.is_linear()
+}
+
+#[cfg(feature = "highs")]
+pub use highs::solve as solve_with_highs;
+
+#[cfg(not(feature = "highs"))]
+pub fn solve_with_highs(_: &SharedEvaluator, _: &Settings) -> Option<(Outcome, Option<Search>)> {
+    None
 }
 
 /// One run of the solver. A claim of success is checked against the rows, but not for stationarity.

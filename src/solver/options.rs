@@ -20,6 +20,7 @@ const GAP: &str = "mip_gap";
 const NODES: &str = "mip_max_nodes";
 const PIVOTING: &str = "kkt_pivoting";
 const CONDENSE: &str = "condense";
+const HIGHS: &str = "highs";
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum OptionValue {
@@ -38,6 +39,10 @@ pub struct Options {
     pub fixed_pivots: bool,
     /// A dynamic problem may be solved over its static variables alone.
     pub condense: bool,
+    /// A linear problem may go to HiGHS.
+    highs: bool,
+    /// If not, integers may take any value between their bounds.
+    pub keeps_integers: bool,
 }
 
 impl Default for Options {
@@ -48,6 +53,8 @@ impl Default for Options {
             most_nodes: usize::MAX,
             fixed_pivots: true,
             condense: true,
+            highs: true,
+            keeps_integers: true,
         }
     }
 }
@@ -89,14 +96,15 @@ impl Options {
                 }
                 PIVOTING => return Err(invalid("`fixed` or `dynamic`")),
                 CONDENSE if text == "yes" || text == "no" => options.condense = text == "yes",
-                CONDENSE => return Err(invalid("`yes` or `no`")),
+                HIGHS if text == "yes" || text == "no" => options.highs = text == "yes",
+                CONDENSE | HIGHS => return Err(invalid("`yes` or `no`")),
                 _ => {
                     let Some(option) = registry.get_option(name) else {
                         let known = registry.registered_options_in_order();
                         let names = known
                             .iter()
                             .map(|option| option.name.as_str())
-                            .chain([GAP, NODES, PIVOTING, CONDENSE]);
+                            .chain([GAP, NODES, PIVOTING, CONDENSE, HIGHS]);
                         return Err(Diagnostic::plain(format!("unknown solver option `{name}`"))
                             .suggest(name, names));
                     };
@@ -210,6 +218,10 @@ impl Options {
         let strict = self.number("tol").unwrap_or(TOLERANCE);
         let loose = self.number("acceptable_tol").unwrap_or(ACCEPTABLE_TOLERANCE).max(strict);
         (if *stop == Stop::Acceptable { loose } else { strict } / TOLERANCE).max(1.0)
+    }
+
+    pub fn suit_highs(&self) -> bool {
+        self.highs && self.given.is_empty()
     }
 
     pub fn limits_iterations(&self) -> bool {

@@ -21,6 +21,7 @@ pub type ProgressSink = Arc<dyn Fn(&str) + Send + Sync>;
 #[derive(Clone, Default)]
 pub struct Settings {
     pub solver: Solver,
+    pub is_solver_named: bool,
     pub options: Options,
     pub deadline: Option<Instant>,
     pub progress: Option<ProgressSink>,

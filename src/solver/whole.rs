@@ -54,6 +54,12 @@ pub fn solve(
     Ok(Outcome { iterations, ..best })
 }
 
+/// The test for an optimum that did not come from [`solve`].
+#[cfg(feature = "highs")]
+pub(super) fn is_stationary(evaluator: &mut Evaluator, bounds: &Bounds, outcome: &Outcome) -> bool {
+    test(evaluator, bounds, outcome, outcome.objective).excess <= 1.0
+}
+
 fn test(evaluator: &mut Evaluator, bounds: &Bounds, outcome: &Outcome, at_start: f64) -> Finding {
     let candidate = Candidate {
         x: &outcome.x,

@@ -121,6 +121,7 @@ impl Sweep {
                         sources.case.as_deref().unwrap_or(Path::new("")),
                         &sources,
                         &how.settings,
+                        None,
                     )?
                     .document
             }

@@ -28,6 +28,18 @@ pub fn of(result: &Json) -> Map<String, Json> {
             closings.iter().filter(|own| own["verdict"] == "unchecked").count().into(),
         );
         add("watch_swing_deg", numbers("watch_swing_deg").reduce(f64::max).into());
+        add(
+            "standing_angle_deg",
+            numbers("standing_angle_deg").map(f64::abs).reduce(f64::max).into(),
+        );
+        result
+            .get("energy_not_served_mwh")
+            .into_iter()
+            .for_each(|own| add("energy_not_served_mwh", own.clone()));
+        result["repairs"]
+            .as_array()
+            .into_iter()
+            .for_each(|repairs| add("repairs", repairs.len().into()));
         return row;
     }
     add("objective", result["objective"].clone());

@@ -55,7 +55,8 @@ impl Store {
         let mut shared = format!(
             "{} {kind} {} {:?} {:?}",
             env!("CARGO_PKG_VERSION"),
-            sweep.settings.solver.description(),
+            sweep.settings.solver.description()
+                + if sweep.settings.is_solver_named { " alone" } else { "" },
             sweep.settings.options,
             sweep.time_limit
         );
@@ -86,10 +87,11 @@ impl Store {
             if let Work::Restore(base) = &sweep.work {
                 let (restoration, _) = job.restoration(base);
                 own += &format!(
-                    "{:?} {}",
+                    "{:?} {} {:?}",
                     [restoration.damaged, restoration.order]
                         .map(|list| list.map(|list| contents(Path::new(&list)))),
-                    restoration.postpone
+                    restoration.postpone,
+                    restoration.aims
                 );
             }
             paths.push(folder.join(JOBS).join(

@@ -89,6 +89,13 @@ fn caption(stage: &Json, demand: &Json) -> String {
     };
     let mut sentences: Vec<String> =
         switchings(stage).filter(|line| !line["line"].is_null()).map(action).collect();
+    if let Some(kind @ ("bus" | "generator")) = stage["kind"].as_str() {
+        let item = shown(&stage["item"]);
+        sentences.insert(0, format!("Repair of {kind} {}.", item.get(1..).unwrap_or_default()));
+    }
+    if let Some(hour) = stage["hour"].as_f64() {
+        sentences.insert(0, format!("Hour {}.", significant(hour, 6)));
+    }
     if let (Some(served), Some(demand)) = (stage["served_mw"].as_f64(), demand.as_f64()) {
         sentences.push(format!(
             "{} of {} MW served.",
@@ -96,9 +103,11 @@ fn caption(stage: &Json, demand: &Json) -> String {
             significant(demand, 5)
         ));
     }
-    let off = texts(&stage["state"]["generators_off"]);
-    if !off.is_empty() {
-        sentences.push(format!("Generators off: {}.", list_some(off, 10)));
+    for (field, words) in
+        [("damaged_buses", "Buses still damaged"), ("generators_off", "Generators off")]
+    {
+        let ids = texts(&stage["state"][field]);
+        sentences.extend((!ids.is_empty()).then(|| format!("{words}: {}.", list_some(ids, 10))));
     }
     sentences.join(" ")
 }

@@ -1,5 +1,6 @@
 //! A document and its tables in, one self-contained HTML page out.
 
+mod crews;
 mod grid;
 mod heat_map;
 mod html;

@@ -3,8 +3,8 @@
 use serde_json::Value as Json;
 
 use super::html::{details, figure, figures, section, table};
-use super::{Tone, Verdict, grid, page, stored};
-use crate::diag::list_some;
+use super::{Tone, Verdict, crews, grid, page, stored};
+use crate::diag::{list_some, significant};
 use crate::report::chart::{Chart, Mark, PALETTE, RED, Series};
 use crate::report::json::{items, shown, texts};
 use crate::report::tables::{Table, switchings};
@@ -21,6 +21,7 @@ pub fn of_restore(document: &Json, tables: &[Table]) -> String {
     let redispatch = redispatch.map(|table| details("Redispatch by generator", false, table));
     let sections = [
         section("Recovery", figures(served.into_iter().chain(swings))),
+        section("Crews", crews::of_crews(document)),
         section("Grid", grid::stepper(document)),
         section("Plan", table(&plan(document))),
         section("Closings", [stored(tables, "closings")].into_iter().chain(redispatch).collect()),
@@ -46,6 +47,26 @@ fn verdict(document: &Json, judged: &[&Json]) -> Verdict {
     } else if document["status"] == "optimal" && !items(&document["moved"]).is_empty() {
         verdict.headline = "planned".into();
         verdict.remark(Tone::Good, "Repairs were moved from the optimal order, to close stably.");
+    }
+    if let Some(gap) = document["bound"]["gap"].as_f64() {
+        let claim =
+            format!("The plan is within {}% of the best order", significant(100.0 * gap, 2));
+        if gap >= 1e-6 && document["status"] == "optimal" {
+            verdict.headline = "planned".into();
+        }
+        let claim = if gap < 1e-6 { "No order is better" } else { &claim };
+        verdict.remark(
+            Tone::Good,
+            format!("{claim}, assuming {}.", shown(&document["bound"]["assumes"])),
+        );
+    }
+    if let Some(least) = document["least_repairs"].as_u64() {
+        let left = texts(&document["unrepaired"]);
+        let left = if left.is_empty() { "nothing".into() } else { list_some(left, 20) };
+        verdict.remark(
+            Tone::Good,
+            format!("All the load takes at least {least} repairs, and {left} can wait."),
+        );
     }
     for (word, meaning) in [
         ("infeasible", "No stable dispatch was found"),
@@ -82,6 +103,9 @@ fn verdict(document: &Json, judged: &[&Json]) -> Verdict {
         "served at the end, MW",
         &steps.last().unwrap_or(&document["initial"])["served_mw"],
     );
+    if let Some(energy) = document.get("energy_not_served_mwh") {
+        verdict.figure("energy not served, MWh", energy);
+    }
     verdict.figure("demand, MW", &document["load_mw"]);
     verdict.figure("repairs", &steps.len().into());
     for word in ["stable", "redispatched"] {
@@ -136,12 +160,30 @@ fn swings(judged: &[&Json]) -> Chart {
 
 /// What the operator does, a row for each breaker.
 fn plan(document: &Json) -> Table {
-    let columns =
-        ["step", "line", "from", "to", "kind", "verdict", "swing, deg", "served, MW", "notes"];
+    let columns = [
+        "step",
+        "hour",
+        "crew",
+        "repair",
+        "line",
+        "from",
+        "to",
+        "kind",
+        "verdict",
+        "standing angle, deg",
+        "swing, deg",
+        "served, MW",
+        "notes",
+    ];
     let row = |step: &Json, line: &Json| {
         let mut row = vec![step.clone()];
-        row.extend(["line", "from", "to", "kind"].map(|field| line[field].clone()));
-        row.extend(["verdict", "swing_deg"].map(|field| line["closing"][field].clone()));
+        row.extend(
+            ["hour", "crew", "item", "line", "from", "to", "kind"].map(|field| line[field].clone()),
+        );
+        row.extend(
+            ["verdict", "standing_angle_deg", "swing_deg"]
+                .map(|field| line["closing"][field].clone()),
+        );
         row.extend([line["served_mw"].clone(), texts(&line["notes"]).join("; ").into()]);
         row
     };

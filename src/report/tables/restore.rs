@@ -18,12 +18,15 @@ const CLOSING: [&str; 7] = [
     "message",
 ];
 /// Columns that come after those, for a plan that has them.
-const WATCH: [&str; 2] = ["watch_swing_deg", "horizon_s"];
+const WATCH: [&str; 3] = ["watch_swing_deg", "horizon_s", "standing_angle_deg"];
+const AIMS: [&str; 4] = ["/energy_not_served_mwh", "/repairs", "/bound/value", "/bound/gap"];
+const TIMING: [&str; 3] = ["item", "hour", "crew"];
 
 pub fn of_restore(document: &Json) -> Vec<Table> {
     let moved = ["line", "from_step", "to_step", "cost_mw"];
+    let aims = AIMS.into_iter().filter(|field| document.pointer(field).is_some());
     ready_to_store([
-        summary(document, &SUMMARY),
+        summary(document, &Vec::from_iter(SUMMARY.into_iter().chain(aims))),
         steps(document),
         closings(document),
         redispatch(document),
@@ -31,6 +34,11 @@ pub fn of_restore(document: &Json) -> Vec<Table> {
         generators(document),
         wide("loads", &axes("load"), vec![over_steps(document, "served")]),
         Table::of_records("moved", &moved, items(&document["moved"])),
+        Table::of_records(
+            "schedule",
+            &["item", "crew", "start_h", "end_h"],
+            items(&document["schedule"]),
+        ),
     ])
 }
 
@@ -55,6 +63,9 @@ fn judged(document: &Json) -> impl Iterator<Item = ([Json; 2], &Json)> {
 }
 
 fn steps(document: &Json) -> Table {
+    let timing = Vec::from_iter(
+        TIMING.into_iter().filter(|field| document["steps"][0].get(field).is_some()),
+    );
     let row = |(number, stage): (Json, &Json)| {
         let also: Json =
             items(&stage["also_closed"]).iter().map(|also| also["line"].clone()).collect();
@@ -66,6 +77,7 @@ fn steps(document: &Json) -> Table {
             stage["state"]["open_lines"].clone(),
         ]);
         row.push(texts(&stage["notes"]).join("; ").into());
+        row.extend(timing.iter().map(|field| stage[field].clone()));
         row
     };
     let columns = [
@@ -80,7 +92,7 @@ fn steps(document: &Json) -> Table {
         "open_lines",
         "notes",
     ];
-    Table::new("steps", &columns, stages(document).map(row))
+    Table::new("steps", &[&columns[..], &timing].concat(), stages(document).map(row))
 }
 
 fn closings(document: &Json) -> Table {

@@ -1,4 +1,4 @@
-//! A first order: again and again, repair the path of lines that serves the most for each line in it.
+//! A first order: again and again, repair the path that serves the most for each repair in it.
 //!
 //! A path may serve nothing until its last line, which one step of lookahead cannot see.
 
@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::Budget;
+use super::repairs::Budget;
 use crate::restore::delivery::Delivery;
 use crate::restore::progression::{Progress, island_with, total_ceiling, with_lines};
 
@@ -65,7 +65,7 @@ pub fn order(
                 break;
             }
             let made = |path: &[usize]| {
-                island_with(delivery, &state.closed, path, delivery.grid.ends[path[0]].0)
+                island_with(delivery, &state.closed, path, delivery.grid.bus_of(path[0]))
             };
             delivery.prefetch(batch.iter().map(|(.., path)| made(path)));
             for (_, promise, path) in batch {
@@ -88,53 +88,77 @@ pub fn order(
     order
 }
 
-/// Paths of unrepaired lines that start at an island with a source, each with the most that it could gain.
+/// Paths of repairs that start at a source, each with the most that it could gain.
 fn paths(delivery: &Delivery, state: &Progress, left: &[usize]) -> Vec<(Vec<usize>, f64)> {
-    let grid = delivery.grid;
-    let partition = grid.partition(&state.closed);
-    let ends =
-        |line: usize| <[usize; 2]>::from(grid.ends[line]).map(|bus| partition.island_of[bus]);
+    let (grid, closed) = (delivery.grid, &state.closed);
+    let partition = grid.partition(closed);
+    // The items that are still out, unless one of them is not to be repaired.
+    let needs = |items: &[usize]| {
+        let out = Vec::from_iter(items.iter().copied().filter(|item| !closed[*item]));
+        out.iter().all(|item| left.contains(item)).then_some(out)
+    };
     let mut links = vec![Vec::new(); partition.islands.len()];
-    for &line in left {
-        let [a, b] = ends(line);
-        links[a].push((line, b));
-        links[b].push((line, a));
+    let at_damaged_buses =
+        (0..grid.ends.len()).filter(|line| closed[*line] && !grid.conducts(closed, *line));
+    for line in left.iter().copied().filter(|item| *item < grid.ends.len()).chain(at_damaged_buses)
+    {
+        let (from, to) = grid.ends[line];
+        let Some(items) = needs(&[line, grid.bus_item(from), grid.bus_item(to)]) else { continue };
+        let [a, b] = [from, to].map(|bus| partition.island_of[bus]);
+        links[a].push((items.clone(), b));
+        links[b].push((items, a));
     }
     let values: Vec<f64> =
         partition.islands.iter().map(|island| delivery.value(island).unwrap_or(0.0)).collect();
     let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
-    for origin in (0..links.len()).filter(|island| grid.has_source(&partition.islands[*island])) {
+    let mut offer = |path: &[usize]| {
+        let mut key = path.to_vec();
+        key.sort_unstable();
+        if seen.insert(key) {
+            let made = island_with(delivery, closed, path, grid.bus_of(path[0]));
+            let is_first =
+                |bus: &&usize| partition.islands[partition.island_of[**bus]].buses[0] == **bus;
+            let before: f64 = made
+                .buses
+                .iter()
+                .filter(is_first)
+                .map(|bus| values[partition.island_of[*bus]])
+                .sum();
+            found.push((path.to_vec(), delivery.ceiling(&made) - before));
+        }
+    };
+    let mut origins = Vec::new();
+    for (place, island) in partition.islands.iter().enumerate() {
+        let is_live = grid.has_source(island);
+        origins.extend(is_live.then(|| (Vec::new(), place)));
+        for generator in island.missing.iter().map(|own| grid.generator_item(*own)) {
+            let Some(path) = needs(&[generator, grid.bus_item(grid.bus_of(generator))]) else {
+                continue;
+            };
+            offer(&path);
+            origins.extend((!is_live).then_some((path, place)));
+        }
+    }
+    for (first, origin) in origins {
         let mut reached = vec![false; links.len()];
-        let mut queue = VecDeque::from([(Vec::new(), vec![origin])]);
+        let mut queue = VecDeque::from([(first, vec![origin])]);
         while let Some((path, visited)) = queue.pop_front() {
-            for &(line, next) in
-                links[visited[visited.len() - 1]].iter().filter(|(line, _)| !path.contains(line))
-            {
-                let is_new = !std::mem::replace(&mut reached[next], true);
-                // Back at the origin a path reinforces it; any other repeat only wastes a line.
-                if (path.len() >= SHORT_PATH && !is_new) || visited[1..].contains(&next) {
+            for (items, next) in &links[visited[visited.len() - 1]] {
+                let more =
+                    Vec::from_iter(items.iter().copied().filter(|item| !path.contains(item)));
+                if more.is_empty() && visited.contains(next) {
                     continue;
                 }
-                let path = [&path[..], &[line]].concat();
-                let visited =
-                    if next == origin { visited.clone() } else { [&visited[..], &[next]].concat() };
-                let mut key = path.clone();
-                key.sort_unstable();
-                if seen.insert(key) {
-                    let ceiling = delivery.ceiling(&island_with(
-                        delivery,
-                        &state.closed,
-                        &path,
-                        grid.ends[line].0,
-                    ));
-                    found.push((
-                        path.clone(),
-                        ceiling - visited.iter().map(|island| values[*island]).sum::<f64>(),
-                    ));
+                let is_new = !std::mem::replace(&mut reached[*next], true);
+                // Back at the origin a path reinforces it; any other repeat only wastes a line.
+                if (path.len() >= SHORT_PATH && !is_new) || visited[1..].contains(next) {
+                    continue;
                 }
+                let path = [&path[..], &more].concat();
+                offer(&path);
                 // Past another island that has load and a source, a path is two moves and not one.
-                if next != origin && (path.len() == 1 || values[next] == 0.0) {
-                    queue.push_back((path, visited));
+                if *next != origin && (path.len() == 1 || values[*next] == 0.0) {
+                    queue.push_back((path, [&visited[..], &[*next]].concat()));
                 }
             }
         }

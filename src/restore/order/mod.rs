@@ -1,27 +1,32 @@
 //! The order of repairs.
 
+mod crews;
 mod exact;
+mod exact_crews;
+mod fewest;
 mod greedy;
+mod halving;
 mod polish;
+mod repairs;
+mod sets;
 
-use super::damage::branch_list;
-use super::delivery::Delivery;
-use super::progression::{Progress, with_lines};
+use super::damage::Damage;
+use super::schedule::{Crews, hours};
 use super::topology::Grid;
 use crate::diag::{Diagnostic, Fallible, list_some};
-use crate::solver::Settings;
+use exact_crews::Moments;
+use repairs::Budget;
 
-const MOST_EXACT_LINES: usize = 16;
-/// By default `exact` is used up to this many sets of lines times buses.
-const AFFORDABLE: usize = 250_000;
-/// The search's effort is counted in island solves, not seconds, so that its result is always the same.
-const SOLVES_PER_LINE: usize = 20;
-const LEAST_SOLVES: usize = 1000;
-/// Even with every island known, an attempt takes work that grows with the square of the lines.
-const ATTEMPT_WORK: usize = 30_000;
-const MOST_ATTEMPTS: usize = 24;
+pub use fewest::Fewest;
+pub use repairs::Repairs;
 
+/// The table of sets doubles with each item.
+const MOST_EXACT_ITEMS: usize = 16;
+
+#[derive(Clone, PartialEq)]
 pub enum Method {
+    /// Exact where that is affordable, and else the search.
+    Best,
     Exact,
     Utilization,
     Search,
@@ -30,23 +35,19 @@ pub enum Method {
 
 impl Method {
     pub fn choose(grid: &Grid, given: Option<&str>) -> Fallible<Self> {
-        let lines = grid.damaged.len();
+        let count = grid.damaged.len();
         Ok(match given {
-            None if lines <= 12 && grid.network.buses.len() << lines <= AFFORDABLE => Self::Exact,
-            None | Some("search") => Self::Search,
-            Some("exact") if lines <= MOST_EXACT_LINES => Self::Exact,
-            Some("exact") => return Err(Diagnostic::plain(format!("an exact order takes at most {MOST_EXACT_LINES} damaged lines, and there are {lines}")).hint("use `--order search`")),
-            Some("utilization" | "utilisation") => Self::Utilization,
-            Some(list) => {
-                let order = branch_list(&grid.network, list, "--order").map_err(|error| error.suggest(list, ["exact", "search", "utilization"]))?;
-                for (these, those, fault) in [(&order, &grid.damaged, "names branch {}, which is not damaged"), (&grid.damaged, &order, "leaves out the damaged branch {}")] {
-                    let odd: Vec<u64> = these.iter().filter(|line| !those.contains(line)).map(|line| grid.network.lines[*line].id).collect();
-                    if !odd.is_empty() {
-                        return Err(Diagnostic::plain(format!("--order {}", fault.replace("{}", &list_some(odd, 10)))));
-                    }
-                }
-                Self::Given(order)
+            None => Self::Best,
+            Some("search") => Self::Search,
+            Some("exact") if count <= MOST_EXACT_ITEMS => Self::Exact,
+            Some("exact") => {
+                let fault = format!(
+                    "an exact order takes at most {MOST_EXACT_ITEMS} damaged items, and there are {count}"
+                );
+                return Err(Diagnostic::plain(fault).hint("use `--order search`"));
             }
+            Some("utilization" | "utilisation") => Self::Utilization,
+            Some(list) => Self::Given(given_order(grid, list)?),
         })
     }
 
@@ -54,88 +55,103 @@ impl Method {
         match self {
             Self::Exact => "exact",
             Self::Utilization => "utilization",
-            Self::Search => "search",
+            Self::Best | Self::Search => "search",
             Self::Given(_) => "given",
         }
     }
 
-    pub fn order(&self, delivery: &Delivery, start: &Progress, settings: &Settings) -> Vec<usize> {
-        match self {
-            Self::Exact => exact::order(delivery, start, settings),
-            Self::Utilization => by_utilization(delivery, start),
-            Self::Search => search(delivery, start, settings),
-            Self::Given(order) => order.clone(),
-        }
+    fn tries_every_set(&self, repairs: &Repairs) -> bool {
+        let count = repairs.items.len();
+        let is_affordable =
+            count <= MOST_EXACT_ITEMS && repairs.effort.affords_exact(count, repairs.buses());
+        *self == Self::Exact || (*self != Self::Search && is_affordable)
+    }
+
+    pub fn fewest(&self, repairs: &Repairs) -> Fewest {
+        fewest::fewest(repairs, self.tries_every_set(repairs))
+    }
+
+    /// The order in which the repairs begin, and the method that gave it.
+    pub fn order(self, repairs: &Repairs, crews: Option<&Crews>) -> Fallible<(Vec<usize>, Self)> {
+        let is_exact = self.tries_every_set(repairs);
+        Ok(match (&self, crews) {
+            (Self::Utilization, _) => (repairs.by_utilization(), self),
+            (Self::Given(order), _) => {
+                (order.iter().copied().filter(|item| repairs.items.contains(item)).collect(), self)
+            }
+            (_, None) if is_exact => (exact::order(repairs), Self::Exact),
+            (_, None) => (search(repairs), Self::Search),
+            (_, Some(crews)) => match is_exact
+                .then(|| Moments::new(repairs.items, crews, repairs.effort.exact_moments()))
+                .flatten()
+            {
+                Some(moments) => (moments.best_list(repairs), Self::Exact),
+                None if self == Self::Exact => {
+                    let error = Diagnostic::plain(
+                        "these crews and hours have too many schedules for an exact one",
+                    );
+                    return Err(error.hint("use `--order search`, or raise `--effort`"));
+                }
+                None => (search_for_crews(repairs, crews), Self::Search),
+            },
+        })
     }
 }
 
-/// The line that carries the most active power in the intact grid comes first.
-fn by_utilization(delivery: &Delivery, start: &Progress) -> Vec<usize> {
-    let grid = delivery.grid;
-    let mut carried = vec![0.0; grid.ends.len()];
-    for island in grid
-        .partition(&with_lines(&with_lines(&start.closed, &start.waiting), &grid.damaged))
-        .islands
-        .iter()
-        .filter(|island| grid.has_source(island))
-    {
-        // Rounded, so that parallel lines keep their order whatever the solver's last digits.
-        island
-            .lines
-            .iter()
-            .zip(delivery.flows(island).unwrap_or_default())
-            .for_each(|(line, flow)| carried[*line] = (flow.abs() * 1e4).round());
-    }
-    let mut order = grid.damaged.clone();
-    order.sort_by(|a, b| carried[*b].total_cmp(&carried[*a]));
-    order
-}
-
-/// How much work the search may still do.
-pub struct Budget<'a> {
-    delivery: &'a Delivery<'a>,
-    settings: &'a Settings,
-    solves: usize,
-}
-
-impl Budget<'_> {
-    fn left(&self) -> usize {
-        self.settings.report(|| {
-            format!(
-                "searching for an order: {} of at most {} islands solved",
-                self.delivery.solves(),
-                self.solves
-            )
-        });
-        if self.settings.out_of_time() || self.delivery.first_error().is_err() {
-            0
-        } else {
-            self.solves.saturating_sub(self.delivery.solves())
+fn given_order(grid: &Grid, list: &str) -> Fallible<Vec<usize>> {
+    let listed = Damage::listed(&grid.network, list, "--order");
+    let order =
+        listed.map_err(|error| error.suggest(list, ["exact", "search", "utilization"]))?.items;
+    for (these, those, fault) in [
+        (&order, &grid.damaged, "names {}, which is not damaged"),
+        (&grid.damaged, &order, "leaves out the damaged {}"),
+    ] {
+        let odd = these.iter().filter(|item| !those.contains(item));
+        let odd = Vec::from_iter(odd.map(|item| grid.item(*item).name(&grid.network)));
+        if !odd.is_empty() {
+            return Err(Diagnostic::plain(format!(
+                "--order {}",
+                fault.replace("{}", &list_some(odd, 10))
+            )));
         }
     }
+    Ok(order)
 }
 
-/// Builds an order from the best paths of lines and improves it by moving lines; then again with
-/// other choices among the good paths, for as long as the budget lasts.
-fn search(delivery: &Delivery, start: &Progress, settings: &Settings) -> Vec<usize> {
-    let lines = delivery.grid.damaged.len();
-    let budget = Budget { delivery, settings, solves: (SOLVES_PER_LINE * lines).max(LEAST_SOLVES) };
-    let mut best = (f64::NEG_INFINITY, by_utilization(delivery, start));
-    let fallback = best.1.clone();
-    for attempt in 0..(ATTEMPT_WORK / (lines * lines).max(1)).clamp(1, MOST_ATTEMPTS) {
-        if attempt > 0 && budget.left() < 4 * lines {
-            break;
-        }
-        let order = polish::improve(
-            delivery,
-            start,
-            greedy::order(delivery, start, &fallback, attempt, &budget),
-            &budget,
-        );
-        let total: f64 = start.follow(delivery, &order).iter().map(|state| state.value).sum();
+/// Builds orders from the best paths of repairs, and one by halving. Each is improved by moving repairs.
+fn search(repairs: &Repairs) -> Vec<usize> {
+    let (Repairs { delivery, start, effort, .. }, count) = (*repairs, repairs.items.len());
+    let fallback = repairs.by_utilization();
+    let total = |order: &[usize]| {
+        start.follow(delivery, order).iter().map(|state| state.value).sum::<f64>()
+    };
+    let mut best = (f64::NEG_INFINITY, fallback.clone());
+    let mut consider = |order: Vec<usize>| {
+        let total = total(&order);
         if total > best.0 + 1e-7 * total {
             best = (total, order);
         }
+    };
+    let budget = Budget::until(repairs, effort.path_solves(count));
+    let attempts =
+        if effort.affords_detail(count, repairs.buses()) { effort.path_attempts(count) } else { 0 };
+    for attempt in (0..attempts).take_while(|attempt| *attempt == 0 || budget.left() >= 4 * count) {
+        let order = greedy::order(delivery, start, &fallback, attempt, &budget);
+        consider(polish::improve(delivery, start, order, &budget));
+    }
+    if attempts == 0 || !repairs.must_stop() {
+        let order = halving::order(repairs, &fallback, &|_| 1.0);
+        repairs.solve_along(&order);
+        consider(polish::improve(delivery, start, order, &Budget::for_polish(repairs)));
     }
     best.1
+}
+
+fn search_for_crews(repairs: &Repairs, crews: &Crews) -> Vec<usize> {
+    let fallback = repairs.by_utilization();
+    let mut lists = vec![halving::order(repairs, &fallback, &|item| hours(crews.durations[item]))];
+    if repairs.effort.affords_detail(fallback.len(), repairs.buses()) {
+        lists.extend([halving::order(repairs, &fallback, &|_| 1.0), fallback]);
+    }
+    crews::improve(repairs, crews, lists)
 }

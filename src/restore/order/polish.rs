@@ -2,7 +2,7 @@
 //!
 //! Ceilings cost no solve, so they pick the moves worth solving.
 
-use super::Budget;
+use super::repairs::Budget;
 use crate::restore::delivery::Delivery;
 use crate::restore::progression::{Progress, total_ceiling, with_lines};
 

@@ -8,9 +8,6 @@ use crate::run::compiled::{Compiled, simulate_start};
 use crate::run::{Timings, timed};
 use crate::solver::{self, Outcome, Request, Search, Stop, Warmth, saddle};
 
-/// With more entries than this, the whole problem takes gigabytes and minutes, which a frugal job does not have.
-const LARGEST_FRUGAL_HESSIAN: usize = 300_000;
-
 struct Attempt<'a, 'm> {
     compiled: &'a Compiled<'m>,
     simulator: Option<Simulator<'a>>,
@@ -25,6 +22,19 @@ pub struct Manner<'a> {
     pub newton_alone: bool,
     /// Values to start from, by declaration.
     pub latest: &'a [(DeclId, Vec<f64>)],
+}
+
+/// `None` unless the problem is linear, and HiGHS settles it.
+pub fn linear(
+    compiled: &Compiled,
+    job: &Job,
+    timings: &mut Timings,
+) -> Fallible<Option<(Outcome, Option<Search>)>> {
+    if !solver::is_for_highs(&compiled.problem, &job.settings) {
+        return Ok(None);
+    }
+    compiled.prepare_derivatives(timings)?;
+    Ok(timed(&mut timings.solver, || solver::solve_with_highs(&compiled.evaluator, &job.settings)))
 }
 
 pub fn run(
@@ -56,7 +66,7 @@ pub fn run(
     let request = Request { impatient, ..Request::new(problem, start, warmth) };
     let simulator = simulator.or_else(|| compiled.simulator());
     let mut attempt = Attempt { compiled, simulator, job, timings };
-    if !problem.integers.is_empty() {
+    if !problem.integers.is_empty() && job.settings.options.keeps_integers {
         let (outcome, search) = attempt
             .with_derivatives(|| solver::branch_and_bound(evaluator, request, &job.settings))?;
         return Ok((outcome, Some(search)));
@@ -83,8 +93,8 @@ impl Attempt<'_, '_> {
             Some(outcome) if outcome.stop != Stop::Stalled => return Ok(outcome),
             Some(stalled) => stalled,
         };
-        let is_large = |simulator: &Simulator| simulator.hessian_entries() > LARGEST_FRUGAL_HESSIAN;
-        if self.job.frugal && self.simulator.as_ref().is_some_and(is_large) {
+        let sizes = self.simulator.as_ref().zip(self.job.largest_hessian);
+        if sizes.is_some_and(|(simulator, largest)| simulator.hessian_entries() > largest) {
             return Ok(stalled);
         }
         let evaluator = &self.compiled.evaluator;

@@ -2,6 +2,7 @@
 //!
 //! | Step | Tried when | May claim |
 //! |---|---|---|
+//! | 0. HiGHS | The problem is linear | `optimal` at a point that passes the same tests; `infeasible` if only whole values are at fault |
 //! | 1. The start, simulated or solved by Newton's method | Always | `optimal`, if it is feasible and the objective, a sum of squares, is 0 or absent |
 //! | 2. Branch and bound | There are binaries | `optimal` once no node is open; `infeasible` once every node below a feasible root is refuted |
 //! | 3. The condensed solve | The static variables determine the trajectory | `optimal` at a stationary point; `infeasible` at a stationary point of the violation, of the whole or of a relaxation |
@@ -11,7 +12,7 @@
 //! | Each `again`, through steps 1 to 6 | There is a solution, and it meets the condition | What its last round may |
 //! | 7. The least violation of the whole problem | The solver failed, or took the problem for infeasible | `infeasible` if it converges on a miss. From a feasible point, step 4 again |
 //!
-//! Steps 1 to 5 are in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a
+//! Steps 0 to 5 are in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a
 //! stall, a count or the clock, is `limit` or `failed`. [`status`] alone turns a stop into a word.
 
 mod attempt;
@@ -48,8 +49,8 @@ pub struct Job {
     pub skip_fallbacks: bool,
     /// Only a solution is of use, so step 7 is left out.
     pub skip_verdict: bool,
-    /// This is one solve of very many, so a large stalled one is not solved whole.
-    pub frugal: bool,
+    /// A dynamic problem that stalls is not solved whole if its Hessian has more entries.
+    pub largest_hessian: Option<usize>,
     /// Hears of an optimum's document before its replay, in case that never ends.
     pub on_answer: Option<AnswerSink>,
 }
@@ -61,6 +62,7 @@ pub struct Solved<'m> {
     pub compiled: Compiled<'m>,
     pub outcome: Outcome,
     pub search: Option<Search>,
+    pub is_by_highs: bool,
     pub reachable: Option<Reachable>,
     pub timings: Timings,
 }
@@ -132,11 +134,21 @@ impl<'m> Strategy<'m, '_> {
             newton_alone: impatient && self.steers(),
             latest: &self.latest,
         };
-        let (mut outcome, search) = attempt::run(&mut compiled, job, manner, &mut self.timings)?;
+        let linear = attempt::linear(&compiled, job, &mut self.timings)?;
+        let is_by_highs = linear.is_some();
+        let (mut outcome, search) = linear
+            .map_or_else(|| attempt::run(&mut compiled, job, manner, &mut self.timings), Ok)?;
         outcome.stop = tested_for_runaway(&outcome);
         self.iterations += outcome.iterations;
         compiled.adopt(&outcome);
-        Ok(Solved { compiled, outcome, search, reachable: None, timings: self.timings })
+        Ok(Solved {
+            compiled,
+            outcome,
+            search,
+            is_by_highs,
+            reachable: None,
+            timings: self.timings,
+        })
     }
 
     /// Step 7.
