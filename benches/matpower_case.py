@@ -56,8 +56,8 @@ class Lines:
 class Case:
     def __init__(self, path: Path) -> None:
         self._text = re.sub(r"%.*", "", path.read_text())
-        self._base = float(self._field("baseMVA", r"([^;]+)"))
-        self._branch_table = self._table("branch")
+        self.base_mva = float(self._field("baseMVA", r"([^;]+)"))
+        self._branch_table = self.table("branch")
         self.buses = self._read_buses()
         self._position = np.zeros(self.buses.number.max() + 1, dtype=np.intp)
         self._position[self.buses.number] = np.arange(len(self.buses.number))
@@ -81,7 +81,7 @@ class Case:
             y_ft=-series / ratio.conj(),
             y_tf=-series / ratio,
             y_tt=series + 0.5j * b,
-            rating=np.where(rating == 0, np.inf, rating / self._base),
+            rating=np.where(rating == 0, np.inf, rating / self.base_mva),
             angmin=np.where(unlimited | (angmin <= -360), -np.inf, np.radians(angmin)),
             angmax=np.where(unlimited | (angmax >= 360), np.inf, np.radians(angmax)),
         )
@@ -92,19 +92,19 @@ class Case:
             raise ValueError(f"the case has no mpc.{name}")
         return found[1]
 
-    def _table(self, name: str) -> Reals:
+    def table(self, name: str) -> Reals:
         rows = self._field(name, r"\[([^\]]*)\]").replace(";", "").strip()
         return np.loadtxt(rows.splitlines(), ndmin=2)
 
     def _read_buses(self) -> Buses:
-        number, kind, pd, qd, gs, bs, _, vm, va, _, _, vmax, vmin = self._table("bus")[:, :13].T
+        number, kind, pd, qd, gs, bs, _, vm, va, _, _, vmax, vmin = self.table("bus")[:, :13].T
         if (kind == ISOLATED).any():
             raise ValueError("the peers' models do not handle isolated buses")
         return Buses(
             number=number.astype(np.intp),
             is_slack=kind == SLACK,
-            load=(pd + 1j * qd) / self._base,
-            shunt=(gs + 1j * bs) / self._base,
+            load=(pd + 1j * qd) / self.base_mva,
+            shunt=(gs + 1j * bs) / self.base_mva,
             vm=vm,
             va=np.radians(va),
             vmin=vmin,
@@ -112,11 +112,11 @@ class Case:
         )
 
     def _read_generators(self) -> Generators:
-        table, costs = self._table("gen"), self._table("gencost")
+        table, costs = self.table("gen"), self.table("gencost")
         if len(costs) != len(table) or (costs[:, [0, 3]] != [POLYNOMIAL, 3]).any():
             raise ValueError("the peers' models need one quadratic cost for each generator")
         running = table[:, 7] > 0
-        _, p, q, qmax, qmin, _, _, _, pmax, pmin = table[running, :10].T / self._base
+        _, p, q, qmax, qmin, _, _, _, pmax, pmin = table[running, :10].T / self.base_mva
         c2, c1, c0 = costs[running, 4:7].T
         return Generators(
             bus=self._position[table[running, 0].astype(np.intp)],
@@ -125,7 +125,7 @@ class Case:
             pmax=pmax,
             qmin=qmin,
             qmax=qmax,
-            c2=c2 * self._base**2,
-            c1=c1 * self._base,
+            c2=c2 * self.base_mva**2,
+            c1=c1 * self.base_mva,
             c0=c0,
         )

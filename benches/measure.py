@@ -12,7 +12,7 @@ from typing import Any
 
 # A command is repeated only while its runs fit in this, so a long one runs once.
 REPEAT_BUDGET_S = 10
-KEPT_FIELDS = ("status", "objective", "iterations", "size", "timings")
+KEPT_FIELDS = ("status", "objective", "iterations", "size", "timings", "served_total", "all_stable")
 
 
 class BenchmarkError(Exception):
@@ -70,6 +70,7 @@ def launch(command: list[str]) -> None:
     run: dict[str, Any] = {field: document.get(field) for field in KEPT_FIELDS}
     run["timings"]["process_s"] = process_s
     run["replayed_swing_deg"] = (document.get("replay") or {}).get("swing_deg")
+    run["min_vm"] = document.get("values", {}).get("min_vm")
     run["peak_mb"] = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     print(json.dumps(run))
 

@@ -3,6 +3,7 @@
 
 import argparse
 import copy
+import csv
 import sys
 import tempfile
 from itertools import pairwise
@@ -127,46 +128,86 @@ def check_state(grid: Grid, stage: Json) -> None:
     require_close("the power balance", outflow, injection, TOLERANCE)
     served_mw = state.served * grid.load.real.clip(0) * grid.base
     require_close("served_by_bus_mw", state.served_mw, served_mw, 1e-6)
-    require_close("served_mw", stage["served_mw"], served_mw.sum(), 1e-6)
+    if "served_mw" in stage:
+        require_close("served_mw", stage["served_mw"], served_mw.sum(), 1e-6)
 
 
-def check_switching(grid: Grid, before: State, step: Json, repaired: list[int]) -> None:
+def lines_of(step: Json) -> list[Json]:
+    return [action for action in [step, *step["also_closed"]] if action["line"] is not None]
+
+
+def check_switching(grid: Grid, before: State, step: Json, out: set[str]) -> None:
+    """`out` has the items that still await repair after this step."""
     after, closed, live = State(grid, step["state"]), before.closed.copy(), before.live.copy()
-    for action in [step, *step["also_closed"]]:
+    actions = lines_of(step)
+    closing = [action["line"] - 1 for action in actions if action["kind"] != "deferred"]
+    if any(note.startswith("first open") for note in step["notes"]):
+        closed &= after.closed
+        closed[closing] = False
+        islands = grid.islands(closed)
+        live &= np.isin(islands, islands[grid.generator_bus[before.running]])
+    if step["line"] is None:
+        # The repaired item's own island may come to life before any line closes.
+        islands = grid.islands(closed)
+        own = islands == islands[grid.numbers == step["bus"]]
+        live[own] |= (after.running & (grid.pmax > 0) & own[grid.generator_bus]).any()
+    for action in actions:
         line, kind = action["line"] - 1, action["kind"]
         require(not closed[line], f"line {line + 1} is closed already")
-        require(line + 1 in repaired, f"line {line + 1} is closed before its repair")
+        require(f"l{line + 1}" not in out, f"line {line + 1} is closed before its repair")
         require(("closing" in action) == (kind == "loop"), "only a loop has, and needs, a verdict")
         if kind == "deferred":
             continue
         ends, islands = grid.ends[line], grid.islands(closed)
+        if "state_before" in action:
+            check_state(grid, {"state": action["state_before"]})
+            require((State(grid, action["state_before"]).closed == closed).all(), "a wrong state")
         if live[ends].all():
-            expected = "loop" if islands[ends[0]] == islands[ends[1]] else "synchronize"
+            expected = ["loop" if islands[ends[0]] == islands[ends[1]] else "synchronize"]
+        elif live[ends].any():
+            expected = ["energize"]
         else:
             # Two dark islands may have a steady state together that neither has alone.
-            expected = "energize" if live[ends].any() or after.live[ends].all() else "dead"
-        require(kind == expected, f"the kind of line {line + 1} is {expected}, not {kind}")
+            expected = ["dead"] if not after.live[ends].all() else ["energize"]
+            expected += ["dead"] if action is not actions[-1] else []
+        require(kind in expected, f"the kind of line {line + 1} is {expected[0]}, not {kind}")
         closed[line] = True
         live[np.isin(islands, islands[ends])] = kind != "dead"
     require((closed == after.closed).all(), "the open lines do not follow from the actions")
 
 
-def check_plan(grid: Grid, plan: Json, damaged: list[int]) -> None:
-    stages, order = [plan["initial"], *plan["steps"]], plan["order"]
-    require(sorted(order) == damaged, "the order does not repair each damaged line once")
-    require(order == [step["line"] for step in plan["steps"]], "the steps are not in that order")
-    require(set(damaged) <= set(stages[0]["state"]["open_lines"]), "a damaged line starts closed")
-    repaired = [line + 1 for line in range(len(grid.ends)) if line + 1 not in damaged]
+def check_damage_is_out(grid: Grid, state: State, out: set[str]) -> None:
+    for item in out:
+        number = int(item[1:])
+        if item[0] == "b":
+            at_bus = (grid.numbers[grid.ends] == number).any(axis=1)
+            is_used = state.live[grid.numbers == number].any() or state.closed[at_bus].any()
+        else:
+            is_used = (state.closed if item[0] == "l" else state.running)[number - 1]
+        require(not is_used, f"{item} is in service before its repair")
+
+
+def check_plan(grid: Grid, plan: Json, damaged: list[str]) -> None:
+    stages = [plan["initial"], *plan["steps"]]
+    order = [item if isinstance(item, str) else f"l{item}" for item in plan["order"]]
+    every = order + plan.get("unrepaired", [])
+    require(sorted(every) == sorted(damaged), "the order does not repair each damaged item once")
+    require(order == [step["item"] for step in plan["steps"]], "the steps are not in that order")
     for number, stage in enumerate(stages):
         try:
             check_state(grid, stage)
+            check_damage_is_out(grid, State(grid, stage["state"]), set(every[number:]))
             if number > 0:
                 before = State(grid, stages[number - 1]["state"])
-                check_switching(grid, before, stage, repaired + order[:number])
+                check_switching(grid, before, stage, set(every[number:]))
         except Mismatch as fault:
             raise Mismatch(f"step {number}: {fault}") from None
     total = sum(stage["served_mw"] for stage in stages)
     require_close("served_total", plan["served_total"], total, 1e-6)
+    if "schedule" in plan:
+        hours = np.diff([0, *(step["hour"] for step in plan["steps"])])
+        short = [stages[-1]["served_mw"] - stage["served_mw"] for stage in stages[:-1]]
+        require_close("the energy not served", plan["energy_not_served_mwh"], hours @ short, 1e-6)
 
 
 def steady_voltages(admittance: Array, injection: Array, start: Array) -> Array:
@@ -240,14 +281,14 @@ def check_plan_of(
 ) -> None:
     """With `limit_deg` the closings are replayed too, and the check itself is put to the test."""
     grid = Grid(case)
-    lines = [int(line) + 1 for line in np.flatnonzero(grid.in_service)]
+    items = [f"l{line + 1}" for line in np.flatnonzero(grid.in_service)]
     if damaged != "all":
-        lines = [int(line) for line in damaged.split(",")]
+        items = [item.split(":")[0] for item in damaged.split(",")]
     setting = "horizon=0.1" if limit_deg is None else f"max_swing={limit_deg}"
     with tempfile.TemporaryDirectory() as folder:
         arguments = [f"--damaged={damaged}", f"--set={setting}", *flags]
         plan = run_json(Path(folder), tsrc, "restore", case, *arguments)
-    check_plan(grid, plan, lines)
+    check_plan(grid, plan, items)
     if limit_deg is not None:
         check_closings(grid, plan, limit_deg)
         check_perturbed_state_fails(grid, plan["steps"][-1])
@@ -273,11 +314,16 @@ def main() -> int:
     tally, utilization = Tally(), ["--order=utilization"]
     plans: list[tuple[Path, str, list[str]]] = [
         *((matpower / f"case{size}.m", "all", utilization) for size in (9, 14, 39)),
-        (matpower / "case24_ieee_rts.m", "3,7,10,15,16,18,23,27,28", []),
+        (matpower / "case24_ieee_rts.m", "l3,l7,l10,l15,l16,l18,l23,l27,l28", []),
         *((restoration / f"case3_mld{variant}.m", "all", []) for variant in ("", "_s", "_lc")),
     ]
     for case, damaged, flags in plans:
         tally.check(f"the plan for {case.stem}", check_plan_of, tsrc, case, damaged, flags)
+    for row in csv.DictReader((restoration / "repairs.csv").read_text().splitlines()):
+        case, damaged = matpower / f"{row['case']}.m", row["damage"].replace(" ", ",")
+        for flag in ("--keep-load", "--fewest", "--crews=1", "--crews=2"):
+            name, flags = f"the storm {row['instance']} with {flag}", [flag, "--no-closings"]
+            tally.check(name, check_plan_of, tsrc, case, damaged, flags)
     # The tight limit needs a redispatch at every closing, and the loose one at none.
     for limit_deg in (3, 90):
         name = f"the closings of case14 within {limit_deg} degrees"

@@ -106,6 +106,11 @@ pub fn matpower(bytes: &[u8]) {
 
 pub fn raw(bytes: &[u8]) {
     case(".raw", bytes);
+    // The rest of the input is then read as each older version, and as one that is not stated.
+    for version in ["", ", 23", ", 29", ", 30", ", 31"] {
+        let records = bytes.splitn(2, |byte| *byte == b'\n').nth(1).unwrap_or_default();
+        case(".raw", &[format!("0, 100.0{version}\n").as_bytes(), records].concat());
+    }
 }
 
 pub fn dyr(bytes: &[u8]) {

@@ -7,8 +7,7 @@ use super::order::Repairs;
 use super::schedule::{Crews, Repair, hours};
 use crate::parallel;
 
-pub const LOCAL_OPTIMA: &str =
-    "the state found for each island is its best, which a local solver cannot prove";
+pub const LOCAL_OPTIMA: &str = "each island's local optimum is its best state";
 const LOSSLESS: &str =
     "no island serves more than a lossless flow within its ratings and its generators' limits";
 const IN_REACH: &str =
@@ -55,6 +54,7 @@ impl Bounder<'_> {
                 candidates,
                 goal: Goal::MostLoad { work: *work },
                 is_whole,
+                is_for_bound: true,
             };
             let is_of_use = repairs.delivery.ceiling_is_sure && !repairs.must_stop();
             let answer = is_of_use.then(|| repairs.linear.ask(&question)).flatten();

@@ -33,6 +33,7 @@ pub struct Delivery<'a> {
     pub grid: &'a Grid,
     study: Study,
     job: Job,
+    effort: Effort,
     warnings: &'a Warnings,
     /// What serving all of each load counts for.
     pub worth: Vec<f64>,
@@ -98,6 +99,7 @@ impl<'a> Delivery<'a> {
             grid,
             study,
             job: Job { settings, skip_verdict: true, ..Job::default() },
+            effort,
             warnings,
             worth,
             ceiling_is_sure,
@@ -206,6 +208,10 @@ impl<'a> Delivery<'a> {
         state
     }
 
+    pub fn is_known(&self, island: &Island) -> bool {
+        self.memory().states.contains_key(island)
+    }
+
     /// Solves those that are not known yet, on all cores.
     pub fn prefetch(&self, islands: impl Iterator<Item = Island>) {
         let mut missing: Vec<Island> = Vec::new();
@@ -287,6 +293,9 @@ impl<'a> Delivery<'a> {
             (!may_open_lines && study.model.settable("may_open_lines", None).is_ok())
                 .then(|| ("may_open_lines".to_owned(), "false".to_owned())),
         );
+        if island.buses.len() > self.effort.most_searched_buses() {
+            set_by_default(&mut study, "ease_shunts", "true");
+        }
         let attempt = || {
             let mut inputs = study.inputs(&self.job.settings)?.0;
             if self.keeps_load() {

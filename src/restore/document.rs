@@ -29,10 +29,14 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
     let first_notes = Vec::from_iter(opening_note(delivery, plan.start.waiting.iter()));
     stages.insert(0, json!({ "served_mw": served[0], "notes": first_notes }));
     for (number, state) in plan.states().enumerate() {
+        let missing =
+            grid.partition(&state.closed).islands.into_iter().flat_map(|island| island.missing);
+        let damaged = Vec::from_iter(missing.map(|own| network.generators[own].id.to_string()));
         let state = describe_state(delivery, &state.closed);
         let mut notes = switching_notes(
             number.checked_sub(1).map_or(&Json::Null, |last| &stages[last]["state"]),
             &state,
+            &damaged,
         );
         notes.extend(
             stages[number]["notes"]
@@ -213,12 +217,12 @@ fn describe_closing(closing: &Closing) -> Json {
     json!({
         "verdict": closing.verdict.word(), "objective": closing.objective, "swing_deg": closing.swing_deg, "limit_deg": closing.limit_deg,
         "reachable_deg": closing.reachable_deg, "load_change_mw": closing.load_change_mw, "redispatch": redispatch.collect::<Vec<_>>(), "message": closing.message,
-        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later, "standing_angle_deg": closing.standing_angle_deg,
+        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later, "enforced_deg": closing.enforced_deg, "standing_angle_deg": closing.standing_angle_deg,
     })
 }
 
-/// What must be switched between two states.
-fn switching_notes(before: &Json, after: &Json) -> Vec<String> {
+/// What must be switched between two states. The `damaged` generators are out already.
+fn switching_notes(before: &Json, after: &Json, damaged: &[String]) -> Vec<String> {
     let only_in = |a: &Json, b: &Json| {
         a.as_array()
             .into_iter()
@@ -228,7 +232,6 @@ fn switching_notes(before: &Json, after: &Json) -> Vec<String> {
             .collect::<Vec<_>>()
     };
     let mut notes = Vec::new();
-    let damaged = only_in(&after["damaged_generators"], &Json::Null);
     for (field, what) in [("generators_off", "generator"), ("shunts_off", "the shunt at bus")] {
         for (mut ids, verb) in [
             (only_in(&after[field], &before[field]), "switch off"),

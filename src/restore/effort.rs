@@ -52,12 +52,17 @@ impl Effort {
 
     /// Points of the plan at which the linear model bounds it.
     pub fn bound_samples(self, is_searched: bool, buses: usize) -> usize {
-        self.times(if is_searched { (8000 / buses.max(1)).clamp(8, 64) } else { 8 })
+        self.times(if is_searched { (3000 / buses.max(1)).clamp(8, 64) } else { 8 })
     }
 
     /// Nodes for switching shunts, generators and lines in one island, which is a last resort.
     pub fn switching_nodes(self) -> usize {
         self.times(40)
+    }
+
+    /// On a larger island, shunts are eased off one by one before any such search.
+    pub fn most_searched_buses(self) -> usize {
+        self.times(150)
     }
 
     /// Later steps at which a line that cannot close is tried.

@@ -39,6 +39,8 @@ pub struct Question<'a> {
     pub goal: Goal,
     /// If not, part of a repair gives part of its use.
     pub is_whole: bool,
+    /// Only the bound is of use, so no work goes into finding a good choice.
+    pub is_for_bound: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -129,6 +131,7 @@ impl Linear<'_> {
         };
         (settings.options.most_nodes, settings.options.keeps_integers) =
             (self.effort.linear_nodes(), question.is_whole);
+        settings.options.seeks_only_bound = question.is_for_bound;
         run::solve(&self.model, inputs, &Job { settings, skip_verdict: true, ..Job::default() })
     }
 }

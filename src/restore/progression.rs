@@ -4,6 +4,10 @@ use super::delivery::Delivery;
 use super::item::Item;
 use super::topology::{Closed, Island};
 
+/// A line that starts or stops waiting changes every later island, so solves further ahead may be wasted.
+/// It is fixed, so that the work counted does not depend on the machine.
+const LOOK_AHEAD: usize = 16;
+
 #[derive(Clone, PartialEq)]
 pub struct Progress {
     pub closed: Closed,
@@ -124,15 +128,27 @@ impl Progress {
         self.closed[line]
     }
 
+    /// Solves, on all cores, the islands that the next few of these repairs will make if no more lines wait.
+    /// Each caller walks on from here, so this does nothing while the first of those is known.
+    pub fn look_ahead(&self, delivery: &Delivery, items: &[usize]) {
+        let is_known =
+            |islands: Vec<Island>| islands.iter().all(|island| delivery.is_known(island));
+        if !is_known(self.islands_along(delivery, &items[..items.len().min(1)])) {
+            delivery.prefetch(
+                self.islands_along(delivery, &items[..items.len().min(LOOK_AHEAD)]).into_iter(),
+            );
+        }
+    }
+
     /// The state after each of these repairs.
     pub fn follow(&self, delivery: &Delivery, items: &[usize]) -> Vec<Self> {
-        delivery.prefetch(self.islands_along(delivery, items).into_iter());
-        items
-            .iter()
-            .scan(self.clone(), |state, item| {
-                Some(state.repair(delivery, *item).0).inspect(|next| state.clone_from(next))
-            })
-            .collect()
+        let mut states: Vec<Self> = Vec::new();
+        for (place, item) in items.iter().enumerate() {
+            let before = states.last().unwrap_or(self);
+            before.look_ahead(delivery, &items[place..]);
+            states.push(before.repair(delivery, *item).0);
+        }
+        states
     }
 
     /// The state after all of these repairs. Where no line waits before or after, those between are not solved.
@@ -147,7 +163,7 @@ impl Progress {
     }
 
     /// The islands that these repairs make if none has to wait, leaving out those that need no solve.
-    pub fn islands_along(&self, delivery: &Delivery, items: &[usize]) -> Vec<Island> {
+    fn islands_along(&self, delivery: &Delivery, items: &[usize]) -> Vec<Island> {
         let made = (0..items.len()).map(|last| {
             island_with(delivery, &self.closed, &items[..=last], delivery.grid.bus_of(items[last]))
         });

@@ -16,6 +16,10 @@ const NO_OBJECTIVE: f64 = 1e-7;
 const MOST_REFINEMENTS: usize = 2;
 /// How often the horizon is doubled when the answer fails past it. From 2 s, three reach beyond the usual watch.
 const MOST_EXTENSIONS: usize = 3;
+/// A swing limit past the point of no return lets the solver balance a machine on that point, for any
+/// horizon. So after one longer horizon a limit that binds is cut by this factor instead, up to so often.
+const TIGHTENING: f64 = 0.9;
+const MOST_TIGHTENINGS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub enum Verdict {
@@ -52,6 +56,8 @@ pub struct Closing {
     pub swing_deg: Option<f64>,
     pub watch_swing_deg: Option<f64>,
     pub limit_deg: Option<f64>,
+    /// A tighter limit, where the one asked for gave no answer that holds.
+    pub enforced_deg: Option<f64>,
     pub reachable_deg: Option<f64>,
     /// Across the open breaker, after any redispatch.
     pub standing_angle_deg: Option<f64>,
@@ -73,6 +79,11 @@ pub struct Closing {
 impl Closing {
     pub fn failed(message: impl Into<String>) -> Self {
         Self { message: Some(message.into()), ..Self::default() }
+    }
+
+    fn binding_limit(&self, study: &Study) -> Option<f64> {
+        study.model.settable("max_swing", None).ok()?;
+        self.limit_deg.filter(|limit| self.swing_deg.is_some_and(|swing| swing > 0.99 * limit))
     }
 }
 
@@ -111,18 +122,46 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
     if let Some(closing) = without_the_swing(&study, job) {
         return closing;
     }
-    let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
+    let (mut refinements, mut extensions, mut tightenings, mut warnings) = (0, 0, 0, Vec::new());
+    // The last answer under the limit that was asked for, once that is tightened.
+    let mut as_asked: Option<Closing> = None;
+    let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s"));
     loop {
         let changes = match attempt(&study, job, &mut warnings) {
             Ok((_, Some(Retry::Finer { dt }))) if refinements < MOST_REFINEMENTS => {
                 refinements += 1;
-                vec![("dt", Some(dt))]
+                vec![seconds("dt", dt)]
             }
-            Ok((_, Some(Retry::Longer { horizon, watch }))) if extensions < MOST_EXTENSIONS => {
+            Ok((closing, Some(Retry::Longer { .. })))
+                if extensions > 0
+                    && tightenings < MOST_TIGHTENINGS
+                    && let Some(limit) = closing.binding_limit(&study) =>
+            {
+                tightenings += 1;
+                as_asked.get_or_insert(closing);
+                vec![("max_swing".to_owned(), format!("{} deg", TIGHTENING * limit))]
+            }
+            Ok((_, Some(Retry::Longer { horizon, watch })))
+                if extensions < MOST_EXTENSIONS && tightenings == 0 =>
+            {
                 extensions += 1;
-                vec![("horizon", Some(horizon)), ("watch", watch)]
+                [seconds("horizon", horizon)]
+                    .into_iter()
+                    .chain(watch.map(|watch| seconds("watch", watch)))
+                    .collect()
             }
-            Ok((closing, _)) => return Closing { warnings, ..closing },
+            Ok((closing, _)) => {
+                return match as_asked {
+                    None => Closing { warnings, ..closing },
+                    Some(asked) if closing.verdict.is_safe() => Closing {
+                        warnings,
+                        limit_deg: asked.limit_deg,
+                        enforced_deg: closing.limit_deg,
+                        ..closing
+                    },
+                    Some(asked) => Closing { warnings, ..asked },
+                };
+            }
             Err(error) => {
                 let failed = Closing::failed(&error.0[0].message);
                 return Closing {
@@ -132,9 +171,7 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
                 };
             }
         };
-        let typed =
-            |(name, time): (&str, Option<f64>)| Some((name.to_owned(), format!("{} s", time?)));
-        study.values.extend(changes.into_iter().filter_map(typed));
+        study.values.extend(changes);
     }
 }
 

@@ -53,14 +53,13 @@ impl Step {
 
 /// After Ctrl-C, only the steps whose states are known.
 pub fn steps(delivery: &Delivery, start: &Progress, order: &[usize]) -> Vec<Step> {
-    if !delivery.keeps_load() {
-        delivery.prefetch(start.islands_along(delivery, order).into_iter());
-    }
     let mut steps: Vec<Step> = Vec::new();
-    for &item in order {
+    for (place, &item) in order.iter().enumerate() {
         let before = steps.last().map_or(start, |step| &step.after);
         if delivery.keeps_load() {
             delivery.keep(&before.closed);
+        } else {
+            before.look_ahead(delivery, &order[place..]);
         }
         delivery.was_cut_off();
         let step = step(delivery, before, item);

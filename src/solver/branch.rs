@@ -80,13 +80,18 @@ pub fn branch_and_bound(
     let mut open = Vec::new();
     let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
     let mut root_outcome: Option<Outcome> = None;
-    // Each dive goes on until it ends; the next starts from the best open node.
-    while let Some(node) = next.take().or_else(|| pop_best(&mut open)) {
+    // Each dive goes on until it ends; the next starts from the best open node, or the latest until there is a solution.
+    while let Some(node) = next
+        .take()
+        .or_else(|| if tree.incumbent.is_some() { pop_best(&mut open) } else { open.pop() })
+    {
         if tree.cannot_improve(node.bound) {
             continue;
         }
         if root_outcome.is_some()
-            && (settings.out_of_time() || search.nodes >= settings.options.most_nodes)
+            && (settings.out_of_time()
+                || settings.options.seeks_only_bound
+                || search.nodes >= settings.options.most_nodes)
         {
             open.push(node);
             break;

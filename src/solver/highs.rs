@@ -142,6 +142,16 @@ impl<'a> Linear<'a> {
         model
             .try_set_option("mip_max_nodes", i32::try_from(options.most_nodes).unwrap_or(i32::MAX))
             .ok()?;
+        if options.seeks_only_bound {
+            model.try_set_option("mip_max_nodes", 1).ok()?;
+            let heuristics = ["feasibility_jump", "rins", "rens", "root_reduced_cost"]
+                .map(|own| format!("mip_heuristic_run_{own}"));
+            // A version that lacks one of these is only slower.
+            heuristics
+                .into_iter()
+                .chain(["mip_allow_restart".into()])
+                .for_each(|name| _ = model.try_set_option(name, false));
+        }
         let settings = std::ptr::from_ref(self.settings).cast_mut().cast();
         // SAFETY: the callback only reads the settings, which outlive the solve.
         unsafe {

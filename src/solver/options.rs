@@ -43,6 +43,8 @@ pub struct Options {
     highs: bool,
     /// If not, integers may take any value between their bounds.
     pub keeps_integers: bool,
+    /// The search ends with its first node's bound, and need not find a solution.
+    pub seeks_only_bound: bool,
 }
 
 impl Default for Options {
@@ -55,6 +57,7 @@ impl Default for Options {
             condense: true,
             highs: true,
             keeps_integers: true,
+            seeks_only_bound: false,
         }
     }
 }

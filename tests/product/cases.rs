@@ -24,8 +24,8 @@ fn matpower_power_flows_and_optima() {
         let flow = &solve("std.power_flow")["values"];
         assert_relative(&flow["generation_mw"], row["pf_generation_mw"].parse().unwrap(), 1e-6);
         assert_near(&flow["min_vm"], row["pf_min_vm"].parse().unwrap(), 1e-5);
-        // The table leaves out this case's DC line. PYPOWER gives this with its ends as linked generators.
-        let cost = if row["case"] == "case_RTS_GMLC" { "231530.8513" } else { &row["opf_cost"] };
+        // The table leaves out this case's DC line. PYPOWER gives this at the best flow, with its ends as generators.
+        let cost = if row["case"] == "case_RTS_GMLC" { "231530.857" } else { &row["opf_cost"] };
         cost.parse()
             .into_iter()
             .for_each(|cost| assert_relative(&solve("std.opf")["objective"], cost, 1e-5));

@@ -141,3 +141,39 @@ fn fmt_std_and_completions() {
     assert_says(&folder.run("completions bash").out, &["--time-limit"]);
     assert_says(&folder.refusal("solve opf"), &["did you mean `std.opf`"]);
 }
+
+#[test]
+fn an_option_that_has_no_effect_says_so() {
+    for option in ["output_file=log.txt", "linear_solver=ma57"] {
+        let run = Folder::new()
+            .run(&format!("solve examples/opf9.tsr --solver embedded --option {option}"));
+        assert_says(&run.err, &["has no effect on embedded"]);
+    }
+}
+
+#[test]
+fn ctrl_c_leaves_the_steps_of_a_plan_that_are_done() {
+    // Only the closing has time steps, so its log shows that the first step is past. It never converges.
+    let endless = "use std.line_closing var x start 1 drop redispatch minimize far: x^-0.001";
+    let folder = Folder::with(
+        "m.tsr",
+        endless
+            .replace("var x start 1", "var x[1..20011] start 1")
+            .replace("x^-0.001", "sum(x[i]^-0.001 for i in 1..20011)"),
+    );
+    let command = "exec tsrc restore examples/wscc9.tsr --damaged 2,8 --order 2,8 --closing-model m.tsr --json --set horizon=0.01 --option print_level=5 --option condense=no";
+    let mut child =
+        folder.shell(command).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut log = BufReader::new(child.stderr.take().unwrap()).lines();
+    let is_large = |line: &str| {
+        line.contains("number of variables")
+            && line.rsplit([' ', ':']).next().unwrap().parse::<u32>().unwrap() > 20_000
+    };
+    log.by_ref().find(|line| is_large(line.as_ref().unwrap())).unwrap().unwrap();
+    assert!(folder.shell(&format!("kill -INT {}", child.id())).status().unwrap().success());
+    let drain = std::thread::spawn(move || log.count());
+    let run = Run::from(child.wait_with_output().unwrap());
+    drain.join().unwrap();
+    assert_eq!(run.code, Some(1));
+    assert_says(&run.out, &["\"status\":\"limit\"", "\"order\":[2]", "\"remaining\":[8]"]);
+}

@@ -108,3 +108,24 @@ fn a_scenario_with_two_members_is_no_decimal() {
     }
     assert_says(&folder.refusal("solve m.tsr --set S=3-6"), &["3..6"]);
 }
+
+#[test]
+fn a_slurm_script_keeps_a_model_that_follows_the_cases() {
+    let folder = Folder::new();
+    let run = folder.run(
+        "sweep --case examples/wscc9.tsr --slurm 5 std.power_flow --over flat_start=true,false",
+    );
+    assert_says(&run.err, &["2 jobs cannot fill 5 shards"]);
+    assert_says(&folder.read("tsrc-sweep/sweep.sbatch"), &["--array=1-2"]);
+    assert!(
+        folder
+            .shell("SLURM_ARRAY_TASK_ID=2 sh tsrc-sweep/sweep.sbatch")
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    let many = Vec::from_iter((1..=1001).map(|own| own.to_string())).join(",");
+    let run = folder.run(&format!("sweep examples/opf9.tsr --over share={many} --slurm 1001"));
+    assert_says(&run.err, &["above 1000"]);
+}

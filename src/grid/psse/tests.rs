@@ -222,7 +222,7 @@ fn what_can_be_used_is_read_with_a_warning() {
     }
     let (looped, warnings) = parse(&adding("BRANCH", "20,20,'1',0,0.1")).unwrap();
     assert_warned(&warnings, "itself");
-    assert_eq!(looped.lines.len(), 3);
+    assert_eq!(looped.lines.iter().filter(|line| line.in_service).count(), 2);
 }
 
 #[test]

@@ -121,6 +121,17 @@ mod tests {
     }
 
     #[test]
+    fn no_part_after_a_semicolon_is_a_formula() {
+        let csv = Table::new("t", &["x"], [vec![json!("a;=2+2; @b\t-c")]]).to_csv();
+        let parts = csv.split([';', '\t', '\n']).map(|part| part.trim_start_matches([' ', '"']));
+        assert!(
+            csv.contains("2+2")
+                && parts.clone().all(|part| !part.starts_with(['=', '+', '-', '@'])),
+            "{csv}"
+        );
+    }
+
+    #[test]
     fn file_names_are_safe_and_differ_by_more_than_case() {
         let long = "x".repeat(300);
         let names = ["by_i", "by_I", "by_i_2", "by_../θ", &long];

@@ -53,6 +53,7 @@ fn small(repairs: &Repairs, wanted: f64) -> Fewest {
     let answer = repairs.linear.ask(&Question {
         closed: &repairs.sound_with(&[]),
         candidates: &Vec::from_iter(repairs.items.iter().map(|item| (*item, 1.0))),
+        is_for_bound: false,
         goal: Goal::LeastWork { value: wanted },
         is_whole: repairs.effort.affords_whole_choices(order.len(), repairs.buses()),
     });

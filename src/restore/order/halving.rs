@@ -12,6 +12,9 @@ use crate::restore::progression::total_ceiling;
 /// Repairs that raise the ceiling by less than this fraction gain nothing.
 const NOTHING: f64 = 1e-7;
 
+/// The first repairs count for longest, and are chosen better among few. So a larger group gives up only a quarter.
+const SMALL_GROUP: usize = 8;
+
 /// `fallback` orders what the model cannot tell apart. `work` is what the repair of an item takes.
 pub fn order(
     repairs: &Repairs,
@@ -55,23 +58,19 @@ fn first_half(
     if group.len() < 2 || !gains(ceiling(group), ceiling(&[])) || repairs.must_stop() {
         return None;
     }
-    let candidates = Vec::from_iter(group.iter().map(|item| (*item, work(*item))));
-    let half = candidates.iter().map(|own| own.1).sum::<f64>() / 2.0;
-    let answer = repairs.linear.ask(&Question {
-        closed: &repairs.sound_with(done),
-        candidates: &candidates,
-        goal: Goal::MostLoad { work: half },
-        is_whole: repairs.effort.affords_whole_choices(group.len(), repairs.buses()),
-    });
-    let mut ranked =
-        Vec::from_iter(candidates.iter().zip(answer.map_or(Vec::new(), |answer| answer.shares)));
-    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut spent = 0.0;
-    let affordable = ranked.iter().take_while(|((_, work), share)| {
-        spent += work;
-        *share > 1e-6 && spent <= half * (1.0 + 1e-9)
-    });
-    let mut first = Vec::from_iter(affordable.map(|((item, _), _)| *item));
+    let share = if group.len() > SMALL_GROUP { 0.25 } else { 0.5 };
+    let (most, mut budget) =
+        (ceiling(group), group.iter().map(|item| work(*item)).sum::<f64>() * share);
+    let mut first = best_within(repairs, done, group, (work, budget));
+    // Where half the work is more than enough, the choice among the ways to spend it would be arbitrary.
+    while first.len() > 1 && !gains(most, ceiling(&first)) {
+        budget /= 2.0;
+        let fewer = best_within(repairs, done, group, (work, budget));
+        if !gains(ceiling(&fewer), ceiling(&[])) {
+            break;
+        }
+        first = fewer;
+    }
     // The model is free to take repairs that gain nothing.
     let reached = ceiling(&first);
     for item in group.iter().rev() {
@@ -85,4 +84,29 @@ fn first_half(
     } else {
         first
     })
+}
+
+fn best_within(
+    repairs: &Repairs,
+    done: &[usize],
+    group: &[usize],
+    (work, budget): (&dyn Fn(usize) -> f64, f64),
+) -> Vec<usize> {
+    let candidates = Vec::from_iter(group.iter().map(|item| (*item, work(*item))));
+    let answer = repairs.linear.ask(&Question {
+        closed: &repairs.sound_with(done),
+        candidates: &candidates,
+        is_for_bound: false,
+        goal: Goal::MostLoad { work: budget },
+        is_whole: repairs.effort.affords_whole_choices(group.len(), repairs.buses()),
+    });
+    let mut ranked =
+        Vec::from_iter(candidates.iter().zip(answer.map_or(Vec::new(), |answer| answer.shares)));
+    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let mut spent = 0.0;
+    let affordable = ranked.iter().take_while(|((_, work), share)| {
+        spent += work;
+        *share > 1e-6 && spent <= budget * (1.0 + 1e-9)
+    });
+    affordable.map(|((item, _), _)| *item).collect()
 }

@@ -1,11 +1,10 @@
 //! What is to be ordered, and how much work that may still take.
 
-use crate::parallel;
 use crate::restore::Effort;
 use crate::restore::delivery::Delivery;
 use crate::restore::linear::Linear;
 use crate::restore::pace::Pace;
-use crate::restore::progression::{Progress, total_ceiling, with_lines};
+use crate::restore::progression::{Progress, island_with, total_ceiling, with_lines};
 use crate::restore::topology::Closed;
 use crate::solver::Settings;
 
@@ -34,16 +33,23 @@ impl Repairs<'_> {
 
     /// Solves the states of an order, and tells how far that has come.
     pub fn solve_along(&self, order: &[usize]) {
-        let islands = self.start.islands_along(self.delivery, order);
-        let pace = Pace::new(
-            self.settings,
-            "solving the steps of an order",
-            islands.iter().map(|own| own.lines.len() + 1),
-        );
-        parallel::each(islands.iter().enumerate(), |(place, island)| {
-            pace.report(place);
-            drop(self.delivery.state(island));
+        let (grid, mut state) = (self.delivery.grid, self.start.clone());
+        let sizes = (0..order.len()).map(|last| {
+            island_with(
+                self.delivery,
+                &self.start.closed,
+                &order[..=last],
+                grid.bus_of(order[last]),
+            )
+            .buses
+            .len()
         });
+        let pace = Pace::new(self.settings, "solving the steps of an order", sizes);
+        for (place, item) in order.iter().enumerate() {
+            pace.report(place);
+            state.look_ahead(self.delivery, &order[place..]);
+            state = state.repair(self.delivery, *item).0;
+        }
     }
 
     /// With these repaired, and no line waiting.
