@@ -23,7 +23,12 @@ def main() -> None:
     system.setup()
     system.PFlow.run()
     settings = system.TDS.config
-    settings.tf, settings.tstep, settings.no_tqdm, settings.criteria = float(horizon), float(step), 1, 0
+    settings.tf, settings.tstep, settings.no_tqdm, settings.criteria = (
+        float(horizon),
+        float(step),
+        1,
+        0,
+    )
     status = "completed" if system.TDS.run() else "failed"
     print(json.dumps({"status": status, "timings": {"total_s": time.perf_counter() - began}}))
 

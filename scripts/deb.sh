@@ -3,7 +3,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 . scripts/setup.sh
-[ -n "$features" ] || { echo "the package is built with Ipopt" >&2; exit 1; }
+[ "$features" = "--features ipopt,highs" ] || { echo "the package is built with Ipopt" >&2; exit 1; }
 install_packages dpkg-dev
 cargo build --release --locked $features
 target=${CARGO_TARGET_DIR:-target}

@@ -27,7 +27,8 @@ try() {
 cargo package --locked --no-verify --quiet
 tar -xzf "$CARGO_TARGET_DIR"/package/tsrc-*.crate -C "$work"
 unpacked=$(echo "$work"/tsrc-*)
-for solver in embedded ${features:+ipopt}; do
+case $features in *ipopt*) ipopt=ipopt ;; *) ipopt= ;; esac
+for solver in embedded $ipopt; do
   flags=
   [ "$solver" = embedded ] || flags=$features
   # Outside the checkout its .cargo/config.toml is not read, so the variable is set as the docs say.
@@ -37,7 +38,7 @@ for solver in embedded ${features:+ipopt}; do
   try "cargo install --git, $solver" "$work/git-$solver/bin/tsrc" "$root/examples" "$solver"
 done
 
-if [ -n "$features" ]; then
+if [ -n "$ipopt" ]; then
   package=$(scripts/deb.sh)
   dpkg-deb --extract "$package" "$work/deb"
   try "the .deb" "$work/deb/usr/bin/tsrc" "$work/deb/usr/share/doc/tsrc/examples" ipopt

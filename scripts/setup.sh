@@ -1,5 +1,5 @@
 # Sourced by the other scripts, from the project's root. It installs what is missing, and sets
-# `features` to the Cargo flags for Ipopt, or to nothing where Ipopt cannot be had.
+# `features` to the Cargo flags for Ipopt and HiGHS, as far as those can be built here.
 
 # Installs Debian packages as root or through sudo. Fails if that is not possible.
 install_packages() {
@@ -33,9 +33,24 @@ if [ "$(printf '%s\n' "$needed" "${found:-0}" | sort -V | head -n 1)" != "$neede
   export RUSTUP_TOOLCHAIN="$needed"
 fi
 
-if install_packages coinor-libipopt-dev cmake libclang-dev pkg-config libopenblas0-serial; then
-  features="--features ipopt"
+has_any() {
+  for path in "$@"; do
+    [ ! -e "$path" ] || return 0
+  done
+  return 1
+}
+
+install_packages cmake libclang-dev pkg-config || true
+install_packages coinor-libipopt-dev libopenblas0-serial || true
+features=
+if ! { command -v cmake && command -v c++; } >/dev/null ||
+  ! has_any "${LIBCLANG_PATH:-}" /usr/lib/llvm-*/lib/libclang.so* /usr/lib*/libclang.so*; then
+  echo "without cmake, a C++ compiler and libclang, tsrc will use its embedded solver for everything" >&2
+# The binding links only this layout, which is that of Ipopt 3.11, and would download another.
+elif { [ -e /usr/lib/libipopt.so.1 ] && [ -d /usr/include/coin ]; } ||
+  { [ -e /usr/local/lib/libipopt.so.1 ] && [ -d /usr/local/include/coin ]; }; then
+  features="--features ipopt,highs"
 else
-  echo "Ipopt's packages could not be installed, so tsrc will use its embedded solver" >&2
-  features=
+  echo "no Ipopt that can be linked was found, so tsrc will use its embedded solver and HiGHS" >&2
+  features="--features highs"
 fi

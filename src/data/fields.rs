@@ -143,6 +143,7 @@ pub const CONVERTER: &[(&str, Field<(u64, Converter)>)] = &[
     ("qmax", Number(|(_, end)| end.qmax)),
     ("vset", Number(|(_, end)| end.vset)),
     ("no_load", Number(|(_, end)| end.no_load)),
+    ("most_no_load", Number(|(_, end)| end.most_no_load)),
     ("commutation", Number(|(_, end)| end.commutation)),
     ("angle_min", Number(|(_, end)| end.angle_min)),
     ("angle_max", Number(|(_, end)| end.angle_max)),

@@ -38,6 +38,8 @@ pub struct Converter {
     pub commutation: f64,
     pub angle_min: f64,
     pub angle_max: f64,
+    /// `no_load` at the tap that gives the most.
+    pub most_no_load: f64,
 }
 
 /// The voltages between which a control is content, at the bus that it watches.

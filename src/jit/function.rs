@@ -69,7 +69,10 @@ static HOST: LazyLock<Result<OwnedTargetIsa, String>> = LazyLock::new(|| {
         ("opt_level", "none"),
         ("enable_verifier", "false"),
         ("is_pic", "false"),
-        ("unwind_info", "false"),
+        ("unwind_info", if cfg!(windows) { "true" } else { "false" }),
+        // Windows grows a stack one page at a time, and a deep expression's frame is larger.
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
     ] {
         flags.set(name, value).map_err(|error| error.to_string())?;
     }

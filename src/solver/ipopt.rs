@@ -11,13 +11,17 @@ use std::sync::{Mutex, PoisonError};
 
 use ipopt_sys as sys;
 
+use super::ma27::{Loan, has_hsl};
 use super::options::OptionValue;
 use super::session::Iteration;
 use super::{Multipliers, Outcome, Session};
 
 type Data = sys::CNLP_UserDataPtr;
 
-/// MUMPS keeps global state, so one solve runs at a time.
+/// Ipopt's status when it could not compute a step.
+const NO_STEP: i32 = -3;
+
+/// MUMPS and the hook for MA27 keep global state, so one solve runs at a time.
 static IPOPT: Mutex<()> = Mutex::new(());
 
 struct Context {
@@ -83,21 +87,52 @@ impl Handle {
     }
 }
 
+type Point = (Vec<f64>, Multipliers);
+
+/// The factorisation is the one that the user names, or HSL's, or ours. MUMPS takes what ours cannot.
 pub fn solve(session: Session) -> Result<Outcome, String> {
     let _only_solve = IPOPT.lock().unwrap_or_else(PoisonError::into_inner);
-    let handle = Handle::new()?;
+    let (options, text) = (&session.settings.options, |text: &str| OptionValue::Text(text.into()));
+    let is_free = !options.names("linear_solver");
+    let loan = (is_free && options.fixed_pivots && !has_hsl())
+        .then(|| Loan::begin(session.sizes()[1]))
+        .flatten();
+    let mut context = Context { session, panic: None };
+    if loan.is_some() {
+        // Our factorisation refines its own solutions, and needs no scaling.
+        let own = [
+            ("linear_solver", text("ma27")),
+            ("linear_system_scaling", text("none")),
+            ("min_refinement_steps", OptionValue::Integer(0)),
+        ];
+        let (code, point) = run(&mut context, &own)?;
+        if code != NO_STEP {
+            return context.session.finish(code, point);
+        }
+    }
+    drop(loan);
+    // MUMPS's own scaling takes longer than it saves on grids.
+    let mut own = Vec::from(
+        ["mumps_permuting_scaling", "mumps_scaling"].map(|name| (name, OptionValue::Integer(0))),
+    );
+    own.extend((is_free && has_hsl()).then(|| ("linear_solver", text("ma27"))));
+    let (code, point) = run(&mut context, &own)?;
+    context.session.finish(code, point)
+}
+
+/// The user's options win over `own`.
+fn run(context: &mut Context, own: &[(&str, OptionValue)]) -> Result<(i32, Option<Point>), String> {
+    let (handle, session) = (Handle::new()?, &context.session);
     // Unless the name is empty, Ipopt would read any `ipopt.opt` in the working directory.
-    let own = [("option_file_name".to_owned(), OptionValue::Text(String::new()))];
-    for (name, value) in
-        own.into_iter().chain(session.settings.options.for_request(&session.request))
-    {
+    handle.set("option_file_name", &OptionValue::Text(String::new()));
+    own.iter().for_each(|(name, value)| _ = handle.set(name, value));
+    for (name, value) in session.settings.options.for_request(&session.request) {
         handle.set(&name, &value).ok_or_else(|| {
             format!("{} refuses the option `{name}`", session.settings.solver.description())
         })?;
     }
     let [n, m, ..] = session.sizes();
-    let mut context = Context { session, panic: None };
-    let data: Data = (&raw mut context).cast();
+    let data: Data = std::ptr::from_mut(context).cast();
     // SAFETY: `context` outlives both calls. The first sizes the result's arrays and fills them with
     // the start, so they can be read even if Ipopt stops before its first iteration.
     let (code, point) = unsafe {
@@ -114,9 +149,9 @@ pub fn solve(session: Session) -> Result<Outcome, String> {
         });
         (result.status, point)
     };
-    match context.panic {
+    match context.panic.take() {
         Some(panic) => resume_unwind(panic),
-        None => context.session.finish(code, point),
+        None => Ok((code, point)),
     }
 }
 

@@ -1,4 +1,4 @@
-//! The embedded solver's linear algebra: fixed pivots with iterative refinement, and its own
+//! Both solvers' linear algebra: fixed pivots with iterative refinement, and the embedded solver's
 //! pivoting factorisation for any matrix on which that is not accurate.
 
 use pounce_linsol::{EMatrixFormat, ESymSolverStatus, SparseSymLinearSolverInterface};
@@ -64,6 +64,16 @@ impl FixedPivots {
             rhs: vec![],
             residual: vec![],
         }
+    }
+
+    /// With the embedded solver's own factorisation in reserve, as that is by default.
+    #[cfg(feature = "ipopt")]
+    pub fn with_reserve() -> Self {
+        use pounce_rs::pounce_algorithm::alg_builder::LinearSolverChoice;
+        use pounce_rs::pounce_algorithm::application::default_backend_factory;
+        Self::new(default_backend_factory(Default::default(), Default::default())(
+            LinearSolverChoice::Feral,
+        ))
     }
 
     fn factorise(&mut self, constraints: usize) -> bool {

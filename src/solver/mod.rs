@@ -10,6 +10,8 @@ mod highs;
 #[cfg(feature = "ipopt")]
 mod ipopt;
 mod kkt;
+#[cfg(feature = "ipopt")]
+mod ma27;
 mod multipliers;
 mod options;
 mod outcome;

@@ -35,7 +35,7 @@ pub struct Options {
     /// Branch and bound stops at this relative gap, or after this many nodes.
     pub gap: f64,
     pub most_nodes: usize,
-    /// The embedded solver may factorise with pivots chosen in advance.
+    /// The solver may factorise with pivots chosen in advance.
     pub fixed_pivots: bool,
     /// A dynamic problem may be solved over its static variables alone.
     pub condense: bool,
@@ -221,6 +221,11 @@ impl Options {
         let strict = self.number("tol").unwrap_or(TOLERANCE);
         let loose = self.number("acceptable_tol").unwrap_or(ACCEPTABLE_TOLERANCE).max(strict);
         (if *stop == Stop::Acceptable { loose } else { strict } / TOLERANCE).max(1.0)
+    }
+
+    #[cfg(feature = "ipopt")]
+    pub fn names(&self, option: &str) -> bool {
+        self.given.iter().any(|(name, _)| name == option)
     }
 
     pub fn suit_highs(&self) -> bool {

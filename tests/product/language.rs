@@ -183,8 +183,14 @@ fn binary_variables_are_searched() {
         assert_eq!((number(&result["objective"]), number(&result["search"]["gap"])), (129.0, 0.0));
     }
     let folder = Folder::with("m.tsr", knapsack);
-    assert_says(&folder.run("solve m.tsr").out, &["no proof of global optimality"]);
-    assert_eq!(folder.json("solve m.tsr --option mip_max_nodes=1")["status"], "limit");
+    assert_eq!(
+        folder.json("solve m.tsr --option highs=no --option mip_max_nodes=1")["status"],
+        "limit"
+    );
+    assert_near(&folder.json("solve m.tsr --option highs=no")["objective"], 129.0, 1e-9);
+    let curved =
+        Folder::with("m.tsr", knapsack.replace("size[i] * take[i]", "size[i] * take[i]^2"));
+    assert_says(&curved.run("solve m.tsr").out, &["no proof of global optimality"]);
     assert_eq!(
         solve("var a binary var b binary constraint half: 2 * a + 2 * b == 1")["status"],
         "infeasible"

@@ -56,11 +56,14 @@ fn a_start_on_the_lower_branch_still_finds_the_upper() {
 fn without_a_solution_it_says_how_much_can_be_carried() {
     // At most 1 / 2x = 100 MW reach the load.
     let network = "bus 1 { kind = slack } bus 2 generator at 1 line 1 -- 2 { x = 0.5 } load at 2 { p = 160 MW }";
-    for flags in ["", LIMITS] {
+    for flags in ["", LIMITS, "--solver embedded"] {
         let result = flow(network, flags);
         assert_eq!(result["status"], "infeasible");
         assert_near(&result["reachable"]["value"], 1.0 - 100.0 / 160.0, 1e-5);
-        assert_says(&result["message"].to_string(), &["no solution", "At most 62.", "bus 2"]);
+        assert_says(
+            &result["message"].to_string(),
+            &["no solution", "At most 62.", "bus 2, with 0.707"],
+        );
     }
 }
 
@@ -249,8 +252,9 @@ fn a_written_raw_case_is_a_solved_one() {
 fn again_solves_until_its_condition_is_false() {
     let model = "param level = 1 var x constraint square: x^2 == level\nagain if abs(x) < 3 with level = 2 * level output last = level";
     assert_eq!(solve(&model.replace("var x", "var x start 1"))["values"]["last"], 16.0);
-    let endless =
-        solve("param level = 1 var x constraint same: x == level\nagain with level = level + 1");
+    let endless = solve(
+        "param level = 1 var x constraint same: x == level\nagain if true with level = level + 1",
+    );
     assert_says(&endless["message"].to_string(), &["still applies"]);
 }
 
@@ -267,6 +271,9 @@ fn real_files_come_back_to_their_stored_state() {
             "IEEE_24_bus.raw",
             "remoteControl.raw",
             "IEEE300Bus.raw",
+            "IEEE_14_v35_3_nudox.raw",
+            "IEEE118.raw",
+            "case3.raw",
             "118_PTIv33.raw",
             "11BUS_KUNDUR_30.raw",
             "AU14GenModel.RAW",
@@ -281,9 +288,7 @@ fn real_files_come_back_to_their_stored_state() {
             );
         }
         assert_near(&solve("wscc9_3wxfr.raw", flags)["values"]["min_vm"], 1.00844, 1e-5);
-        for name in
-            ["IEEE14.raw", "IEEE118.raw", "IEEE_14_v35_3_nudox.raw", "case3.raw", "case5.raw"]
-        {
+        for name in ["IEEE14.raw", "case5.raw"] {
             assert!(number(&solve(name, flags)["values"]["min_vm"]) > 0.89, "{name}");
         }
     }

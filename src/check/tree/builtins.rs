@@ -422,7 +422,7 @@ impl Equipment {
                 ("bus regulates", Member(Self::Bus)),
                 ("is_first", Flag),
                 ("q qmin qmax", POWER),
-                ("vset no_load commutation", Number),
+                ("vset no_load most_no_load commutation", Number),
                 ("angle_min angle_max", ANGLE),
             ],
             Self::TapChanger => &[

@@ -67,7 +67,12 @@ impl Reader<'_> {
     ) -> Result<(f64, Converter)> {
         let bridges = record.required(1, "NB")?;
         let inner = volts + sign * 2.0 * bridges * record.number(4, "RC", 0.0)? * current;
-        let ratio = self.nonzero(record, 7, "TR", 1.0)? / self.nonzero(record, 8, "TAP", 1.0)?;
+        let tap = self.nonzero(record, 8, "TAP", 1.0)?;
+        let lowest_tap = Some(record.number(10, "TMN", 0.51)?)
+            .filter(|own| *own > 0.0)
+            .map_or(tap, |own| own.min(tap));
+        let secondary = record.required(6, "EBAS")? * self.nonzero(record, 7, "TR", 1.0)?;
+        let no_load = |tap: f64| bridges * 3.0 * SQRT_2 / PI * secondary / tap / inner;
         let angles = [record.required(2, "ANMX")?, record.required(3, "ANMN")?]
             .map(|own| own.clamp(0.0, 89.0).to_radians());
         if record.number(16, "XCAP", 0.0).is_ok_and(|own| own != 0.0) {
@@ -79,7 +84,8 @@ impl Reader<'_> {
         }
         let converter = Converter {
             bus: record.bus(0)?,
-            no_load: bridges * 3.0 * SQRT_2 / PI * record.required(6, "EBAS")? * ratio / inner,
+            no_load: no_load(tap),
+            most_no_load: no_load(lowest_tap),
             commutation: bridges * 3.0 / PI * record.required(5, "XC")? * current / inner,
             angle_min: angles[0].min(angles[1]),
             angle_max: angles[0].max(angles[1]),

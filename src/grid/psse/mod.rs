@@ -3,6 +3,7 @@
 mod controls;
 mod dc_lines;
 mod equipment;
+mod magnetising;
 mod omissions;
 pub(super) mod record;
 mod sections;
@@ -115,6 +116,9 @@ fn read_as<'a>(
         return Err(error.with_hint("save the case in version 23, or one from 29 to 35"));
     }
     warnings.extend(validate(file, &mut network)?);
+    let mut refitted = Warnings::new(file);
+    magnetising::fit_to_stored_state(&mut network, &mut refitted);
+    warnings.extend(refitted.finish());
     Ok((network, warnings))
 }
 

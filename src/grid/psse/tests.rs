@@ -213,7 +213,7 @@ fn what_can_be_used_is_read_with_a_warning() {
         ("0, 100.0", "1, 100.0", "changes to another case"),
         ("10,'2 '", "10,'1 '", "bus 10"),
         ("'1 ',1,1,1,0.0", "'1 ',0,1,1,0.0", "CW"),
-        ("'South   '", "''South'", "doubled quote"),
+        ("'South   '", "'South'' end'", "doubled quote"),
         ("150.0,10.0", "150.0,160.0", "pmin above pmax"),
     ] {
         let (network, warnings) = parse(&edited(RAW, old, new)).expect(expected);
@@ -241,7 +241,9 @@ fn a_dc_line_loses_what_its_resistance_takes() {
 fn a_written_case_reads_back_as_the_same_grid() {
     let network = quiet(RAW);
     let again = quiet(&super::write_raw(&network).unwrap());
-    assert_eq!(anonymous(again), anonymous(network));
+    // Degrees and megawatts come back to their last digit or so.
+    let rounded = |network| format!("{:.12?}", anonymous(network));
+    assert_eq!(rounded(again), rounded(network));
 }
 
 #[test]

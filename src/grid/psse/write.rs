@@ -66,10 +66,12 @@ pub fn write_raw(network: &Network) -> Result<String, String> {
     let mut shunts = indexmap::IndexMap::<u64, [f64; 2]>::from_iter(
         buses.iter().map(|bus| (bus.id, [bus.gs, bus.bs])),
     );
-    // A transformer has a shunt only at its first winding.
-    for line in transformers.iter().filter(|line| line.in_service) {
-        shunts[&line.to] =
-            [shunts[&line.to][0] + line.g_to, shunts[&line.to][1] + line.b_to + line.b / 2.0];
+    // A transformer has no charging, and ANDES misreads or skips the shunts that switch with a branch.
+    for line in plain.iter().chain(&transformers).filter(|line| line.in_service) {
+        let half = if is_plain(line) { 0.0 } else { line.b / 2.0 };
+        for (bus, g, b) in [(line.from, line.g_from, line.b_from + half / (line.tap * line.tap)), (line.to, line.g_to, line.b_to + half)] {
+            shunts[&bus] = [shunts[&bus][0] + g, shunts[&bus][1] + b];
+        }
     }
     let shunt = |(bus, [g, b]): (&u64, &[f64; 2])| {
         (*g != 0.0 || *b != 0.0)
@@ -161,10 +163,15 @@ fn ratings(line: &Line, base_mva: f64) -> String {
     numbers(&[if line.rating.is_finite() { line.rating * base_mva } else { 0.0 }, 0.0, 0.0])
 }
 
+/// Those of a closed line are written with its buses.
+fn while_open(line: &Line, shunts: &[f64]) -> String {
+    numbers(&Vec::from_iter(shunts.iter().map(|own| if line.in_service { 0.0 } else { *own })))
+}
+
 fn branch(line: &Line, id: &str, base_mva: f64) -> String {
     let (series, shunts) = (
         numbers(&[line.r, line.x, line.b]),
-        numbers(&[line.g_from, line.b_from, line.g_to, line.b_to]),
+        while_open(line, &[line.g_from, line.b_from, line.g_to, line.b_to]),
     );
     format!(
         "{}, {}, {id}, {series}, {}, {shunts}, {}, 1, 0.0, 1, 1.0",
@@ -176,7 +183,7 @@ fn branch(line: &Line, id: &str, base_mva: f64) -> String {
 }
 
 fn transformer(line: &Line, id: &str, base_mva: f64) -> String {
-    let magnetising = numbers(&[line.g_from, line.b_from + line.b / 2.0 / (line.tap * line.tap)]);
+    let magnetising = while_open(line, &[line.g_from, line.b_from + line.b / 2.0 / (line.tap * line.tap)]);
     format!(
         "{}, {}, 0, {id}, 1, 1, 1, {magnetising}, 2, '', {}, 1, 1.0\n{}\n{}, {}, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0.0, 0.0, 0.0\n1.0, 0.0",
         line.from,

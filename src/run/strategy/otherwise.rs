@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use serde_json::{Map, Value as Json};
+
 use super::{Job, Reachable, Solved, Strategy, status};
 use crate::check::DeclId;
 use crate::check::{Expr, Otherwise};
 use crate::diag::Error;
-use crate::lower::{Frame, Inputs};
+use crate::lower::{Frame, Inputs, Supplied};
 use crate::results::Reader;
 use crate::run::Status;
 use crate::solver::Stop;
@@ -16,6 +18,11 @@ const SAME_VALUE: f64 = 1e-7;
 
 /// Taps and switched shunts have some thirty positions, and may go there and back.
 const MOST_ROUNDS: usize = 200;
+
+/// How far above the value asked for a param is tried, in sizes of that value, until the equations have a solution.
+const STEPS_BACK: [f64; 6] = [0.25, 0.5, 0.75, 0.95, 2.0, 10.0];
+/// These halve the gap to the last solution often enough for a solver to close it.
+const HALVINGS: usize = 7;
 
 impl<'m> Strategy<'m, '_> {
     pub(super) fn can_relax(&self) -> bool {
@@ -118,6 +125,45 @@ impl<'m> Strategy<'m, '_> {
         Ok(solved)
     }
 
+    /// For a model that is left to Newton's method: the values of a solution near the least value of the param.
+    /// From far off, a solver heads for the value asked for, and may never find its way back.
+    fn approach(
+        &mut self,
+        inputs: &Inputs,
+        param: DeclId,
+        asked: f64,
+    ) -> Result<Option<Map<String, Json>>, Error> {
+        let decl = &self.model.decls[param];
+        if !self.steers() || decl.default_value().and_then(Expr::leading_unit).is_some() {
+            return Ok(None);
+        }
+        let (latest, mut nearest) = (std::mem::take(&mut self.latest), None);
+        let mut solves_at = |value: f64| {
+            let mut inputs = inputs.clone();
+            inputs.supplied.insert(param, Supplied::Typed(value.to_string()));
+            let mut solved = self.attempt(inputs, self.job, true)?;
+            if solved.outcome.stop.is_solved() {
+                self.latest = solved.compiled.instance.layout().declared_values(&solved.outcome.x);
+                let values =
+                    nearest.insert(Reader(&mut solved.compiled.instance).values(true).to_json());
+                values.insert(decl.label.clone(), value.into());
+            }
+            Ok::<_, Error>(solved.outcome.stop.is_solved())
+        };
+        let (mut without, mut with) = (asked, None);
+        for value in STEPS_BACK.map(|step| asked + step * asked.abs().max(1.0)) {
+            if with.is_none() && solves_at(value)? {
+                with = Some(value);
+            }
+        }
+        for _ in 0..HALVINGS {
+            let Some(middle) = with.map(|with| without.midpoint(with)) else { break };
+            if solves_at(middle)? { with = Some(middle) } else { without = middle }
+        }
+        self.latest = latest;
+        Ok(nearest)
+    }
+
     /// Minimises the param. Either that shows its value to be out of reach, or it gives a feasible start.
     fn relax(&mut self, mut failed: Solved<'m>, param: DeclId) -> Result<Solved<'m>, Error> {
         let (decl, instance) = (&self.model.decls[param], &mut failed.compiled.instance);
@@ -126,8 +172,14 @@ impl<'m> Strategy<'m, '_> {
         self.job.settings.report(|| format!("looking for the least {}", decl.label));
         let cold = Job { previous: None, ..self.job.clone() };
         // The search for feasibility has come some way already.
-        let start_values = (failed.outcome.on_trajectory)
-            .then(|| Arc::new(Reader(instance).values(true).to_json()))
+        let on_the_way =
+            failed.outcome.on_trajectory.then(|| Reader(instance).values(true).to_json());
+        let near_the_limit = || self.approach(&inputs, param, asked).transpose();
+        let start_values = on_the_way
+            .map(Ok)
+            .or_else(near_the_limit)
+            .transpose()?
+            .map(Arc::new)
             .or(cold.start_values.clone());
         let (freed, search) = (
             Inputs { minimized: Some(param), ..inputs.clone() },
