@@ -144,7 +144,12 @@ fn conclusions(closings: &[&Json], checked: Option<&str>) -> Vec<String> {
         counted(&|own| own["verdict"] == "unchecked").map(|own| format!("not checked: {own}")),
     );
     if lines.is_empty() {
-        lines.push("every closing of a loop holds in its replay".into());
+        let words = if closings.is_empty() {
+            "no line closes a loop"
+        } else {
+            "every closing of a loop holds in its replay"
+        };
+        lines.push(words.into());
     }
     lines[0].extend(checked.map(|checked| format!("; {checked}")));
     let widest = closings

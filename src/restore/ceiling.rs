@@ -14,10 +14,10 @@ pub fn ceiling(grid: &Grid, island: &Island, worth: &[f64]) -> f64 {
         .map(|load| (worth[load].max(0.0), grid.load_mw(load).max(0.0)))
         .collect();
     loads.sort_by(|a, b| (b.0 / b.1).total_cmp(&(a.0 / a.1)));
-    let mut left = deliverable_mw(grid, island);
+    let mut left = deliverable_mw(grid, island).max(0.0);
     let take = |(worth, size): (f64, f64)| {
         let fraction = if size <= left { 1.0 } else { left / size };
-        left -= fraction * size;
+        left = (left - fraction * size).max(0.0);
         fraction * worth
     };
     loads.into_iter().map(take).sum()

@@ -180,6 +180,13 @@ impl Restoration {
                 .into_iter()
                 .flat_map(|study| check::doubts(&study.model, &study.values)),
         );
+        let unused = closing_study
+            .values
+            .iter()
+            .filter(|own| !self.aims.studies_closings && !load_study.values.contains(own));
+        warnings.extend(unused.map(|(name, _)| {
+            Diagnostic::plain(format!("`{name}` has no effect with `--no-closings`")).into_warning()
+        }));
         let damage = Damage::read(&network, self.damaged.as_deref())?;
         let crews = self.crews(&network, &damage, &warnings);
         warnings.extend(damage.warnings);

@@ -122,9 +122,6 @@ pub fn branch_and_bound(
         if is_refuted(&outcome.stop) || (solved && tree.cannot_improve(outcome.objective)) {
             continue;
         }
-        if outcome.stop == Stop::Diverging {
-            return Ok((outcome, search));
-        }
         let distance =
             |variable: &usize| (outcome.x[*variable] - outcome.x[*variable].round()).abs();
         let range = |variable: usize| {
@@ -144,6 +141,10 @@ pub fn branch_and_bound(
             .rev()
             .max_by(|a, b| (distance(a) * 1e6).round().total_cmp(&(distance(b) * 1e6).round()));
         let whole = branch.is_none_or(|variable| distance(&variable) <= WHOLE);
+        // An objective without a bottom means nothing until some whole choice is feasible.
+        if whole && outcome.stop == Stop::Diverging {
+            return Ok((outcome, search));
+        }
         let branch = branch.map(|variable| (variable, range(variable)));
         if solved
             && (whole || search.nodes == 1)

@@ -68,6 +68,21 @@ fn without_a_solution_it_says_how_much_can_be_carried() {
 }
 
 #[test]
+fn a_unit_that_runs_out_of_reactive_power_sets_the_limit() {
+    // Bus 2 holds 1 per unit until the line's angle takes the unit's 100 MVAr, at 60 degrees. Past that point
+    // the voltage can only fall, on the lower branch.
+    let network = "bus 1 { kind = slack } bus 2 generator at 1 generator at 2 { qmax = 100 MVAr }
+        line 1 -- 2 { x = 0.5 } load at 2 { p = 250 MW }";
+    let result = flow(network, LIMITS);
+    assert_eq!(result["status"], "infeasible");
+    assert_near(
+        &result["reachable"]["value"],
+        1.0 - 200.0 * 60f64.to_radians().sin() / 250.0,
+        2e-3,
+    );
+}
+
+#[test]
 fn close_units_with_clashing_set_points_sit_at_their_limits() {
     let unit = |bus: u8, vset: f64, p: u8, [low, high]: [i8; 2]| {
         format!(
@@ -170,6 +185,10 @@ fn taps_and_shunts_move_only_when_asked() {
     let switched = solve("--set shunt_control=true");
     assert_all_near(&switched["switched_mvar"], &[40.0], 1e-9);
     assert_near(&switched["min_vm"], 1.0, 1e-8);
+    // Without its bank this load has no solution.
+    let needy = raw(&sections).replace("0,40\n", "0,150\n").replace("6,10\n", "4,50\n");
+    let rescued = &flow_of("c.raw", &needy, "--set shunt_control=true")["values"];
+    assert_all_near(&rescued["switched_mvar"], &[150.0], 1e-9);
 }
 
 fn matpower(tables: &str) -> String {

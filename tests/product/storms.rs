@@ -298,3 +298,28 @@ fn a_cases_own_damage_counts() {
         .json(&format!("restore '{}' --set minimum_output=true", file("case3_mld_uc")));
     assert_near(&committed["initial"]["served_mw"], 50.0, 0.01);
 }
+
+#[test]
+fn an_objective_without_a_bottom_needs_a_whole_choice() {
+    let model = |odd: u8| {
+        format!(
+            "var x integer in [0, 3] var y integer var z >= 0 maximize size: z constraint even: 2 * x - 2 * y == {odd}"
+        )
+    };
+    assert_eq!(
+        (&solve(&model(1))["status"], &solve(&model(2))["status"]),
+        (&json!("infeasible"), &json!("unbounded"))
+    );
+}
+
+#[test]
+fn a_load_without_active_power_does_not_upset_the_exact_order() {
+    // The generators fall short, so the ceiling has nothing left for the last loads.
+    let folder = Folder::with("n.tsr", "network n { bus 1 bus 2 bus 3 bus 4 bus 5 bus 6 load at 5 { q = 11 MVAr }
+        load at 1 { p = 18 MW } load at 2 { p = 17 MW } load at 3 { p = 37 MW } load at 4 { p = 29 MW } load at 6 { p = 35 MW }
+        generator at 6 { pmax = 55 MW } generator at 5 { pmax = 74 MW }
+        line 1 -- 2 { x = 0.05, rating = 33 MVA } line 2 -- 3 { x = 0.05 } line 1 -- 4 { x = 0.05 } line 3 -- 5 { x = 0.05 }
+        line 1 -- 6 { x = 0.05 } line 2 -- 1 { x = 0.05 } }");
+    let plan = folder.json("restore n.tsr --damaged 5,6,g2 --no-closings");
+    assert_near(&plan["served_total"], 35.0 + 109.0 + 129.0 + 129.0, 1e-2);
+}

@@ -69,7 +69,10 @@ pub fn write_raw(network: &Network) -> Result<String, String> {
     // A transformer has no charging, and ANDES misreads or skips the shunts that switch with a branch.
     for line in plain.iter().chain(&transformers).filter(|line| line.in_service) {
         let half = if is_plain(line) { 0.0 } else { line.b / 2.0 };
-        for (bus, g, b) in [(line.from, line.g_from, line.b_from + half / (line.tap * line.tap)), (line.to, line.g_to, line.b_to + half)] {
+        for (bus, g, b) in [
+            (line.from, line.g_from, line.b_from + half / (line.tap * line.tap)),
+            (line.to, line.g_to, line.b_to + half),
+        ] {
             shunts[&bus] = [shunts[&bus][0] + g, shunts[&bus][1] + b];
         }
     }
@@ -183,7 +186,8 @@ fn branch(line: &Line, id: &str, base_mva: f64) -> String {
 }
 
 fn transformer(line: &Line, id: &str, base_mva: f64) -> String {
-    let magnetising = while_open(line, &[line.g_from, line.b_from + line.b / 2.0 / (line.tap * line.tap)]);
+    let magnetising =
+        while_open(line, &[line.g_from, line.b_from + line.b / 2.0 / (line.tap * line.tap)]);
     format!(
         "{}, {}, 0, {id}, 1, 1, 1, {magnetising}, 2, '', {}, 1, 1.0\n{}\n{}, {}, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0.0, 0.0, 0.0\n1.0, 0.0",
         line.from,

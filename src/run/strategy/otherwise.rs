@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 use super::{Job, Reachable, Solved, Strategy, status};
 use crate::check::DeclId;
 use crate::check::{Expr, Otherwise};
-use crate::diag::Error;
+use crate::diag::{Diagnostic, Error};
 use crate::lower::{Frame, Inputs, Supplied};
 use crate::results::Reader;
 use crate::run::Status;
@@ -68,9 +68,10 @@ impl<'m> Strategy<'m, '_> {
                 solved = next;
             }
         }
-        solved.outcome.stop =
-            Stop::Failed(format!("`again` still applies after {MOST_ROUNDS} rounds"));
-        Ok(solved)
+        let mut endless =
+            Diagnostic::plain(format!("`again` still applies after {MOST_ROUNDS} rounds"));
+        endless.unsolved = true;
+        Err(endless.into())
     }
 
     /// The last solution may be a worse start than the model's own, so that is tried next.
@@ -93,7 +94,10 @@ impl<'m> Strategy<'m, '_> {
         let mut place = 0;
         while let Some(&fallback) = untried.get(place) {
             let stop = &solved.outcome.stop;
-            let is_stuck = *stop == Stop::Stalled && !solved.outcome.is_feasible();
+            let ran_on = *stop == Stop::IterationLimit
+                && solved.search.is_none()
+                && !self.job.settings.options.limits_iterations();
+            let is_stuck = (ran_on || *stop == Stop::Stalled) && !solved.outcome.is_feasible();
             let has_none = is_stuck || matches!(status(stop), Status::Infeasible | Status::Failed);
             if !has_none || solved.reachable.is_some() || *stop == Stop::InvalidNumber {
                 break;
