@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::topology::{Grid, Island};
-use super::{Effort, Warnings, ceiling};
+use super::{Effort, Warnings, ceiling, neighbour};
 use crate::diag::{Diagnostic, Error};
 use crate::grid::Network;
 use crate::lower::{Entry, Instance, Supplied};
@@ -19,6 +19,14 @@ use crate::solver::{Settings, Stop, interrupted};
 const TIE_BREAK: &str = "0.001";
 /// A load that is kept may fall by this fraction, so that the solver has room within its bounds.
 const KEPT_WITHIN: f64 = 1e-6;
+/// Load counts in MW, and the network in per unit. Unscaled, a large island takes several times the iterations.
+const LARGE_SCALE: f64 = 0.01;
+/// From a neighbour's state a solve takes about 40 iterations. One that takes far more starts afresh.
+const WARM_ITERATIONS: i32 = 120;
+/// Islands are solved in this many runs, each island from the one before. It is fixed, so that the states do not depend on the machine.
+const RUNS: usize = 2;
+/// A shunt that was off in the neighbour is tried again once in this many lines.
+const RETRY_LINES: usize = 32;
 
 pub struct State {
     /// The weighted load served.
@@ -93,7 +101,6 @@ impl<'a> Delivery<'a> {
         warnings.extend(whole.warnings);
         let mut settings = settings.clone();
         settings.options.most_nodes = settings.options.most_nodes.min(effort.switching_nodes());
-        settings.options.prefer_adaptive_barrier();
         let ceiling_is_sure = keeps_flow_laws && ceiling::is_sure(grid);
         Ok(Self {
             grid,
@@ -193,13 +200,19 @@ impl<'a> Delivery<'a> {
 
     /// `None` for a dark island.
     pub fn state(&self, island: &Island) -> Option<Arc<State>> {
+        self.state_near(island, None)
+    }
+
+    fn state_near(&self, island: &Island, near: Option<(&Island, &State)>) -> Option<Arc<State>> {
         if !self.grid.has_source(island) {
             return None;
         }
         if let Some(known) = self.memory().states.get(island) {
             return known.clone();
         }
-        let state = if interrupted() { None } else { self.solve(island, false).map(Arc::new) };
+        let warm = || self.solve(island, self.manner_near(island, near?)?);
+        let cold = || self.solve(island, self.manner(island, false));
+        let state = if interrupted() { None } else { warm().or_else(cold).map(Arc::new) };
         if interrupted() {
             self.memory().was_cut_off = true;
             return None;
@@ -212,15 +225,81 @@ impl<'a> Delivery<'a> {
         self.memory().states.contains_key(island)
     }
 
-    /// Solves those that are not known yet, on all cores.
-    pub fn prefetch(&self, islands: impl Iterator<Item = Island>) {
+    fn missing(&self, islands: impl Iterator<Item = Island>) -> Vec<Island> {
         let mut missing: Vec<Island> = Vec::new();
         for island in islands.filter(|island| self.grid.has_source(island)) {
-            if !self.memory().states.contains_key(&island) && !missing.contains(&island) {
+            if !self.is_known(&island) && !missing.contains(&island) {
                 missing.push(island);
             }
         }
-        parallel::each(missing.iter(), |island| drop(self.state(island)));
+        missing
+    }
+
+    /// Solves those that are not known yet, on all cores.
+    pub fn prefetch(&self, islands: impl Iterator<Item = Island>) {
+        parallel::each(self.missing(islands).iter(), |island| drop(self.state(island)));
+    }
+
+    /// The same for islands that follow one another from the state `closed`. A large one starts from the one before.
+    pub fn prefetch_after(&self, closed: &[bool], islands: Vec<Island>) {
+        let largest =
+            self.grid.partition(closed).islands.into_iter().max_by_key(|island| island.buses.len());
+        let Some(first) = largest.filter(|island| self.is_large(island) && self.is_known(island))
+        else {
+            return self.prefetch(islands.into_iter());
+        };
+        let missing = self.missing(islands.into_iter());
+        parallel::each(missing.chunks(missing.len().div_ceil(RUNS).max(1)), |run| {
+            let mut near = self.state(&first).map(|state| (&first, state));
+            for island in run {
+                let state = self
+                    .state_near(island, near.as_ref().map(|(island, state)| (*island, &**state)));
+                near =
+                    state.filter(|_| self.is_large(island)).map(|state| (island, state)).or(near);
+            }
+        });
+    }
+
+    fn is_large(&self, island: &Island) -> bool {
+        island.buses.len() > self.effort.most_searched_buses()
+    }
+
+    fn manner(&self, island: &Island, may_open_lines: bool) -> (Study, Job) {
+        let (mut study, mut job) = (self.study.clone(), self.job.clone());
+        let is_barred = !may_open_lines && study.model.settable("may_open_lines", None).is_ok();
+        study.values.extend(is_barred.then(|| ("may_open_lines".to_owned(), "false".to_owned())));
+        job.settings.options.prefer_adaptive_barrier();
+        if self.is_large(island) {
+            set_by_default(&mut study, "ease_shunts", "true");
+            job.settings.options.prefer_objective_scale(LARGE_SCALE);
+        }
+        (study, job)
+    }
+
+    /// From a neighbour's state, with its shunts off. `None` if the island is better solved afresh.
+    fn manner_near(
+        &self,
+        island: &Island,
+        (near, state): (&Island, &State),
+    ) -> Option<(Study, Job)> {
+        let (lines, off) = (island.lines.len(), &state.steady.shunts_off);
+        let is_whole =
+            lines >= self.grid.network.lines.iter().filter(|line| line.in_service).count();
+        if !self.is_large(island) || (!off.is_empty() && (is_whole || lines % RETRY_LINES == 0)) {
+            return None;
+        }
+        let start = neighbour::start_from(self.grid, island, (near, &state.steady))?;
+        let mut job =
+            Job { start_values: Some(Arc::new(start)), skip_fallbacks: true, ..self.job.clone() };
+        job.settings.options.prefer_objective_scale(LARGE_SCALE);
+        job.settings.options.prefer_few_iterations(WARM_ITERATIONS);
+        let mut study = self.study.clone();
+        set_by_default(
+            &mut study,
+            "shunts_left_off",
+            &Vec::from_iter(off.iter().map(u64::to_string)).join(","),
+        );
+        Some((study, job))
     }
 
     /// The lines to open so that an island with no steady state has one.
@@ -228,7 +307,9 @@ impl<'a> Delivery<'a> {
         if let Some(known) = self.memory().openings.get(island) {
             return known.clone();
         }
-        let opened = self.solve(island, true).map_or(Vec::new(), |state| state.steady.lines_opened);
+        let opened = self
+            .solve(island, self.manner(island, true))
+            .map_or(Vec::new(), |state| state.steady.lines_opened);
         if interrupted() {
             self.memory().was_cut_off = true;
             return Vec::new();
@@ -245,7 +326,7 @@ impl<'a> Delivery<'a> {
 
     /// The active power through each of an island's lines, in MW.
     pub fn flows(&self, island: &Island) -> Option<Vec<f64>> {
-        self.with_solution(island, true, |instance, network| {
+        self.with_solution(island, self.manner(island, true), |instance, network| {
             Ok(column(
                 &Reader(instance).named("flow_mw")?,
                 network.lines.iter().map(|line| line.id),
@@ -253,8 +334,8 @@ impl<'a> Delivery<'a> {
         })
     }
 
-    fn solve(&self, island: &Island, may_open_lines: bool) -> Option<State> {
-        let state = self.with_solution(island, may_open_lines, |instance, network| {
+    fn solve(&self, island: &Island, manner: (Study, Job)) -> Option<State> {
+        let state = self.with_solution(island, manner, |instance, network| {
             let steady = SteadyState::read(instance, network)?;
             let total = |size: &dyn Fn(usize) -> f64| {
                 self.grid
@@ -281,23 +362,16 @@ impl<'a> Delivery<'a> {
     fn with_solution<T>(
         &self,
         island: &Island,
-        may_open_lines: bool,
+        (study, job): (Study, Job),
         read: impl FnOnce(&mut Instance, &Network) -> Result<T, Diagnostic>,
     ) -> Option<T> {
         if self.memory().error.is_some() {
             return None;
         }
         let network = Arc::new(self.grid.network_of(island));
-        let mut study = Study { network: Some(network.clone()), ..self.study.clone() };
-        study.values.extend(
-            (!may_open_lines && study.model.settable("may_open_lines", None).is_ok())
-                .then(|| ("may_open_lines".to_owned(), "false".to_owned())),
-        );
-        if island.buses.len() > self.effort.most_searched_buses() {
-            set_by_default(&mut study, "ease_shunts", "true");
-        }
+        let study = Study { network: Some(network.clone()), ..study };
         let attempt = || {
-            let mut inputs = study.inputs(&self.job.settings)?.0;
+            let mut inputs = study.inputs(&job.settings)?.0;
             if self.keeps_load() {
                 let floors = &self.memory().floors;
                 let entry = |load: usize| Entry {
@@ -309,7 +383,7 @@ impl<'a> Delivery<'a> {
                     Supplied::Entries(Rc::new(self.grid.loads_in(island).map(entry).collect()));
                 inputs.supplied.insert(study.model.settable("least_served", None)?, entries);
             }
-            let mut solved = run::solve(&study.model, inputs, &self.job)?;
+            let mut solved = run::solve(&study.model, inputs, &job)?;
             self.warnings.extend(solved.compiled.instance.warnings.drain(..));
             // A steady state that serves a little less than it might is better than a dark island.
             let is_feasible = solved.outcome.stop == Stop::Stalled && solved.outcome.is_feasible();

@@ -60,7 +60,7 @@ impl Effort {
         self.times(40)
     }
 
-    /// On a larger island, shunts are eased off one by one before any such search.
+    /// A larger island starts from its neighbour, and its shunts are eased off before any such search.
     pub fn most_searched_buses(self) -> usize {
         self.times(150)
     }

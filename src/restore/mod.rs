@@ -14,6 +14,7 @@ mod document;
 mod effort;
 mod item;
 mod linear;
+mod neighbour;
 mod order;
 mod pace;
 mod plan;

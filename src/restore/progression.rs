@@ -134,8 +134,9 @@ impl Progress {
         let is_known =
             |islands: Vec<Island>| islands.iter().all(|island| delivery.is_known(island));
         if !is_known(self.islands_along(delivery, &items[..items.len().min(1)])) {
-            delivery.prefetch(
-                self.islands_along(delivery, &items[..items.len().min(LOOK_AHEAD)]).into_iter(),
+            delivery.prefetch_after(
+                &self.closed,
+                self.islands_along(delivery, &items[..items.len().min(LOOK_AHEAD)]),
             );
         }
     }

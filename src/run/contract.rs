@@ -34,7 +34,7 @@ const STATE: &[Need] = &[
 pub const STEADY_STATE: Contract =
     Contract { role: "has no single steady state to write", base: "std.opf", needs: &[STATE] };
 
-/// The params `damaged`, `tie_break`, `ease_shunts` and `may_open_lines` are set, and `keeps_to_lossless_bound` is read, if there.
+/// The params `damaged`, `tie_break`, `ease_shunts`, `shunts_left_off` and `may_open_lines` are set, and `keeps_to_lossless_bound` is read, if there.
 pub const LOAD_MODEL: Contract = Contract {
     role: "cannot serve as the load model",
     base: "std.load_delivery",

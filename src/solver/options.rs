@@ -186,7 +186,15 @@ impl Options {
 
     /// A node that will not converge is cheaper to split than to wait for.
     pub fn prefer_for_nodes(&mut self) {
-        self.given.insert(0, ("max_iter".into(), OptionValue::Integer(300)));
+        self.prefer_few_iterations(300);
+    }
+
+    pub fn prefer_few_iterations(&mut self, most: i32) {
+        self.given.insert(0, ("max_iter".into(), OptionValue::Integer(most)));
+    }
+
+    pub fn prefer_objective_scale(&mut self, scale: f64) {
+        self.given.insert(0, ("obj_scaling_factor".into(), OptionValue::Number(scale)));
     }
 
     /// For a problem that may be anywhere from solved already to far off.
