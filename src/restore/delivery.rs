@@ -268,8 +268,8 @@ impl<'a> Delivery<'a> {
         let (mut study, mut job) = (self.study.clone(), self.job.clone());
         let is_barred = !may_open_lines && study.model.settable("may_open_lines", None).is_ok();
         study.values.extend(is_barred.then(|| ("may_open_lines".to_owned(), "false".to_owned())));
-        job.settings.options.prefer_adaptive_barrier();
         if self.is_large(island) {
+            job.settings.options.prefer_adaptive_barrier();
             set_by_default(&mut study, "ease_shunts", "true");
             job.settings.options.prefer_objective_scale(LARGE_SCALE);
         }

@@ -20,17 +20,24 @@ pub struct Progress {
 impl Progress {
     /// Before any repair. Where an island has no steady state as it stands, some of its lines are opened.
     pub fn start(delivery: &Delivery) -> Self {
-        let (mut closed, mut waiting) = (delivery.grid.undamaged(), Vec::new());
-        let islands = delivery.grid.partition(&closed).islands;
+        let mut start = Self { closed: delivery.grid.undamaged(), waiting: Vec::new(), value: 0.0 };
+        let islands = delivery.grid.partition(&start.closed).islands;
         delivery.prefetch(islands.iter().cloned());
-        for island in islands
-            .iter()
-            .filter(|island| !island.lines.is_empty() && delivery.value(island).is_none())
-        {
-            waiting.extend(delivery.lines_to_open(island));
+        islands.iter().for_each(|island| start.open_for_a_state(delivery, island));
+        Self { value: total(delivery, &start.closed), ..start }
+    }
+
+    /// Opens the lines that keep an island from having a steady state, if some load is then served.
+    fn open_for_a_state(&mut self, delivery: &Delivery, island: &Island) {
+        if island.lines.is_empty() || delivery.value(island).is_some() {
+            return;
         }
-        waiting.iter().for_each(|line| closed[*line] = false);
-        Self { value: total(delivery, &closed), closed, waiting }
+        let (opened, mut closed) = (delivery.lines_to_open(island), self.closed.clone());
+        opened.iter().for_each(|line| closed[*line] = false);
+        if total(delivery, &closed) > total(delivery, &self.closed) {
+            self.closed = closed;
+            self.waiting.extend(opened);
+        }
     }
 
     /// Also returns the lines that closed: a repaired one unless it must wait, or those of a repaired bus,
@@ -86,11 +93,7 @@ impl Progress {
     fn start_up(&mut self, delivery: &Delivery, item: usize) {
         self.closed[item] = true;
         let island = island_with(delivery, &self.closed, &[], delivery.grid.bus_of(item));
-        if !island.lines.is_empty() && delivery.value(&island).is_none() {
-            let opened = delivery.lines_to_open(&island);
-            opened.iter().for_each(|line| self.closed[*line] = false);
-            self.waiting.extend(opened);
-        }
+        self.open_for_a_state(delivery, &island);
     }
 
     /// Energising a dark stretch of grid all at once may leave no steady state. Then some of its lines are opened first.

@@ -17,9 +17,11 @@ const MOST_REFINEMENTS: usize = 2;
 /// How often the horizon is doubled when the answer fails past it. From 2 s, three reach beyond the usual watch.
 const MOST_EXTENSIONS: usize = 3;
 /// A swing limit past the point of no return lets the solver balance a machine on that point, for any
-/// horizon. So after one longer horizon a limit that binds is cut by this factor instead, up to so often.
-const TIGHTENING: f64 = 0.9;
-const MOST_TIGHTENINGS: usize = 4;
+/// horizon. So after one longer horizon the limit is cut by this factor, up to so often.
+const TIGHTENING: f64 = 0.7;
+const MOST_TIGHTENINGS: usize = 6;
+/// A swing of this fraction of its limit is held by it.
+const BINDING: f64 = 0.99;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub enum Verdict {
@@ -81,9 +83,8 @@ impl Closing {
         Self { message: Some(message.into()), ..Self::default() }
     }
 
-    fn binding_limit(&self, study: &Study) -> Option<f64> {
-        study.model.settable("max_swing", None).ok()?;
-        self.limit_deg.filter(|limit| self.swing_deg.is_some_and(|swing| swing > 0.99 * limit))
+    fn is_at_its_limit(&self) -> bool {
+        self.swing_deg.zip(self.limit_deg).is_some_and(|(swing, limit)| swing > BINDING * limit)
     }
 }
 
@@ -122,9 +123,7 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
     if let Some(closing) = without_the_swing(&study, job) {
         return closing;
     }
-    let (mut refinements, mut extensions, mut tightenings, mut warnings) = (0, 0, 0, Vec::new());
-    // The last answer under the limit that was asked for, once that is tightened.
-    let mut as_asked: Option<Closing> = None;
+    let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
     let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s"));
     loop {
         let changes = match attempt(&study, job, &mut warnings) {
@@ -132,36 +131,23 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
                 refinements += 1;
                 vec![seconds("dt", dt)]
             }
-            Ok((closing, Some(Retry::Longer { .. })))
-                if extensions > 0
-                    && tightenings < MOST_TIGHTENINGS
-                    && let Some(limit) = closing.binding_limit(&study) =>
+            Ok((closing, Some(Retry::Longer { horizon, watch })))
+                if extensions < MOST_EXTENSIONS =>
             {
-                tightenings += 1;
-                as_asked.get_or_insert(closing);
-                vec![("max_swing".to_owned(), format!("{} deg", TIGHTENING * limit))]
-            }
-            Ok((_, Some(Retry::Longer { horizon, watch })))
-                if extensions < MOST_EXTENSIONS && tightenings == 0 =>
-            {
+                if extensions == 1
+                    && let Some(held) = with_tighter_limit(study.clone(), job, &closing)
+                {
+                    return Closing { warnings, ..held };
+                } else if extensions == 1 && closing.is_at_its_limit() {
+                    return Closing { warnings, ..closing };
+                }
                 extensions += 1;
                 [seconds("horizon", horizon)]
                     .into_iter()
                     .chain(watch.map(|watch| seconds("watch", watch)))
                     .collect()
             }
-            Ok((closing, _)) => {
-                return match as_asked {
-                    None => Closing { warnings, ..closing },
-                    Some(asked) if closing.verdict.is_safe() => Closing {
-                        warnings,
-                        limit_deg: asked.limit_deg,
-                        enforced_deg: closing.limit_deg,
-                        ..closing
-                    },
-                    Some(asked) => Closing { warnings, ..asked },
-                };
-            }
+            Ok((closing, _)) => return Closing { warnings, ..closing },
             Err(error) => {
                 let failed = Closing::failed(&error.0[0].message);
                 return Closing {
@@ -173,6 +159,26 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
         };
         study.values.extend(changes);
     }
+}
+
+fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<Closing> {
+    study.model.settable("max_swing", None).ok()?;
+    let job = Job { skip_fallbacks: true, skip_verdict: true, ..job.clone() };
+    let mut limit = failed.limit_deg?.min(failed.swing_deg?);
+    for _ in 0..MOST_TIGHTENINGS {
+        limit *= TIGHTENING;
+        study.values.push(("max_swing".into(), format!("{limit} deg")));
+        let (closing, retry) = attempt(&study, &job, &mut Vec::new()).ok()?;
+        if closing.verdict.is_safe() {
+            return Some(Closing {
+                limit_deg: failed.limit_deg,
+                enforced_deg: closing.limit_deg,
+                ..closing
+            });
+        }
+        retry?;
+    }
+    None
 }
 
 fn attempt(

@@ -4,7 +4,7 @@ use serde_json::Value as Json;
 
 use super::html::{Html, MOST_ROWS, details, link, note, section, table};
 use super::{Tone, Verdict, page, plots, sentence, stored};
-use crate::diag::{count, significant};
+use crate::diag::{count, list_some, significant};
 use crate::report::json::{entries, items, shown, texts};
 use crate::report::tables::Table;
 
@@ -41,7 +41,7 @@ pub fn of_solve(document: &Json, tables: &[Table]) -> String {
 
 fn output(values: &Table) -> Html {
     let rows = values.rows.len();
-    let summary = format!("{} ({})", values.columns.join(", "), count(rows, "row"));
+    let summary = format!("{} ({})", list_some(&values.columns, 12), count(rows, "row"));
     match rows {
         _ if values.name == "values" => table(values),
         0..=MOST_ROWS => details(&summary, rows <= MOST_UNFOLDED, table(values)),
