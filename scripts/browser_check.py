@@ -224,16 +224,16 @@ def closing(checks: Checks) -> None:
     checks.report("solve", "std.line_closing", "--case", str(WSCC9), *settings)
     browser = checks.browser
     checks.equal("verdict", browser.each("#verdict h2"), ["optimal"])
-    checks.equal("curves", browser.evaluate(CURVES), [3, 3, 0, 0])
+    checks.equal("curves", browser.evaluate(CURVES), [3, 3, 3, 3, 0, 0])
     tops = browser.each("figure", "e.offsetTop")
-    checks.equal("before and after are side by side", tops[0], tops[1])
+    checks.equal("before and after are side by side", tops[2], tops[3])
     limits = browser.each(
         "figure svg",
         """[...new Set([...e.querySelectorAll('polyline[stroke="#C82828"]')]
             .map((dash) => dash.points[0].y))]""",
     )
-    checks.equal("limit lines", [len(heights) for heights in limits], [2, 2, 0, 0])
-    checks.equal("the limits line up", limits[0], limits[1])
+    checks.equal("limit lines", [len(heights) for heights in limits], [0, 0, 2, 2, 0, 0])
+    checks.equal("the limits line up", limits[2], limits[3])
     binding = browser.each("#binding-constraints td:first-child")
     checks.equal("the swing binds", any("swing_limit" in row for row in binding), True)
 
@@ -242,9 +242,9 @@ def many_machines(checks: Checks) -> None:
     case = checks.file("ring48.tsr", ring(48))
     settings = ["--set", "close=48", "--set", "dt=10 ms"]
     checks.report("simulate", "std.transient", "--case", case, *settings)
-    checks.equal("curves", checks.browser.evaluate(CURVES), [48, 48])
+    checks.equal("curves", checks.browser.evaluate(CURVES), [48, 48, 48])
     labels = checks.browser.each("figure text")
-    checks.equal("short legends", labels.count("42 others"), 2)
+    checks.equal("short legends", labels.count("42 others"), 3)
     machines = set(checks.column("values_by_generator_time_s.csv", "generator"))
     checks.equal("machines in the table", len(machines), 48)
 
