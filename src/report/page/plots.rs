@@ -80,7 +80,10 @@ pub fn modes(modes: &Json) -> Html {
 /// Plots with the same axes and limits show the same quantity. Without limits, nothing says so.
 fn comparable(plots: &Json) -> Vec<Vec<(&str, &Json)>> {
     let mut groups: IndexMap<_, Vec<_>> = IndexMap::new();
-    for (name, plot) in entries(plots) {
+    // A plot over an empty set, such as the field voltages of classical machines, is left out.
+    for (name, plot) in entries(plots)
+        .filter(|(_, plot)| plot["value"].as_array().is_none_or(|own| !own.is_empty()))
+    {
         let alone = items(&plot["limits"]).is_empty().then_some(name);
         groups.entry((&plot["axes"], &plot["limits"], alone)).or_default().push((name, plot));
     }
