@@ -43,7 +43,7 @@ class Problem:
     def start_and_bounds(self) -> dict[str, Reals]:
         return {name: np.concatenate(blocks) for name, blocks in self._numbers.items()}
 
-    def solver(self, **ipopt_options: int) -> ca.Function:
+    def solver(self, **ipopt_options: Any) -> ca.Function:
         options: dict[str, Any] = {
             "ipopt": {"print_level": 0, "sb": "yes", **TOLERANCES, **ipopt_options},
             "print_time": False,

@@ -40,15 +40,37 @@ has_any() {
   return 1
 }
 
+# IPOPT_DIR names an Ipopt other than the system's, with the library in it or in its `lib`.
+use_own_ipopt() {
+  library=$IPOPT_DIR
+  [ ! -e "$IPOPT_DIR/lib/libipopt.so" ] || library=$IPOPT_DIR/lib
+  library=$(cd "$library" && pwd) && [ -e "$library/libipopt.so" ] || return 1
+  # The binding is built again when this folder changes, so each library has its own.
+  description=${CARGO_TARGET_DIR:-target}/ipopt-$(echo "$library" | cksum | cut -d' ' -f1)
+  mkdir -p "$description"
+  sed "s|^Libs: |&-L\"$library\" |" .cargo/ipopt/ipopt.pc >"$description/ipopt.pc"
+  HOST_PKG_CONFIG_PATH=$(cd "$description" && pwd)
+  CPLUS_INCLUDE_PATH=$(cd "$IPOPT_DIR" && pwd)/include
+  export HOST_PKG_CONFIG_PATH CPLUS_INCLUDE_PATH TSRC_IPOPT_LIBRARY="$library"
+}
+
+# Whether a program that uses Ipopt, as the binding does, builds and runs.
+ipopt_works() {
+  [ -z "${IPOPT_DIR:-}" ] || use_own_ipopt || return 1
+  trial=${CARGO_TARGET_DIR:-target}/ipopt-trial
+  mkdir -p "$(dirname "$trial")"
+  printf '#include <coin/IpIpoptApplication.hpp>\nint main() { return !IpoptApplicationFactory(); }\n' |
+    c++ -DHAVE_CSTDDEF -I.cargo/ipopt -xc++ - -o "$trial" -lipopt \
+      ${TSRC_IPOPT_LIBRARY:+"-L$TSRC_IPOPT_LIBRARY" "-Wl,-rpath,$TSRC_IPOPT_LIBRARY"} 2>/dev/null && "$trial"
+}
+
 install_packages cmake libclang-dev pkg-config || true
-install_packages coinor-libipopt-dev libopenblas0-serial || true
+[ -n "${IPOPT_DIR:-}" ] || install_packages coinor-libipopt-dev libopenblas0-serial || true
 features=
 if ! { command -v cmake && command -v c++; } >/dev/null ||
   ! has_any "${LIBCLANG_PATH:-}" /usr/lib/llvm-*/lib/libclang.so* /usr/lib*/libclang.so*; then
   echo "without cmake, a C++ compiler and libclang, tsrc will use its embedded solver for everything" >&2
-# The binding links only this layout, which is that of Ipopt 3.11, and would download another.
-elif { [ -e /usr/lib/libipopt.so.1 ] && [ -d /usr/include/coin ]; } ||
-  { [ -e /usr/local/lib/libipopt.so.1 ] && [ -d /usr/local/include/coin ]; }; then
+elif command -v pkg-config >/dev/null && ipopt_works; then
   features="--features ipopt,highs"
 else
   echo "no Ipopt that can be linked was found, so tsrc will use its embedded solver and HiGHS" >&2

@@ -44,9 +44,9 @@ mod solver;
 mod sweep;
 mod syntax;
 
-pub use api::{Model, Solution};
+pub use api::{Array, Axis, Inputs, Model, Restoration, Solution, Source, Sweep, Value};
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{main as command_line, run as command_line_with};
 pub use diag::Error;
-pub use run::Status;
-pub use solver::Solver;
+pub use run::{Status, Task};
+pub use solver::{Cancel, Solver};

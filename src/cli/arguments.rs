@@ -2,15 +2,17 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 
+use super::ending::INTERRUPTION;
 use super::terminal::Terminal;
 use crate::check::load;
-use crate::diag::{Diagnostic, Error, Fallible};
-use crate::restore::Damage;
-use crate::run::{Sources, Study};
+use crate::diag::{Error, Fallible};
+use crate::input::Given;
+use crate::restore::{Listing, mark_damage};
+use crate::run::{Sources, Study, Task};
 use crate::solver::{Options, Settings, Solver};
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {
@@ -26,7 +28,7 @@ fn seconds(text: &str) -> Result<Duration, String> {
 }
 
 pub fn resolution(text: &str) -> Result<f64, String> {
-    let seconds = text.parse().ok().filter(|seconds| (1e-6..=0.1).contains(seconds));
+    let seconds = text.parse().ok().filter(|seconds| Task::RESOLUTIONS.contains(seconds));
     seconds.ok_or_else(|| "expected a number of seconds from 0.000001 to 0.1".into())
 }
 
@@ -60,10 +62,14 @@ pub struct DataArguments {
 impl DataArguments {
     pub fn sources(&self, case: Option<&Path>) -> Sources {
         Sources {
-            case: case.map(Path::to_owned),
-            dynamics: self.dynamics.clone(),
-            data: self.data.clone(),
-            values: self.values.clone(),
+            case: case.map(|path| Given::File(path.to_owned())),
+            dynamics: self.dynamics.clone().map(Given::File),
+            data: self.data.iter().cloned().map(Given::File).collect(),
+            values: self
+                .values
+                .iter()
+                .map(|(name, text)| (name.clone(), text[..].into()))
+                .collect(),
         }
     }
 }
@@ -72,18 +78,8 @@ impl ModelArguments {
     pub fn study(&self) -> Result<Study, Error> {
         let mut study =
             Study::load(Arc::new(load(&self.model)?), &self.data.sources(self.case.as_deref()))?;
-        if let (Some(list), Some(network)) = (&self.damaged, &mut study.network) {
-            if study.model.named("damaged").is_none() {
-                let error = Diagnostic::plain(format!("{} takes no damage", study.model.name));
-                return Err(error.hint("`--damaged` is for a model that uses `std.damage`, such as `std.load_delivery`").into());
-            }
-            let damage = Damage::read(network, Some(list))?;
-            damage.mark(Arc::make_mut(network));
-            study.warnings.extend(damage.warnings);
-            let has_hours = damage.hours.iter().any(Option::is_some);
-            study.warnings.extend(has_hours.then(|| {
-                Diagnostic::plain("the hours of the repairs are left out").into_warning()
-            }));
+        if let Some(list) = &self.damaged {
+            mark_damage(&mut study, &Listing::Typed(list.clone()))?;
         }
         Ok(study)
     }
@@ -111,20 +107,12 @@ pub struct SolverArguments {
 impl SolverArguments {
     /// The time limit counts from this call.
     pub fn settings(&self, default: Solver, terminal: &Terminal) -> Fallible<Settings> {
-        let solver = match self.solver {
-            Some(SolverName::Ipopt) => Solver::Ipopt,
-            Some(SolverName::Embedded) => Solver::Embedded,
-            None => default,
-        };
-        terminal.diagnostics(&Options::without_effect(solver, &self.options));
-        let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        Ok(Settings {
-            solver,
-            is_solver_named: self.solver.is_some(),
-            options: Options::parse(solver, &self.options)?,
-            deadline,
-            progress: None,
-        })
+        let named = self.solver.map(|name| match name {
+            SolverName::Ipopt => Solver::Ipopt,
+            SolverName::Embedded => Solver::Embedded,
+        });
+        terminal.diagnostics(&Options::without_effect(named.unwrap_or(default), &self.options));
+        Settings::new((named, default), &self.options, self.time_limit, INTERRUPTION.clone())
     }
 }
 

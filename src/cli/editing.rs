@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::Ending;
-use super::terminal::{Terminal, write_file};
+use super::terminal::Terminal;
 use crate::check::library;
 use crate::diag::{Diagnostic, Error, Source};
+use crate::run::write_file;
 use crate::{editor, input};
 
 #[derive(clap::Args)]

@@ -1,8 +1,11 @@
 //! How a command ends.
 
-use std::sync::atomic::Ordering;
+use std::sync::LazyLock;
 
-use crate::solver::INTERRUPTED;
+use crate::solver::Cancel;
+
+/// Set by Ctrl-C.
+pub static INTERRUPTION: LazyLock<Cancel> = LazyLock::new(Cancel::default);
 
 /// How a command that was given sound input ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,8 +24,9 @@ impl Ending {
 pub fn stop_cleanly_on_interrupt() {
     // Without a handler Ctrl-C still works, only less gently.
     let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+        if INTERRUPTION.is_cancelled() {
             std::process::exit(130);
         }
+        INTERRUPTION.cancel();
     });
 }

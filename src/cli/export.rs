@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::Ending;
 use super::arguments::ModelArguments;
-use super::terminal::{Terminal, write_file};
+use super::terminal::Terminal;
 use crate::diag::{Diagnostic, Error, count};
 use crate::export::write_nl;
+use crate::run::write_file;
 use crate::run::{Compiled, Timings};
 use crate::solver::Settings;
 

@@ -6,21 +6,23 @@ mod editing;
 mod ending;
 mod explain;
 mod export;
-mod plan_summary;
 mod report;
 mod restore;
 mod solve;
 #[cfg(unix)]
 mod solver_log;
-mod summary;
 mod sweep;
 mod terminal;
+#[cfg(windows)]
+mod windows_output;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diag::Error;
+use crate::run::Task;
 use crate::solver::Solver;
 use ending::{Ending, stop_cleanly_on_interrupt};
 use terminal::Terminal;
@@ -29,6 +31,7 @@ use terminal::Terminal;
 #[derive(Parser)]
 #[command(
     name = "tsrc",
+    bin_name = "tsrc",
     version,
     long_version = version(),
     after_help = "Exit status: 0 solved, 1 no solution found, 2 bad input or usage."
@@ -95,33 +98,42 @@ const BAD_INPUT: u8 = 2;
 
 /// Runs the `tsrc` command. This is the binary's entry point, not part of the library's interface.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let mut words = Vec::from_iter(std::env::args_os());
+    if let (Some(first), Ok(program)) = (words.first_mut(), std::env::current_exe()) {
+        *first = program.into();
+    }
+    ExitCode::from(run(words))
+}
+
+/// The same for these words, of which the first is the program's path. It returns the exit status.
+pub fn run(words: Vec<OsString>) -> u8 {
+    let arguments = Arguments::parse_from(&words);
     let terminal = Terminal::new();
-    match dispatch(arguments.command, &terminal) {
-        Ok(ending) => ExitCode::from(ending as u8),
+    match dispatch(arguments.command, &words, &terminal) {
+        Ok(ending) => ending as u8,
         Err(error) => {
             terminal.diagnostics(&error.0);
-            ExitCode::from(if error.0.iter().all(|fault| fault.unsolved) {
+            if error.0.iter().all(|fault| fault.unsolved) {
                 Ending::NoSolution as u8
             } else {
                 BAD_INPUT
-            })
+            }
         }
     }
 }
 
-fn dispatch(command: Command, terminal: &Terminal) -> Result<Ending, Error> {
+fn dispatch(command: Command, words: &[OsString], terminal: &Terminal) -> Result<Ending, Error> {
     match command {
-        Command::Solve(arguments) => solve::run(&arguments, solve::Mode::Solve, terminal),
-        Command::Simulate(arguments) => solve::run(&arguments, solve::Mode::Simulate, terminal),
-        Command::Modes(arguments) => solve::run(&arguments, solve::Mode::Modes, terminal),
+        Command::Solve(arguments) => solve::run(&arguments, Task::Solve, terminal),
+        Command::Simulate(arguments) => solve::run(&arguments, Task::Simulate, terminal),
+        Command::Modes(arguments) => solve::run(&arguments, Task::Modes, terminal),
         Command::Cct { arguments, resolution } => {
-            solve::run(&arguments, solve::Mode::Clearing(resolution), terminal)
+            solve::run(&arguments, Task::ClearingTime(resolution), terminal)
         }
         Command::Check(arguments) => check::run(&arguments, terminal),
         Command::Explain(arguments) => explain::run(&arguments, terminal),
         Command::Restore(arguments) => restore::run(&arguments, terminal),
-        Command::Sweep(arguments) => sweep::run(&arguments, terminal),
+        Command::Sweep(arguments) => sweep::run(&arguments, words, terminal),
         Command::Report(arguments) => report::run(&arguments, terminal),
         Command::Export(arguments) => export::run(&arguments, terminal),
         Command::Std(arguments) => editing::library(&arguments, terminal),

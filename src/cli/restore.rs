@@ -1,14 +1,14 @@
 //! `tsrc restore`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::arguments::{DataArguments, OutputArguments, SolverArguments};
-use super::plan_summary::summarise;
-use super::terminal::{Terminal, write_file};
+use super::terminal::Terminal;
 use super::{Ending, stop_cleanly_on_interrupt};
-use crate::diag::{Error, Fallible};
-use crate::grid::{Network, write_case};
-use crate::restore::{Aims, CaseSink, Effort, Restoration};
+use crate::diag::Error;
+use crate::report::summary;
+use crate::restore::{Aims, Effort, Listing, Restoration};
+use crate::run::StepFiles;
 use crate::solver::Solver;
 
 #[derive(clap::Args)]
@@ -63,7 +63,7 @@ pub struct RoutineArguments {
 }
 
 fn effort(text: &str) -> Result<f64, String> {
-    let factor = text.parse().ok().filter(|factor| (0.01..=1000.0).contains(factor));
+    let factor = text.parse().ok().filter(|factor| Effort::FACTORS.contains(factor));
     factor.ok_or_else(|| "expected a number from 0.01 to 1000".into())
 }
 
@@ -85,7 +85,7 @@ impl RoutineArguments {
         Ok(Restoration {
             load_model: Restoration::model(self.load_model.as_ref(), "std.load_delivery")?,
             closing_model: Restoration::model(self.closing_model.as_ref(), "std.line_closing")?,
-            damaged: self.damaged.clone(),
+            damaged: self.damaged.clone().map(Listing::Typed),
             order: self.order.clone(),
             postpone: !self.no_postpone,
             aims: Aims {
@@ -106,28 +106,14 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
     settings.progress = terminal.spinner();
-    let mut written = Ok(());
-    let mut write = |step: usize, network: Network| {
-        if let (Ok(()), Some(path)) = (&written, &arguments.write_case) {
-            written = write_step(path, step, network);
-        }
-    };
-    let cases = arguments.write_case.is_some().then_some::<CaseSink>(&mut write);
-    let plan =
-        restoration.plan(&arguments.case, &arguments.data.sources(None), &settings, cases)?;
+    let mut files = arguments.write_case.as_deref().map(StepFiles::new);
+    let plan = restoration.plan(
+        &arguments.data.sources(Some(&arguments.case)),
+        &settings,
+        files.as_mut(),
+    )?;
     terminal.diagnostics(&plan.warnings);
-    arguments.output.deliver(&plan.document, summarise, terminal)?;
-    written?;
+    arguments.output.deliver(&plan.document, summary::of_plan, terminal)?;
+    files.map_or(Ok(()), |files| files.written)?;
     Ok(Ending::from_success(plan.document["status"] == "optimal"))
-}
-
-fn write_step(path: &Path, step: usize, network: Network) -> Fallible<()> {
-    let [stem, extension] =
-        [path.file_stem(), path.extension()].map(|part| part.map(|own| own.to_string_lossy()));
-    let path = path.with_file_name(format!(
-        "{}_{step}.{}",
-        stem.unwrap_or_default(),
-        extension.unwrap_or("m".into())
-    ));
-    write_file(&path, &write_case(&path, network)?)
 }

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 use serde_json::Value as Json;
 
 use super::arguments::{ModelArguments, OutputArguments, SolverArguments};
-use super::terminal::{Terminal, write_file};
-use super::{Ending, stop_cleanly_on_interrupt, summary};
+use super::terminal::Terminal;
+use super::{Ending, stop_cleanly_on_interrupt};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::parallel;
-use crate::report::stored;
-use crate::run::{Extras, Job, Report, contract};
+use crate::report::{stored, summary};
+use crate::run::{Extras, Job, Report, Task, write_case_file};
 use crate::solver::{GRACE, Solver};
 
 /// For work that has stopped by itself to make its report, beside a twentieth of the limit.
@@ -39,20 +39,8 @@ pub struct Arguments {
     output: OutputArguments,
 }
 
-#[derive(Clone, Copy)]
-pub enum Mode {
-    Solve,
-    Simulate,
-    Modes,
-    /// To within so many seconds.
-    Clearing(f64),
-}
-
-pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<Ending, Error> {
+pub fn run(arguments: &Arguments, task: Task, terminal: &Terminal) -> Result<Ending, Error> {
     let began = Instant::now();
-    if arguments.write_case.is_some() && matches!(mode, Mode::Modes | Mode::Clearing(_)) {
-        return Err(Diagnostic::plain("`--write-case` is for `solve` and `simulate`").into());
-    }
     let mut job =
         Job { settings: arguments.solver.settings(Solver::default(), terminal)?, ..Job::default() };
     terminal.divert_solver_output(&arguments.solver.options);
@@ -61,7 +49,7 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     if arguments.solver.options.iter().all(|(name, _)| name != "print_level") {
         job.settings.progress = terminal.spinner();
     }
-    let work = Work { arguments: arguments.clone(), mode, job };
+    let work = Work { arguments: arguments.clone(), task, job };
     let (mut report, read_time) = match arguments.solver.time_limit {
         None => work.run(),
         Some(limit) => work.run_within(limit),
@@ -83,7 +71,7 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
     terminal.diagnostics(&report.diagnostics);
     arguments.output.deliver_solved(&mut report, terminal)?;
     if let (Some(path), Some(network)) = (&arguments.write_case, report.network) {
-        write_file(path, &crate::grid::write_case(path, network?)?)?;
+        write_case_file(path, network?)?;
     }
     // The process is about to end, and freeing a long trajectory value by value is slow.
     std::mem::forget(report.document);
@@ -92,7 +80,7 @@ pub fn run(arguments: &Arguments, mode: Mode, terminal: &Terminal) -> Result<End
 
 struct Work {
     arguments: Arguments,
-    mode: Mode,
+    task: Task,
     job: Job,
 }
 
@@ -106,23 +94,13 @@ impl Work {
         let start = start.as_deref().map(stored::read_values).transpose();
         self.job.start_values = start.map_err(|error| (Vec::new(), error.into()))?.map(Arc::new);
         let study = model.study().map_err(|error| (Vec::new(), error))?;
-        if write_case.is_some() {
-            contract::STEADY_STATE
-                .check(&study.model)
-                .map_err(|error| (Vec::new(), error.into()))?;
-        }
         let read_time = began.elapsed().as_secs_f64();
         let extras = Extras {
             plots: output.out.is_some(),
             network: write_case.is_some(),
             all_states: self.arguments.all_states,
         };
-        let finished = match self.mode {
-            Mode::Solve => study.solve(&self.job, extras),
-            Mode::Simulate => study.simulate(&self.job, extras),
-            Mode::Modes => study.modes(&self.job),
-            Mode::Clearing(resolution) => study.critical_clearing(resolution, &self.job),
-        };
+        let finished = study.run(self.task, &self.job, extras);
         Ok((finished.map_err(|error| (study.warnings, error))?, read_time))
     }
 
@@ -130,8 +108,8 @@ impl Work {
     fn run_within(mut self, limit: Duration) -> Finished {
         let (model, answer) =
             (self.arguments.model.model.display().to_string(), Arc::new(OnceLock::new()));
-        let solver = match self.mode {
-            Mode::Solve => self.job.settings.solver.description(),
+        let solver = match self.task {
+            Task::Solve => self.job.settings.solver.description(),
             _ => "newton".into(),
         };
         let kept = answer.clone();

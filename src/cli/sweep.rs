@@ -1,15 +1,18 @@
 //! `tsrc sweep`.
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::arguments::{DataArguments, OutputArguments, SolverArguments, assignment};
 use super::restore::RoutineArguments;
-use super::summary::{items, shown};
-use super::terminal::{Terminal, write_file};
+use super::terminal::Terminal;
 use super::{Ending, stop_cleanly_on_interrupt};
 use crate::diag::{Diagnostic, Error, count};
+use crate::input::Given;
+use crate::report::summary::{items, shown};
+use crate::run::{Setting, write_file};
 use crate::solver::{Settings, Solver};
 use crate::sweep::{self, Shard, Sweep, Work};
 use crate::{check, parallel, report};
@@ -65,6 +68,12 @@ fn shard(text: &str) -> Result<Shard, String> {
         .ok_or_else(|| "expected K/N, with K from 1 to N".into())
 }
 
+/// A value that is itself a list needs another separator than the comma.
+fn axis(text: &str) -> Vec<Setting> {
+    let values = text.split(if text.contains(';') { ';' } else { ',' }).map(str::trim);
+    values.filter(|value| !value.is_empty()).map(Setting::from).collect()
+}
+
 impl Arguments {
     fn sweep(&self, terminal: &Terminal) -> Result<Sweep, Error> {
         let work = match (self.study == Path::new("restore"), self.simulate) {
@@ -81,9 +90,9 @@ impl Arguments {
         let jobs = sweep::expand(
             &work,
             &self.data.sources(None),
-            &self.cases,
-            self.scenarios.as_deref(),
-            &self.over,
+            &Vec::from_iter(self.cases.iter().cloned().map(Given::File)),
+            self.scenarios.clone().map(Given::File).as_ref(),
+            &Vec::from_iter(self.over.iter().map(|(name, text)| (name.clone(), axis(text)))),
         )?;
         // Ipopt runs one solve at a time, and the embedded solver one on each core.
         let settings =
@@ -92,11 +101,15 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> {
+pub fn run(
+    arguments: &Arguments,
+    words: &[OsString],
+    terminal: &Terminal,
+) -> Result<Ending, Error> {
     let sweep = arguments.sweep(terminal)?;
-    let store = sweep.prepare(&arguments.out)?;
+    let store = sweep.prepare(Some(&arguments.out))?;
     if let Some(shards) = arguments.slurm {
-        return write_script(&arguments.out, shards.get(), sweep.jobs.len(), terminal);
+        return write_script(words, &arguments.out, shards.get(), sweep.jobs.len(), terminal);
     }
     terminal.divert_solver_output(&arguments.solver.options);
     stop_cleanly_on_interrupt();
@@ -134,6 +147,7 @@ const USUAL_ARRAY_LIMIT: usize = 1000;
 
 /// The script repeats this very command, with `--shard` in the place of `--slurm`.
 fn write_script(
+    words: &[OsString],
     folder: &Path,
     asked: usize,
     jobs: usize,
@@ -150,8 +164,7 @@ fn write_script(
     terminal.diagnostics(&Vec::from_iter(
         cautions.into_iter().flatten().map(|own| Diagnostic::plain(own).into_warning()),
     ));
-    let mut before = vec![std::env::current_exe().map_err(lost)?.display().to_string()];
-    before.extend(std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()));
+    let mut before = Vec::from_iter(words.iter().map(|word| word.to_string_lossy().into_owned()));
     let place = before
         .iter()
         .position(|word| word == "--slurm" || word.starts_with("--slurm="))

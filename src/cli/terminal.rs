@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::diag::{Diagnostic, Fallible, Severity, render};
+use crate::diag::{Diagnostic, Fallible, render};
 use crate::solver::ProgressSink;
 
 pub struct Terminal {
@@ -31,6 +31,12 @@ impl Terminal {
     /// Solvers print their logs on standard output. This sends those to standard error, and keeps the real one for results.
     /// A solver is silent unless it is given `options`.
     pub fn divert_solver_output(&self, options: &[(String, String)]) {
+        #[cfg(windows)]
+        if !options.is_empty()
+            && let Some(original) = super::windows_output::divert()
+        {
+            *self.results.borrow_mut() = Box::new(original);
+        }
         #[cfg(unix)]
         if let Ok(original) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()
             && rustix::stdio::dup2_stdout(io::stderr()).is_ok()
@@ -99,23 +105,9 @@ impl Terminal {
     pub fn diagnostics(&self, diagnostics: &[Diagnostic]) {
         let colored = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         for diagnostic in diagnostics {
-            let mut shown = diagnostic.clone();
-            // The library's warnings are about the user's data, so its own source would be noise.
-            if !shown.reaches_user() && shown.severity == Severity::Warning {
-                (shown.span, shown.trace) = (None, Vec::new());
-            }
-            self.note(&render(&shown, colored));
+            self.note(&render(&diagnostic.as_shown(), colored));
         }
     }
-}
-
-/// Writes the whole file or none of it, and makes its folder if need be.
-pub fn write_file(path: &std::path::Path, text: &str) -> Fallible<()> {
-    let written = path
-        .parent()
-        .map_or(Ok(()), std::fs::create_dir_all)
-        .and_then(|()| crate::input::write_atomically(path, text.as_bytes()));
-    written.map_err(|error| Diagnostic::plain(format!("cannot write {}: {error}", path.display())))
 }
 
 impl Drop for Terminal {

@@ -163,6 +163,17 @@ impl std::ops::DerefMut for Diagnostic {
     }
 }
 
+impl Diagnostic {
+    /// The library's warnings are about the user's data, so its own source would be noise.
+    pub fn as_shown(&self) -> Self {
+        let mut shown = self.clone();
+        if !shown.reaches_user() && shown.severity == Severity::Warning {
+            (shown.span, shown.trace) = (None, Vec::new());
+        }
+        shown
+    }
+}
+
 impl From<InputError> for Diagnostic {
     fn from(error: InputError) -> Self {
         let mut diagnostic = Self::plain(error.to_string());

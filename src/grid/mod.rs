@@ -20,9 +20,9 @@ mod warnings;
 pub use case::{read_case, write_case};
 pub use controls::{Band, Controls, Converter, DcLine, ShuntBank, TapChanger};
 pub use cost::Cost;
-pub use dynamics::{Device, read_dynamics};
+pub use dynamics::{Device, read_dynamics, read_machine_table};
 pub(crate) use matpower::parse_matpower;
-pub use matpower::write_matpower;
+pub use matpower::{Field, read_matpower_fields, write_matpower};
 pub use matrices::{Terminal, admittance, islands, kron};
 pub use network::{
     Attached, Bus, BusKind, DyrRecord, Generator, LimitFault, Line, Load, Machine, Network,

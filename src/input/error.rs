@@ -12,6 +12,7 @@ pub struct InputError {
 
 impl InputError {
     pub fn new(file: &str, line: Option<usize>, message: impl Into<String>) -> Self {
+        let line = line.filter(|line| *line > 0);
         Self { file: file.to_owned(), line, message: message.into(), hint: None }
     }
 

@@ -2,6 +2,7 @@
 
 mod data;
 mod error;
+mod given;
 mod json;
 mod suggest;
 mod table;
@@ -10,6 +11,7 @@ mod write;
 
 pub use data::{DataFile, read_data};
 pub use error::InputError;
+pub use given::Given;
 pub use suggest::nearest;
 pub use table::{Cell, Row, Table};
 pub use text::{extension, read_text};

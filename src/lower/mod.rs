@@ -17,6 +17,6 @@ pub use build::{Layout, Limit, Limited, Line};
 pub use eval::{Inputs, Instance, Point, Runner, written};
 pub use graph::Real;
 pub use replay::{Limits, Subject};
-pub use supply::supply_data_file;
+pub use supply::{supply_data, supply_data_file, supply_json};
 pub use value::{Array, Entry, Frame, Supplied, Value};
 pub use window::{Stretch, Track};

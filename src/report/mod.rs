@@ -7,6 +7,7 @@ mod folder;
 mod json;
 mod page;
 pub mod stored;
+pub mod summary;
 mod tables;
 #[cfg(test)]
 mod testing;
@@ -17,13 +18,33 @@ use serde_json::Value as Json;
 
 use crate::input::InputError;
 
+pub use tables::Table;
+
+pub fn tables(document: &Json) -> Vec<Table> {
+    match document["kind"].as_str() {
+        Some("restore") => tables::of_restore(document),
+        Some("sweep") => vec![tables::of_sweep(document)],
+        _ => tables::of_solve(document),
+    }
+}
+
+fn page(document: &Json, tables: &[Table]) -> String {
+    match document["kind"].as_str() {
+        Some("restore") => page::of_restore(document, tables),
+        Some("sweep") => page::of_sweep(document, tables),
+        _ => page::of_solve(document, tables),
+    }
+}
+
+/// The page for where it has no files beside it to link to.
+pub fn page_alone(mut document: Json) -> String {
+    document[page::ALONE] = true.into();
+    page(&document, &tables(&document))
+}
+
 /// Creates `dir` if need be, and writes the tables, `report.html` and `result.json` into it.
 pub fn write(dir: &Path, document: &Json) -> Result<(), InputError> {
-    let (tables, page) = match document["kind"].as_str() {
-        Some("restore") => (tables::of_restore(document), page::of_restore as page::Builder),
-        Some("sweep") => (vec![tables::of_sweep(document)], page::of_sweep as page::Builder),
-        _ => (tables::of_solve(document), page::of_solve as page::Builder),
-    };
+    let tables = tables(document);
     let mut files: Vec<_> = tables.iter().map(|table| (table.file(), table.to_csv())).collect();
     files.push(("report.html".into(), page(document, &tables)));
     // Last, so that a script which finds it finds the rest.
@@ -69,7 +90,8 @@ mod tests {
     #[test]
     fn any_part_of_a_document_may_be_odd_or_markup() {
         type Tables = fn(&Json) -> Vec<tables::Table>;
-        let kinds: [(Json, Tables, page::Builder); 3] = [
+        type Page = fn(&Json, &[Table]) -> String;
+        let kinds: [(Json, Tables, Page); 3] = [
             (testing::solve(), tables::of_solve, page::of_solve),
             (testing::restore(), tables::of_restore, page::of_restore),
             (testing::sweep(), |document| vec![tables::of_sweep(document)], page::of_sweep),

@@ -11,7 +11,7 @@ use super::{Effort, Warnings};
 use crate::diag::Error;
 use crate::grid::Line;
 use crate::run::{Job, Study, contract};
-use crate::solver::{Settings, interrupted};
+use crate::solver::Settings;
 
 /// An island as it is before the closing, and the line.
 pub type Task = (Island, usize);
@@ -73,15 +73,19 @@ impl<'a> Closings<'a> {
         closing
     }
 
+    pub fn interrupted(&self) -> bool {
+        self.settings.interrupted()
+    }
+
     pub fn close(&self, task: &Task) -> Arc<Closing> {
         if let Some(known) = self.known().get(task) {
             return known.clone();
         }
-        if interrupted() {
+        if self.settings.interrupted() {
             return Arc::new(Closing::failed("interrupted"));
         }
         let closing = Arc::new(self.solve(task, false));
-        if !interrupted() {
+        if !self.settings.interrupted() {
             self.known().insert(task.clone(), closing.clone());
         }
         closing
@@ -93,7 +97,7 @@ impl<'a> Closings<'a> {
         if let Some(known) = self.known().get(task) {
             return known.verdict.is_safe();
         }
-        if impossible().contains(task) || interrupted() {
+        if impossible().contains(task) || self.settings.interrupted() {
             return false;
         }
         let closing = self.solve(task, true);
@@ -126,7 +130,7 @@ impl<'a> Closings<'a> {
                 ..skipped
             };
         };
-        study.values.push(("line".into(), open.id.to_string()));
+        study.values.push(("line".into(), open.id.to_string().into()));
         let mut network = state.steady.stored_in(self.delivery.grid.network_of(island));
         network.lines.push(open);
         study.network = Some(Arc::new(network));

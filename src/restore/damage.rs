@@ -1,15 +1,43 @@
 //! Lists of damage as users give them: `all`, `3,7-8,b4:10,g2`, or a file of those.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::damage_table::{Entry, table_entries};
 use super::item::Item;
 use crate::diag::{Diagnostic, Fallible, list_some};
 use crate::grid::{BusKind, Network};
-use crate::input::{self, InputError};
+use crate::input::{self, InputError, Table};
+use crate::run::Study;
 
 /// More than a century. Sums of such times still count in whole ticks.
 const MOST_HOURS: f64 = 1e6;
+
+/// How the damage is named.
+#[derive(Debug, Clone)]
+pub enum Listing {
+    /// A list, or the name of a file.
+    Typed(String),
+    Table(Arc<Table>),
+}
+
+/// Puts this damage in place of that of a model's network.
+pub fn mark_damage(study: &mut Study, listing: &Listing) -> Fallible<()> {
+    if study.model.named("damaged").is_none() {
+        let error = Diagnostic::plain(format!("{} takes no damage", study.model.name));
+        return Err(error.hint(
+            "`--damaged` is for a model that uses `std.damage`, such as `std.load_delivery`",
+        ));
+    }
+    let network = study.network.as_mut().ok_or_else(|| Diagnostic::plain("damage needs a case"))?;
+    let damage = Damage::read(network, Some(listing))?;
+    damage.mark(Arc::make_mut(network));
+    study.warnings.extend(damage.warnings);
+    let has_hours = damage.hours.iter().any(Option::is_some);
+    let left_out = || Diagnostic::plain("the hours of the repairs are left out").into_warning();
+    study.warnings.extend(has_hours.then(left_out));
+    Ok(())
+}
 
 #[derive(Default)]
 pub struct Damage {
@@ -21,7 +49,16 @@ pub struct Damage {
 
 impl Damage {
     /// `None` takes the case's own.
-    pub fn read(network: &Network, given: Option<&str>) -> Fallible<Self> {
+    pub fn read(network: &Network, given: Option<&Listing>) -> Fallible<Self> {
+        let typed = match given {
+            None => None,
+            Some(Listing::Typed(text)) => Some(text.trim()),
+            Some(Listing::Table(table)) => {
+                let mut damage = Self::default();
+                let entries = table_entries(table, &mut damage.warnings)?;
+                return damage.with_entries(network, &entries);
+            }
+        };
         let is_marked = |item: &usize| match Item::of(*item, network) {
             Item::Line(line) => network.lines[line].in_service && network.lines[line].damaged,
             Item::Bus(bus) => {
@@ -31,7 +68,7 @@ impl Damage {
                 network.generators[own].in_service && network.generators[own].damaged
             }
         };
-        let items: Vec<usize> = match given.map(str::trim) {
+        let items: Vec<usize> = match typed {
             None => (0..Item::count(network)).filter(is_marked).collect(),
             Some(all) if all.eq_ignore_ascii_case("all") => {
                 (0..network.lines.len()).filter(|line| network.lines[*line].in_service).collect()
@@ -55,8 +92,12 @@ impl Damage {
             })?;
             file_entries(list, &text, &mut damage.warnings)?
         };
+        damage.with_entries(network, &entries)
+    }
+
+    fn with_entries(mut self, network: &Network, entries: &[Entry]) -> Fallible<Self> {
         let mut seen = vec![false; Item::count(network)];
-        for entry in &entries {
+        for entry in entries {
             let placed = |mut error: Diagnostic| {
                 error.message = format!("{}: {}", entry.place, error.message);
                 error
@@ -72,17 +113,17 @@ impl Damage {
                         item.name(network)
                     ))));
                 }
-                damage.items.push(item.number(network));
-                damage.hours.push(
+                self.items.push(item.number(network));
+                self.hours.push(
                     own_hours.or(entry.hours.as_deref()).map(hours).transpose().map_err(placed)?,
                 );
             }
         }
-        Ok(damage)
+        Ok(self)
     }
 
     /// Puts this in place of the damage that the network marks.
-    pub fn mark(&self, network: &mut Network) {
+    fn mark(&self, network: &mut Network) {
         (0..Item::count(network))
             .for_each(|item| *Item::of(item, network).damaged(network) = false);
         for item in &self.items {
@@ -141,7 +182,7 @@ fn file_entries(file: &str, text: &str, warnings: &mut Vec<Diagnostic>) -> Falli
     let entries = if is_bare_list(&text) {
         (1..).zip(text.lines()).map(entry).collect()
     } else {
-        table_entries(file, &text, warnings)?
+        table_entries(&Table::parse_keeping_text(file, &text, &|_| true)?, warnings)?
     };
     if entries.iter().all(|entry| words(&entry.list).is_empty()) {
         let error = InputError::new(file, None, "the file names no branch, bus or generator");

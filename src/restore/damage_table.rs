@@ -16,10 +16,11 @@ struct Naming {
     letter: &'static str,
 }
 
-fn cell(row: &Row, column: usize) -> Option<&str> {
+fn cell(row: &Row, column: usize) -> Option<String> {
     match &row.cells[column] {
-        Cell::Text(text) => Some(text.strip_suffix(".0").unwrap_or(text)),
-        _ => None,
+        Cell::Text(text) => Some(text.strip_suffix(".0").unwrap_or(text).to_owned()),
+        Cell::Number(number) => Some(number.to_string()),
+        Cell::Empty => None,
     }
 }
 
@@ -33,12 +34,8 @@ fn letter_of(kind: &str) -> Option<&'static str> {
 }
 
 /// The first naming that a row fills counts. Columns that no row uses get a warning.
-pub fn table_entries(
-    file: &str,
-    text: &str,
-    warnings: &mut Vec<Diagnostic>,
-) -> Fallible<Vec<Entry>> {
-    let table = Table::parse_keeping_text(file, text, &|_| true)?;
+pub fn table_entries(table: &Table, warnings: &mut Vec<Diagnostic>) -> Fallible<Vec<Entry>> {
+    let file = &table.file;
     let column = |names: &[&str]| {
         let plain = |header: &String| header.to_lowercase().replace(['_', ' ', '-', '(', ')'], "");
         names.iter().find_map(|name| table.header.iter().position(|header| plain(header) == *name))
@@ -90,7 +87,7 @@ pub fn table_entries(
         };
         let name = naming.columns.iter().map(filled).collect::<Result<Vec<_>, _>>()?.join("-");
         let kind = kind.filter(|_| naming.letter.is_empty() && naming.columns.len() == 1);
-        let stated = kind.and_then(|kind| letter_of(cell(row, kind)?));
+        let stated = kind.and_then(|kind| letter_of(&cell(row, kind)?));
         if let Some((kind, None)) = kind.and_then(|kind| cell(row, kind)).map(|kind| (kind, stated))
         {
             let doubt = refusal(format!(

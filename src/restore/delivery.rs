@@ -13,7 +13,7 @@ use crate::lower::{Entry, Instance, Supplied};
 use crate::parallel;
 use crate::results::Reader;
 use crate::run::{self, Job, SteadyState, Study, column};
-use crate::solver::{Settings, Stop, interrupted};
+use crate::solver::{Settings, Stop};
 
 /// Settles the dispatch without costing load; see `tie_break` in `std.load_delivery`.
 const TIE_BREAK: &str = "0.001";
@@ -67,7 +67,7 @@ struct Memory {
 /// Gives a param a value unless the user has, if the model has it at all.
 fn set_by_default(study: &mut Study, name: &str, value: &str) {
     if study.model.settable(name, None).is_ok_and(|id| study.model.decls[id].setting.is_none()) {
-        study.values.insert(0, (name.to_owned(), value.to_owned()));
+        study.values.insert(0, (name.to_owned(), value.into()));
     }
 }
 
@@ -85,7 +85,7 @@ impl<'a> Delivery<'a> {
                 .model
                 .settable("damaged", None)
                 .is_ok()
-                .then(|| ("damaged".to_owned(), String::new())),
+                .then(|| ("damaged".to_owned(), "".into())),
         );
         let whole = Study { network: Some(Arc::new(grid.network.clone())), ..study.clone() };
         let mut whole = Instance::new(&whole.model, whole.inputs(settings)?.0)?;
@@ -212,8 +212,9 @@ impl<'a> Delivery<'a> {
         }
         let warm = || self.solve(island, self.manner_near(island, near?)?);
         let cold = || self.solve(island, self.manner(island, false));
-        let state = if interrupted() { None } else { warm().or_else(cold).map(Arc::new) };
-        if interrupted() {
+        let state =
+            if self.job.settings.interrupted() { None } else { warm().or_else(cold).map(Arc::new) };
+        if self.job.settings.interrupted() {
             self.memory().was_cut_off = true;
             return None;
         }
@@ -267,7 +268,7 @@ impl<'a> Delivery<'a> {
     fn manner(&self, island: &Island, may_open_lines: bool) -> (Study, Job) {
         let (mut study, mut job) = (self.study.clone(), self.job.clone());
         let is_barred = !may_open_lines && study.model.settable("may_open_lines", None).is_ok();
-        study.values.extend(is_barred.then(|| ("may_open_lines".to_owned(), "false".to_owned())));
+        study.values.extend(is_barred.then(|| ("may_open_lines".to_owned(), "false".into())));
         if self.is_large(island) {
             job.settings.options.prefer_adaptive_barrier();
             set_by_default(&mut study, "ease_shunts", "true");
@@ -310,7 +311,7 @@ impl<'a> Delivery<'a> {
         let opened = self
             .solve(island, self.manner(island, true))
             .map_or(Vec::new(), |state| state.steady.lines_opened);
-        if interrupted() {
+        if self.job.settings.interrupted() {
             self.memory().was_cut_off = true;
             return Vec::new();
         }

@@ -6,6 +6,8 @@
 pub struct Effort(pub f64);
 
 impl Effort {
+    pub const FACTORS: std::ops::RangeInclusive<f64> = 0.01..=1000.0;
+
     fn times(self, count: usize) -> usize {
         (self.0 * count as f64).ceil() as usize
     }

@@ -98,15 +98,15 @@ impl Linear<'_> {
 
     fn solve(&self, question: &Question, beside: f64) -> Result<Solved<'_>, Error> {
         let grid = self.delivery.grid;
-        let goal = match question.goal {
-            Goal::MostLoad { work } => ("repair_budget".into(), work.to_string()),
+        let (name, goal) = match question.goal {
+            Goal::MostLoad { work } => ("repair_budget", work.to_string()),
             Goal::LeastWork { value } => {
-                ("wanted".into(), (value - beside).max(f64::MIN_POSITIVE.sqrt()).to_string())
+                ("wanted", (value - beside).max(f64::MIN_POSITIVE.sqrt()).to_string())
             }
         };
         let study = Study {
             network: Some(Arc::new(network_for(grid, &self.delivery.worth, question))),
-            values: vec![goal, ("angles".into(), "false".into())],
+            values: vec![(name.into(), goal.into()), ("angles".into(), "false".into())],
             ..Study::new(self.model.clone())
         };
         let mut inputs = study.inputs(self.settings)?.0;

@@ -35,8 +35,9 @@ use serde_json::Value as Json;
 use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error, list_some};
 use crate::grid::Network;
-use crate::run::{Sources, Study, read_network};
-use crate::solver::{Settings, interrupted};
+use crate::input::Given;
+use crate::run::{Case, Sources, StepFiles, Study, read_network};
+use crate::solver::Settings;
 use bound::{Bound, Bounder};
 use closing::Closings;
 use delivery::Delivery;
@@ -47,7 +48,7 @@ use schedule::{Crews, items_of, shortfall};
 use topology::Grid;
 use warnings::Warnings;
 
-pub use damage::Damage;
+pub use damage::{Damage, Listing, mark_damage};
 pub use effort::Effort;
 
 /// The params that the routine itself sets for each solve.
@@ -59,8 +60,8 @@ const RESERVED: [&str; 5] =
 pub struct Restoration {
     pub load_model: Arc<Model>,
     pub closing_model: Arc<Model>,
-    /// As typed; `None` takes the case's own damage.
-    pub damaged: Option<String>,
+    /// `None` takes the case's own damage.
+    pub damaged: Option<Listing>,
     pub order: Option<String>,
     /// Whether a line whose closing cannot be made stable may move to a later step.
     pub postpone: bool,
@@ -82,9 +83,6 @@ pub struct Plan {
     pub document: Json,
     pub warnings: Vec<Diagnostic>,
 }
-
-/// Takes the solved case of each step, from step 0.
-pub type CaseSink<'a> = &'a mut dyn FnMut(usize, Network);
 
 impl Restoration {
     /// The user's model if one is named, else the library's.
@@ -108,6 +106,13 @@ impl Restoration {
         Err(error.suggest(name, models.iter().flat_map(|model| model.settable_names())))
     }
 
+    pub fn case(sources: &Sources) -> Result<&Given<Case>, Diagnostic> {
+        sources.case.as_ref().ok_or_else(|| {
+            Diagnostic::plain("a restoration needs a network")
+                .hint("give one or more with `--case FILE`")
+        })
+    }
+
     /// Each model takes the settings and data files that it has names for.
     fn studies(&self, sources: &Sources, settings: &Settings) -> Result<[Study; 2], Error> {
         sources.values.iter().try_for_each(|(name, _)| self.check_setting(name))?;
@@ -120,9 +125,9 @@ impl Restoration {
                 .collect(),
             ..Study::new(model.clone())
         });
-        for path in &sources.data {
+        for data in &sources.data {
             let refusals = studies.each_ref().map(|study| {
-                Study { data: vec![path.clone()], ..study.clone() }.inputs(settings).err()
+                Study { data: vec![data.clone()], ..study.clone() }.inputs(settings).err()
             });
             if let [Some(_), Some(refusal)] = refusals {
                 return Err(refusal.into());
@@ -131,7 +136,7 @@ impl Restoration {
                 .iter_mut()
                 .zip(refusals)
                 .filter(|(_, refusal)| refusal.is_none())
-                .for_each(|(study, _)| study.data.push(path.clone()));
+                .for_each(|(study, _)| study.data.push(data.clone()));
         }
         Ok(studies)
     }
@@ -158,16 +163,15 @@ impl Restoration {
     /// A deadline cuts short the search for an order and for later steps. Every state and closing is still worked out.
     pub fn plan(
         &self,
-        case: &Path,
         sources: &Sources,
         settings: &Settings,
-        cases: Option<CaseSink>,
+        cases: Option<&mut StepFiles>,
     ) -> Result<Plan, Error> {
         let began = Instant::now();
         let [load_study, mut closing_study] = self.studies(sources, settings)?;
         let (network, found) = read_network(
-            case,
-            sources.dynamics.as_deref().map(|path| (path, &*self.closing_model)),
+            Self::case(sources)?,
+            sources.dynamics.as_ref().map(|own| (own, &*self.closing_model)),
         )?;
         closing_study.equip_for(&network)?;
         let warnings = Warnings::default();
@@ -176,11 +180,7 @@ impl Restoration {
                 self.load_model.warnings.iter().chain(&self.closing_model.warnings).cloned(),
             ),
         );
-        warnings.extend(
-            [&load_study, &closing_study]
-                .into_iter()
-                .flat_map(|study| check::doubts(&study.model, &study.values)),
-        );
+        warnings.extend([&load_study, &closing_study].into_iter().flat_map(Study::doubts));
         let unused = closing_study
             .values
             .iter()
@@ -188,7 +188,7 @@ impl Restoration {
         warnings.extend(unused.map(|(name, _)| {
             Diagnostic::plain(format!("`{name}` has no effect with `--no-closings`")).into_warning()
         }));
-        let damage = Damage::read(&network, self.damaged.as_deref())?;
+        let damage = Damage::read(&network, self.damaged.as_ref())?;
         let crews = self.crews(&network, &damage, &warnings);
         warnings.extend(damage.warnings);
         let grid = Grid::new(network, damage.items);
@@ -206,7 +206,7 @@ impl Restoration {
         let (start, first) =
             (&progression::Progress::start(&free), progression::Progress::start(delivery));
         free.first_error()?;
-        if interrupted() {
+        if settings.interrupted() {
             let mut stopped = Diagnostic::plain("interrupted before the first step was planned");
             stopped.unsolved = true;
             return Err(stopped.into());
@@ -234,7 +234,7 @@ impl Restoration {
             document::add_schedule(&mut document, delivery, &plan, schedule);
         }
         fewest.iter().for_each(|fewest| document::add_fewest(&mut document, &grid, fewest));
-        if !interrupted() {
+        if !settings.interrupted() {
             let is_exact = method == Method::Exact && !cut_short;
             let bounder = Bounder { repairs, is_searched: method == Method::Search };
             let values = match is_exact {
@@ -256,10 +256,10 @@ impl Restoration {
             let of = if crews.is_some() { "weighted_energy_not_served" } else { "objective" };
             document::add_bound(&mut document, of, bound);
         }
-        if let Some(take) = cases {
-            plan.states()
-                .enumerate()
-                .for_each(|(step, own)| take(step, state::solved_case(delivery, &own.closed)));
+        if let Some(files) = cases {
+            plan.states().enumerate().for_each(|(step, own)| {
+                files.write(step, state::solved_case(delivery, &own.closed))
+            });
         }
         let mut warnings = warnings.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         warnings.sort_by(|a, b| a.message.cmp(&b.message));

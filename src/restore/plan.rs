@@ -10,7 +10,7 @@ use super::progression::{Progress, served_mw, with_lines};
 use super::stabilise::Verdict;
 use super::steps::{Kind, Step, step, steps};
 use crate::parallel;
-use crate::solver::{Settings, interrupted};
+use crate::solver::Settings;
 
 /// States are solved this many steps ahead of their closings, so that Ctrl-C leaves whole steps.
 const STRIDE: usize = 64;
@@ -84,7 +84,7 @@ impl Plan {
                 before,
                 &others.iter().map(|place| order[*place]).collect::<Vec<_>>(),
             )
-            .filter(|_| !interrupted())
+            .filter(|_| !closings.interrupted())
             {
                 plan.solve_states(closings, &order);
                 others[..found]
@@ -153,7 +153,7 @@ impl Plan {
     ) {
         let moves = AtomicBool::new(false);
         let coming = (first..self.steps.len())
-            .take_while(|_| !moves.load(Ordering::Relaxed) && !interrupted());
+            .take_while(|_| !moves.load(Ordering::Relaxed) && !closings.interrupted());
         parallel::each(coming, |at| {
             pace.report(at);
             for action in &self.steps[at].actions {

@@ -124,7 +124,7 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
         return closing;
     }
     let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
-    let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s"));
+    let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s").into());
     loop {
         let changes = match attempt(&study, job, &mut warnings) {
             Ok((_, Some(Retry::Finer { dt }))) if refinements < MOST_REFINEMENTS => {
@@ -167,7 +167,7 @@ fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<C
     let mut limit = failed.limit_deg?.min(failed.swing_deg?);
     for _ in 0..MOST_TIGHTENINGS {
         limit *= TIGHTENING;
-        study.values.push(("max_swing".into(), format!("{limit} deg")));
+        study.values.push(("max_swing".into(), format!("{limit} deg").into()));
         let (closing, retry) = attempt(&study, &job, &mut Vec::new()).ok()?;
         if closing.verdict.is_safe() {
             return Some(Closing {

@@ -72,7 +72,33 @@ fn write_keys(axes: &[Vec<String>], start: &str, out: &mut impl Write) -> io::Re
     Ok(())
 }
 
+/// Whether a key is this index, to within rounding.
+pub fn is_key(key: &[Json], index: &[f64]) -> bool {
+    let same = |(part, wanted): (&Json, &f64)| {
+        part.as_f64().is_some_and(|part| (part - wanted).abs() <= 1e-12 * wanted.abs())
+    };
+    key.len() == index.len() && key.iter().zip(index).all(same)
+}
+
 impl Output {
+    /// A single value has the index `&[]`.
+    pub fn number_at(&self, mut index: &[f64]) -> Option<f64> {
+        let table = match self {
+            Self::Single(single) => return single.as_f64().filter(|_| index.is_empty()),
+            Self::Table(table) => table,
+        };
+        let mut place = 0;
+        for axis in &table.axes {
+            let own = index.split_off(..axis.first()?.len())?;
+            place = place * axis.len() + axis.iter().position(|key| is_key(key, own))?;
+        }
+        let number = match &table.cells {
+            Cells::Numbers(numbers) => Some(numbers[place]),
+            Cells::Others(others) => others[place].as_f64(),
+        };
+        number.filter(|number| index.is_empty() && number.is_finite())
+    }
+
     pub fn to_json(&self) -> Json {
         match self {
             Self::Single(single) => single.clone(),

@@ -40,7 +40,7 @@ fn attempt(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Found<(Trial, f64)>, Error> {
     let mut study = study.clone();
-    study.values.push(("clear_after".into(), format!("{clear_after} s")));
+    study.values.push(("clear_after".into(), format!("{clear_after} s").into()));
     let (inputs, mut found) = study.inputs(&job.settings)?;
     let mut run = simulate(&study.model, inputs, job)?;
     let mut number = |name| {

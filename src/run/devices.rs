@@ -1,12 +1,11 @@
 //! Joins a `.dyr` file to the components that its records name.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use crate::check::{self, Component, Decl, Member, Model, Role};
 use crate::diag::Error;
 use crate::grid::{self, Device, Network};
-use crate::input::{InputError, extension};
+use crate::input::{Given, InputError, Table, extension};
 
 fn device((decl, component): (&Decl, &Component)) -> Device {
     let param = |member: &Member| match &member.role {
@@ -21,7 +20,15 @@ fn device((decl, component): (&Decl, &Component)) -> Device {
 }
 
 /// A component of `model` stands before the library's of that name.
-pub fn read(path: &Path, network: &mut Network, model: &Model) -> Result<Vec<InputError>, Error> {
+pub fn read(
+    machines: &Given<Table>,
+    network: &mut Network,
+    model: &Model,
+) -> Result<Vec<InputError>, Error> {
+    let path = match machines {
+        Given::File(path) => path,
+        Given::Memory(table) => return Ok(grid::read_machine_table(table, network)?),
+    };
     let library = (extension(path) == "dyr").then(check::library_devices).transpose()?;
     let devices = || {
         let own = model.choosable().rev().filter(|(decl, _)| !decl.name.span.in_library());

@@ -12,12 +12,15 @@ mod kinks;
 mod lint;
 mod modes;
 mod nested;
+mod output;
 mod replay;
 mod simulation;
+mod sources;
 mod state;
 mod status;
 mod strategy;
 mod study;
+mod task;
 #[cfg(test)]
 mod tests;
 
@@ -27,11 +30,14 @@ pub use compiled::Compiled;
 pub use diagnose::diagnose;
 pub use document::{Extras, FORMAT, Report};
 pub use lint::lint;
+pub use output::{StepFiles, write_case_file, write_file};
 pub use replay::{Verdict, replay};
+pub use sources::{Case, Setting, Sources};
 pub use state::{SteadyState, column};
 pub use status::Status;
 pub use strategy::{Job, Solved, solve, status};
-pub use study::{Sources, Study, read_network};
+pub use study::{Study, as_warnings, read_network};
+pub use task::Task;
 
 /// Where the time went, in seconds.
 #[derive(Debug, Clone, Copy, Default)]

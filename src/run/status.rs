@@ -23,6 +23,13 @@ impl Status {
         ["optimal", "infeasible", "unbounded", "limit", "failed", "completed"][self as usize]
     }
 
+    /// A sweep that is `incomplete` has met a limit.
+    pub(crate) fn of_word(word: &str) -> Self {
+        let others =
+            [Self::Optimal, Self::Infeasible, Self::Unbounded, Self::Failed, Self::Completed];
+        others.into_iter().find(|own| own.word() == word).unwrap_or(Self::Limit)
+    }
+
     pub(crate) fn is_success(self) -> bool {
         matches!(self, Self::Optimal | Self::Completed)
     }

@@ -1,57 +1,52 @@
 //! A model with its network, data and settings, ready to be solved any number of times.
 
-use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::devices;
 use super::nested::NestedRunner;
+use super::sources::{Case, Setting, Sources};
 use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::grid::{self, Network};
-use crate::input::{self, InputError};
-use crate::lower::{Inputs, Instance, Supplied, supply_data_file};
+use crate::input::{self, Given, InputError, Table};
+use crate::lower::{Inputs, Instance, Supplied, supply_data, supply_data_file, supply_json};
 use crate::solver::Settings;
-
-/// What the command line can give a model.
-#[derive(Clone, Default)]
-pub struct Sources {
-    pub case: Option<PathBuf>,
-    pub dynamics: Option<PathBuf>,
-    pub data: Vec<PathBuf>,
-    pub values: Vec<(String, String)>,
-}
 
 #[derive(Clone)]
 pub struct Study {
     pub model: Arc<Model>,
     pub network: Option<Arc<Network>>,
-    pub data: Vec<PathBuf>,
-    /// As typed after `--set`; later ones win.
-    pub values: Vec<(String, String)>,
+    pub data: Vec<Given<Table>>,
+    /// Later ones win.
+    pub values: Vec<(String, Setting)>,
     /// From reading the case.
     pub warnings: Vec<Diagnostic>,
 }
 
-fn as_warnings(found: Vec<InputError>) -> impl Iterator<Item = Diagnostic> {
+pub fn as_warnings(found: Vec<InputError>) -> impl Iterator<Item = Diagnostic> {
     found.into_iter().map(|warning| Diagnostic::from(warning).into_warning())
 }
 
-/// A network from a `.m`, `.raw` or `.tsr` file, with the machine data of a file for a model.
+/// A network, with its machine data for a model.
 pub fn read_network(
-    case: &Path,
-    dynamics: Option<(&Path, &Model)>,
-) -> Result<(Network, Vec<Diagnostic>), Error> {
-    let (mut network, mut warnings) = if input::extension(case) == "tsr" {
-        Study::new(Arc::new(check::load(case)?)).stated_network()?.ok_or_else(|| {
-            Diagnostic::plain(format!("{}: the file states no `network`", case.display()))
-        })?
-    } else {
-        let (network, found) = grid::read_case(case)?;
-        (network, as_warnings(found).collect())
+    case: &Given<Case>,
+    dynamics: Option<(&Given<Table>, &Model)>,
+) -> Result<Case, Error> {
+    let (mut network, mut warnings) = match case {
+        Given::Memory(case) => Case::clone(case),
+        Given::File(path) if input::extension(path) == "tsr" => {
+            Study::new(Arc::new(check::load(path)?)).stated_network()?.ok_or_else(|| {
+                Diagnostic::plain(format!("{}: the file states no `network`", path.display()))
+            })?
+        }
+        Given::File(path) => {
+            let (network, found) = grid::read_case(path)?;
+            (network, as_warnings(found).collect())
+        }
     };
-    if let Some((path, model)) = dynamics {
-        warnings.extend(as_warnings(devices::read(path, &mut network, model)?));
+    if let Some((machines, model)) = dynamics {
+        warnings.extend(as_warnings(devices::read(machines, &mut network, model)?));
     }
     Ok((network, warnings))
 }
@@ -62,6 +57,22 @@ impl Study {
     }
 
     pub fn load(model: Arc<Model>, sources: &Sources) -> Result<Self, Error> {
+        let mut study = Self::read(model, sources)?;
+        study.warnings.extend(study.doubts());
+        Ok(study)
+    }
+
+    /// Warnings about the values that were set.
+    pub fn doubts(&self) -> Vec<Diagnostic> {
+        let single = |(name, value): &(String, Setting)| match value {
+            Setting::Json(json) if !json.is_number() => None,
+            _ => Some((name.clone(), value.text())),
+        };
+        check::doubts(&self.model, &Vec::from_iter(self.values.iter().filter_map(single)))
+    }
+
+    /// With only the warnings of the network.
+    pub fn read(model: Arc<Model>, sources: &Sources) -> Result<Self, Error> {
         let mut study =
             Self { data: sources.data.clone(), values: sources.values.clone(), ..Self::new(model) };
         let unknown: Vec<Diagnostic> = study
@@ -75,24 +86,23 @@ impl Study {
         match (&sources.case, &sources.dynamics) {
             (Some(case), dynamics) => {
                 let (network, warnings) =
-                    read_network(case, dynamics.as_deref().map(|path| (path, &*study.model)))?;
+                    read_network(case, dynamics.as_ref().map(|own| (own, &*study.model)))?;
                 study.equip_for(&network)?;
                 (study.network, study.warnings) = (Some(Arc::new(network)), warnings);
             }
             (None, Some(dynamics)) => study.read_dynamics(dynamics)?,
             (None, None) => {}
         }
-        study.warnings.extend(check::doubts(&study.model, &study.values));
         Ok(study)
     }
 
-    pub fn read_dynamics(&mut self, path: &Path) -> Result<(), Error> {
+    pub fn read_dynamics(&mut self, machines: &Given<Table>) -> Result<(), Error> {
         let missing = || {
             Diagnostic::plain("machine data needs a network").hint("give one with `--case FILE`")
         };
         let (mut network, warnings) = self.stated_network()?.ok_or_else(missing)?;
         self.warnings.extend(warnings.into_iter().chain(as_warnings(devices::read(
-            path,
+            machines,
             &mut network,
             &self.model,
         )?)));
@@ -119,11 +129,20 @@ impl Study {
             Inputs::new(self.network.clone(), Rc::new(NestedRunner(settings.clone()))),
             Vec::new(),
         );
-        for path in self.model.data_files.iter().chain(&self.data) {
+        for path in &self.model.data_files {
             warnings.extend(supply_data_file(&self.model, path, &mut inputs)?);
         }
-        for (name, text) in &self.values {
-            inputs.supplied.insert(self.model.settable(name, None)?, Supplied::Typed(text.clone()));
+        for data in &self.data {
+            warnings.extend(supply_data(&self.model, data, &mut inputs)?);
+        }
+        for (name, value) in &self.values {
+            let id = self.model.settable(name, None)?;
+            match value {
+                Setting::Typed(text) => {
+                    _ = inputs.supplied.insert(id, Supplied::Typed(text.clone()))
+                }
+                Setting::Json(json) => supply_json(&self.model, name, json, &mut inputs)?,
+            }
         }
         Ok((inputs, warnings))
     }

@@ -22,6 +22,9 @@ const NEGATIVE_EIGENVALUES: usize = 14;
 const SINGULAR: c_int = -5;
 const BROKEN: c_int = -7;
 
+/// That of Ipopt 3.11, and `Ma27TSolverInterface::SetFunctions` of 3.14 with 32-bit indices.
+const HOOKS: [&CStr; 2] = [c"LSL_setMA27", c"_ZN5Ipopt20Ma27TSolverInterface12SetFunctionsEPFvPiS1_PKiS3_S1_S1_S1_S1_S1_S1_S1_PdS1_S4_EPFvS1_S1_S3_S3_S4_S1_S1_S1_S1_S1_S1_S1_S1_S4_S1_EPFvS1_S4_S1_S1_S1_S4_S1_S4_S1_S1_S1_S1_EPFvS1_S4_E"];
+
 type Function = *const c_void;
 type Install = unsafe extern "C" fn(Function, Function, Function, Function);
 
@@ -71,9 +74,9 @@ pub struct Loan(Install);
 impl Loan {
     /// `None` if this Ipopt has no such hook.
     pub fn begin(constraints: i32) -> Option<Self> {
-        // SAFETY: that is the function's signature in Ipopt's `HSLLoader.h`.
-        let install =
-            unsafe { std::mem::transmute::<*mut c_void, Install>(symbol(None, c"LSL_setMA27")?) };
+        let hook = HOOKS.into_iter().find_map(|name| symbol(None, name))?;
+        // SAFETY: both hooks have this signature in Ipopt's headers.
+        let install = unsafe { std::mem::transmute::<*mut c_void, Install>(hook) };
         LENT.set((constraints, Vec::new()));
         // SAFETY: these have the signatures of MA27A, MA27B, MA27C and MA27I.
         unsafe {

@@ -44,7 +44,7 @@ pub use multipliers::Multipliers;
 pub use options::Options;
 pub use outcome::{FEASIBLE, Outcome, SharedEvaluator, Stop, violation};
 pub use request::{Request, Warmth};
-pub use settings::{GRACE, INTERRUPTED, ProgressSink, Settings, interrupted};
+pub use settings::{Cancel, GRACE, ProgressSink, Settings};
 pub use shortcuts::{accept_start, keep_static_start};
 pub use whole::{solve, solve_from_cold_start, solve_from_feasible};
 

@@ -5,15 +5,25 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{Options, Solver, Stop};
+use crate::diag::Fallible;
 
 /// What must follow a search that has used up its time, such as the replay, gets this much more.
 pub const GRACE: Duration = Duration::from_secs(1);
 
-/// Set by Ctrl-C. Every solve and simulation in the process stops at its next step.
-pub static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// Stops the calls that were given it, or a clone of it, at their next step. They report what they have.
+#[derive(Debug, Clone, Default)]
+pub struct Cancel(Arc<AtomicBool>);
 
-pub fn interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
+impl Cancel {
+    /// Asks them to stop. It cannot be taken back.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether that has been asked.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
 }
 
 pub type ProgressSink = Arc<dyn Fn(&str) + Send + Sync>;
@@ -25,16 +35,40 @@ pub struct Settings {
     pub options: Options,
     pub deadline: Option<Instant>,
     pub progress: Option<ProgressSink>,
+    pub cancel: Cancel,
 }
 
 impl Settings {
+    /// The time limit counts from this call. `default` serves unless a solver is named.
+    pub fn new(
+        (named, default): (Option<Solver>, Solver),
+        options: &[(String, String)],
+        time_limit: Option<Duration>,
+        cancel: Cancel,
+    ) -> Fallible<Self> {
+        let solver = named.unwrap_or(default);
+        Ok(Self {
+            solver,
+            is_solver_named: named.is_some(),
+            options: Options::parse(solver, options)?,
+            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            progress: None,
+            cancel,
+        })
+    }
+
+    pub fn interrupted(&self) -> bool {
+        self.cancel.is_cancelled()
+    }
+
     pub fn out_of_time(&self) -> bool {
-        interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
     /// Why to stop, if the time is up.
     pub fn stop(&self) -> Option<Stop> {
-        self.out_of_time().then(|| if interrupted() { Stop::Interrupted } else { Stop::TimeLimit })
+        self.out_of_time()
+            .then(|| if self.interrupted() { Stop::Interrupted } else { Stop::TimeLimit })
     }
 
     /// For the work without which a search's result is of no use.

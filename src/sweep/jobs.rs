@@ -1,15 +1,14 @@
 //! The jobs of a sweep: every combination of cases, scenarios and values.
 
-use std::path::{Path, PathBuf};
-
 use serde_json::Value as Json;
 
 use super::Work;
-use super::point::{Point, label};
+use super::point::{Change, Point, label};
 use super::scenarios::read_scenarios;
 use crate::diag::{Diagnostic, Fallible};
-use crate::restore::Restoration;
-use crate::run::Sources;
+use crate::input::{Given, Table};
+use crate::restore::{Listing, Restoration};
+use crate::run::{Case, Setting, Sources};
 
 const MOST_JOBS: usize = 1_000_000;
 
@@ -27,63 +26,59 @@ impl Job {
         for (name, value) in
             sources.values.extract_if(.., |(name, _)| name == "damaged" || name == "order")
         {
-            *(if name == "damaged" { &mut restoration.damaged } else { &mut restoration.order }) =
-                Some(value);
+            match name.as_str() {
+                "damaged" => restoration.damaged = Some(Listing::Typed(value.text())),
+                _ => restoration.order = Some(value.text()),
+            }
         }
         (restoration, sources)
     }
 }
 
+/// A case goes by its file's stem, unless another has that too.
+fn case_points(cases: &[Given<Case>]) -> Vec<Point> {
+    let stem = |case: &Given<Case>| match case {
+        Given::File(path) => path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        Given::Memory(case) => case.0.name.clone(),
+    };
+    let point = |case: &Given<Case>| {
+        let is_alone = cases.iter().filter(|other| stem(other) == stem(case)).count() == 1;
+        let name = match case {
+            Given::File(path) if !is_alone => path.display().to_string(),
+            _ => stem(case),
+        };
+        Point { label: name.into(), changes: vec![Change::Case(case.clone())] }
+    };
+    cases.iter().map(point).collect()
+}
+
 pub fn expand(
     work: &Work,
     base: &Sources,
-    cases: &[PathBuf],
-    scenarios: Option<&Path>,
-    over: &[(String, String)],
+    cases: &[Given<Case>],
+    scenarios: Option<&Given<Table>>,
+    over: &[(String, Vec<Setting>)],
 ) -> Fallible<Vec<Job>> {
     let mut axes: Vec<(String, Vec<Point>)> = Vec::new();
     if !cases.is_empty() {
-        let stem =
-            |case: &PathBuf| case.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        let name = |case: &PathBuf| {
-            if cases.iter().filter(|other| stem(other) == stem(case)).count() == 1 {
-                stem(case)
-            } else {
-                case.display().to_string()
-            }
-        };
-        axes.push((
-            "case".into(),
-            cases
-                .iter()
-                .map(|case| Point {
-                    label: name(case).into(),
-                    settings: vec![("case".into(), case.display().to_string())],
-                })
-                .collect(),
-        ));
+        axes.push(("case".into(), case_points(cases)));
     }
-    if let Some(path) = scenarios {
-        axes.push(("scenario".into(), read_scenarios(path, work)?));
+    if let Some(scenarios) = scenarios {
+        axes.push(("scenario".into(), read_scenarios(scenarios, work)?));
     }
     for (name, values) in over {
         if axes.iter().any(|(axis, _)| axis == name) {
             return Err(Diagnostic::plain(format!("`{name}` is swept twice")));
         }
-        // A value that is itself a list needs another separator.
-        let values = values
-            .split(if values.contains(';') { ';' } else { ',' })
-            .map(str::trim)
-            .filter(|value| !value.is_empty());
-        axes.push((
-            name.clone(),
-            values
-                .map(|value| Point {
-                    label: label(value),
-                    settings: vec![(name.clone(), value.to_owned())],
-                })
-                .collect(),
-        ));
+        let point = |(number, value): (usize, &Setting)| Point {
+            label: match value {
+                Setting::Json(Json::Object(_)) => number.into(),
+                Setting::Json(Json::Bool(flag)) => (*flag).into(),
+                _ => label(&value.text()),
+            },
+            changes: vec![Change::named(name, value.clone())],
+        };
+        axes.push((name.clone(), (1..).zip(values).map(point).collect()));
     }
     match axes
         .iter()
@@ -109,11 +104,11 @@ impl Job {
     fn at(&self, axis: &str, point: &Point) -> Self {
         let mut job = self.clone();
         job.labels.push((axis.to_owned(), point.label.clone()));
-        for (name, value) in &point.settings {
-            match name.as_str() {
-                "case" => job.sources.case = Some(value.into()),
-                "dyn" => job.sources.dynamics = Some(value.into()),
-                _ => job.sources.values.push((name.clone(), value.clone())),
+        for change in point.changes.iter().cloned() {
+            match change {
+                Change::Case(case) => job.sources.case = Some(case),
+                Change::Dynamics(machines) => job.sources.dynamics = Some(machines),
+                Change::Value(name, value) => job.sources.values.push((name, value)),
             }
         }
         job

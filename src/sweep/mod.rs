@@ -19,8 +19,9 @@ use serde_json::{Map, Value as Json};
 
 use crate::diag::{Diagnostic, Error, Fallible, count, list_some};
 use crate::parallel;
+use crate::restore::Restoration;
 use crate::run::{self, Study};
-use crate::solver::{Settings, interrupted};
+use crate::solver::Settings;
 use store::{Record, Store};
 
 pub use jobs::{Job, expand};
@@ -40,8 +41,8 @@ pub struct Shard {
 pub struct Results(Vec<Option<Result<Record, Error>>>);
 
 impl Sweep {
-    /// Checks names and files before any work starts, and opens the store.
-    pub fn prepare(&self, folder: &Path) -> Result<Store, Error> {
+    /// Checks names and files before any work starts, and opens the store. Without a folder, it keeps nothing.
+    pub fn prepare(&self, folder: Option<&Path>) -> Result<Store, Error> {
         for (name, _) in self.jobs.iter().flat_map(|job| &job.sources.values) {
             match &self.work {
                 Work::Restore(_) if name == "damaged" || name == "order" => {}
@@ -49,14 +50,10 @@ impl Sweep {
                 Work::Solve(model) | Work::Simulate(model) => _ = model.settable(name, None)?,
             }
         }
-        if matches!(self.work, Work::Restore(_))
-            && self.jobs.iter().any(|job| job.sources.case.is_none())
-        {
-            return Err(Diagnostic::plain("a restoration needs a network")
-                .hint("give one or more with `--case FILE`")
-                .into());
+        if matches!(self.work, Work::Restore(_)) {
+            self.jobs.iter().try_for_each(|job| Restoration::case(&job.sources).map(drop))?;
         }
-        Store::open(folder, self)
+        folder.map_or(Ok(Store::default()), |folder| Store::open(folder, self))
     }
 
     pub fn stored(&self, store: &Store) -> Fallible<Results> {
@@ -81,17 +78,22 @@ impl Sweep {
         let fresh: Vec<OnceLock<Result<Record, Error>>> =
             stored.iter().map(|_| OnceLock::new()).collect();
         progress(done.load(Ordering::Relaxed), own.len());
-        parallel::each_on(threads, todo.into_iter().take_while(|_| !interrupted()), |job| {
-            let document = self.run_job(&self.jobs[job]);
-            // A job that Ctrl-C cut short is not a result.
-            if interrupted() {
-                return;
-            }
-            let _ = fresh[job].set(
-                document.and_then(|document| Ok(store.write(job, &self.jobs[job], document)?)),
-            );
-            progress(done.fetch_add(1, Ordering::Relaxed) + 1, own.len());
-        });
+        parallel::each_on(
+            threads,
+            todo.into_iter().take_while(|_| !self.settings.interrupted()),
+            |job| {
+                let document = self.run_job(&self.jobs[job]);
+                // A job that Ctrl-C cut short is not a result.
+                if self.settings.interrupted() {
+                    return;
+                }
+                let _ = fresh[job].set(
+                    document
+                        .and_then(|document| Ok(store.write(job, &self.jobs[job], document)?)),
+                );
+                progress(done.fetch_add(1, Ordering::Relaxed) + 1, own.len());
+            },
+        );
         Ok(Results(
             stored
                 .into_iter()
@@ -116,14 +118,7 @@ impl Sweep {
                 .into_document(),
             Work::Restore(restoration) => {
                 let (restoration, sources) = job.restoration(restoration);
-                restoration
-                    .plan(
-                        sources.case.as_deref().unwrap_or(Path::new("")),
-                        &sources,
-                        &how.settings,
-                        None,
-                    )?
-                    .document
+                restoration.plan(&sources, &how.settings, None)?.document
             }
         })
     }
@@ -151,6 +146,10 @@ impl Sweep {
 }
 
 impl Results {
+    pub fn has_any(&self) -> bool {
+        self.0.iter().any(|result| matches!(result, Some(Ok(_))))
+    }
+
     /// The distinct faults in the jobs' input.
     pub fn errors(&self) -> Vec<Diagnostic> {
         let mut errors: Vec<Diagnostic> = Vec::new();

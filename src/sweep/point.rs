@@ -2,10 +2,30 @@
 
 use serde_json::Value as Json;
 
+use crate::input::{Given, Table};
+use crate::run::{Case, Setting};
+
 /// One point of an axis: its label, and what it sets.
 pub(super) struct Point {
     pub label: Json,
-    pub settings: Vec<(String, String)>,
+    pub changes: Vec<Change>,
+}
+
+#[derive(Clone)]
+pub(super) enum Change {
+    Case(Given<Case>),
+    Dynamics(Given<Table>),
+    Value(String, Setting),
+}
+
+impl Change {
+    pub fn named(name: &str, value: Setting) -> Self {
+        match name {
+            "case" => Self::Case(Given::File(value.text().into())),
+            "dyn" => Self::Dynamics(Given::File(value.text().into())),
+            _ => Self::Value(name.to_owned(), value),
+        }
+    }
 }
 
 pub(super) fn label(text: &str) -> Json {

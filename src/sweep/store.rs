@@ -8,12 +8,14 @@ use sha2::{Digest, Sha256};
 
 use super::{Job, Sweep, Work, row};
 use crate::diag::{Diagnostic, Error, Fallible};
-use crate::input;
+use crate::input::{self, Given, Table};
 use crate::report::stored::{JOBS, warnings_of};
+use crate::restore::Listing;
 use crate::run::{FORMAT, read_network};
 
+#[derive(Default)]
 pub struct Store {
-    /// One for each job.
+    /// One for each job, or none if nothing is kept.
     paths: Vec<PathBuf>,
 }
 
@@ -41,6 +43,13 @@ fn digest(parts: &[&[u8]]) -> String {
 /// A file counts by its contents. A list given in place of one counts by itself.
 fn contents(name: &Path) -> String {
     digest(&[input::read_text(name).unwrap_or_else(|_| name.display().to_string()).as_bytes()])
+}
+
+fn table_contents(table: &Given<Table>) -> String {
+    match table {
+        Given::File(path) => contents(path),
+        Given::Memory(table) => digest(&[format!("{table:?}").as_bytes()]),
+    }
 }
 
 impl Store {
@@ -72,13 +81,14 @@ impl Store {
             .iter()
             .take(1)
             .flat_map(|job| &job.sources.data)
-            .for_each(|file| shared += &contents(file));
+            .for_each(|data| shared += &table_contents(data));
         let (mut networks, mut paths) = (HashMap::new(), Vec::new());
         for job in &sweep.jobs {
-            let files = (&job.sources.case, &job.sources.dynamics);
+            let (case, machines) = (job.sources.case.as_ref(), job.sources.dynamics.as_ref());
+            let files = (case.map(Given::identity), machines.map(Given::identity));
             if let Entry::Vacant(unseen) = networks.entry(files) {
-                let mut network = files.1.as_deref().map(contents).unwrap_or_default();
-                if let Some(case) = files.0 {
+                let mut network = machines.map(table_contents).unwrap_or_default();
+                if let Some(case) = case {
                     network += &digest(&[format!("{:?}", read_network(case, None)?.0).as_bytes()]);
                 }
                 unseen.insert(network);
@@ -86,10 +96,13 @@ impl Store {
             let mut own = format!("{:?}", job.sources.values);
             if let Work::Restore(base) = &sweep.work {
                 let (restoration, _) = job.restoration(base);
+                let damaged = restoration.damaged.map(|listing| match listing {
+                    Listing::Typed(list) => contents(Path::new(&list)),
+                    Listing::Table(table) => table_contents(&Given::Memory(table)),
+                });
                 own += &format!(
                     "{:?} {} {:?}",
-                    [restoration.damaged, restoration.order]
-                        .map(|list| list.map(|list| contents(Path::new(&list)))),
+                    [damaged, restoration.order.map(|list| contents(Path::new(&list)))],
                     restoration.postpone,
                     restoration.aims
                 );
@@ -105,7 +118,7 @@ impl Store {
 
     /// `None` for a job that has not finished. A damaged file counts as that, and is written again.
     pub fn read(&self, job: usize) -> Fallible<Option<Record>> {
-        let Ok(bytes) = std::fs::read(&self.paths[job]) else { return Ok(None) };
+        let Some(Ok(bytes)) = self.paths.get(job).map(std::fs::read) else { return Ok(None) };
         match serde_json::from_slice(&bytes) {
             Ok(Version { format }) if format > FORMAT => Err(Diagnostic::plain(format!(
                 "{}: this job has format {format}, which needs a newer tsrc",
@@ -117,9 +130,9 @@ impl Store {
 
     pub fn write(&self, number: usize, job: &Job, result: Json) -> Fallible<Record> {
         let record = Record { row: row::of(&result), warnings: warnings_of(&result) };
+        let Some(path) = self.paths.get(number) else { return Ok(record) };
         let labels: Map<String, Json> = job.labels.iter().cloned().collect();
         let stored = json!({ "format": FORMAT, "kind": "job", "labels": labels, "row": record.row, "warnings": record.warnings, "result": result });
-        let path = &self.paths[number];
         input::write_atomically(path, stored.to_string().as_bytes())
             .map_err(|error| Diagnostic::plain(format!("{}: {error}", path.display())))?;
         Ok(record)

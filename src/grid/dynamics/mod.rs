@@ -31,18 +31,31 @@ pub(super) fn parse_dynamics(
     network: &mut Network,
     devices: impl FnOnce() -> Vec<Device>,
 ) -> Result<Vec<InputError>, InputError> {
+    match extension(Path::new(file)).as_str() {
+        "dyr" => {
+            assign(file, network, |fleet, warnings| dyr::read(text, &devices(), fleet, warnings))
+        }
+        "csv" | "tsv" | "txt" => read_machine_table(&Table::parse(file, text)?, network),
+        _ => Err(InputError::new(file, None, "unknown kind of machine data")
+            .with_hint("give a PSS/E .dyr file, or a .csv table with bus, h, xd and d")),
+    }
+}
+
+pub fn read_machine_table(
+    table: &Table,
+    network: &mut Network,
+) -> Result<Vec<InputError>, InputError> {
+    assign(&table.file, network, |fleet, warnings| table::read(table, fleet, warnings))
+}
+
+fn assign(
+    file: &str,
+    network: &mut Network,
+    read: impl FnOnce(&mut Fleet, &mut Warnings) -> Result<(), InputError>,
+) -> Result<Vec<InputError>, InputError> {
     let mut fleet = Fleet::new(file, network);
     let mut warnings = Warnings::new(file);
-    match extension(Path::new(file)).as_str() {
-        "dyr" => dyr::read(text, &devices(), &mut fleet, &mut warnings)?,
-        "csv" | "tsv" | "txt" => {
-            table::read(&Table::parse(file, text)?, &mut fleet, &mut warnings)?
-        }
-        _ => {
-            return Err(InputError::new(file, None, "unknown kind of machine data")
-                .with_hint("give a PSS/E .dyr file, or a .csv table with bus, h, xd and d"));
-        }
-    }
+    read(&mut fleet, &mut warnings)?;
     let Fleet { machines, records, .. } = fleet;
     for (position, (_, machine)) in machines {
         let generator = &mut network.generators[position];

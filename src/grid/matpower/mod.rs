@@ -6,7 +6,9 @@ mod dc_lines;
 mod equipment;
 mod fields;
 mod omissions;
+mod pandapower;
 mod script;
+mod structure;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -16,11 +18,27 @@ use super::warnings::Warnings;
 use super::{Network, validate};
 use crate::input::InputError;
 use fields::Fields;
+pub use structure::Field;
 pub use write::write_matpower;
 
 /// Reads and validates the text of a `.m` case. The list holds warnings.
 pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError>), InputError> {
-    let mut fields = Fields::new(file, script::run(file, text)?);
+    read_workspace(file, script::run(file, text)?)
+}
+
+/// The same for a struct in memory, as PYPOWER and pandapower have. Rows count as lines from 1.
+pub fn read_matpower_fields(
+    name: &str,
+    fields: Vec<(String, Field)>,
+) -> Result<(Network, Vec<InputError>), InputError> {
+    read_workspace(name, structure::workspace(name, fields)?)
+}
+
+fn read_workspace(
+    file: &str,
+    workspace: script::Workspace,
+) -> Result<(Network, Vec<InputError>), InputError> {
+    let mut fields = Fields::new(file, workspace);
     let mut warnings = Warnings::new(file);
     let stated_version_1 = fields.is_version_1()?;
     let bus_table = fields.required_table("bus", 13)?;
@@ -41,6 +59,7 @@ pub fn parse_matpower(file: &str, text: &str) -> Result<(Network, Vec<InputError
         loads,
         ..Network::empty("")
     };
+    pandapower::read(&mut fields, &bus_table, &mut network, &mut warnings)?;
     costs::read(&mut fields, &mut network)?;
     network.controls.dc_lines = dc_lines::read(&mut fields, base_mva, &mut warnings)?;
     annotations::read(&mut fields, &mut network, &mut warnings)?;

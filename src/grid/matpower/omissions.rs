@@ -5,7 +5,7 @@ use crate::grid::Network;
 use crate::grid::warnings::Warnings;
 
 /// Labels, and the by-products of a solve: leaving them out changes no answer.
-const HARMLESS_FIELDS: [&str; 18] = [
+const HARMLESS_FIELDS: [&str; 25] = [
     "areas",
     "gentype",
     "genfuel",
@@ -24,6 +24,13 @@ const HARMLESS_FIELDS: [&str; 18] = [
     "success",
     "iterations",
     "order",
+    "om",
+    "x",
+    "mu",
+    "var",
+    "lin",
+    "nln",
+    "raw",
 ];
 
 pub(super) fn note_unread_fields(fields: &Fields, warnings: &mut Warnings) {
@@ -34,9 +41,9 @@ pub(super) fn note_unread_fields(fields: &Fields, warnings: &mut Warnings) {
             continue;
         }
         let topic = match name {
-            "dcpol" | "dcbus" | "dcconv" | "dcbranch" | "busdc" | "convdc" | "branchdc" => {
-                "DC grids are left out"
-            }
+            "dcpol" | "dcbus" | "dcconv" | "dcbranch" | "busdc" | "convdc" | "branchdc"
+            | "bus_dc" | "branch_dc" | "source_dc" | "vsc" => "DC grids are left out",
+            "svc" | "tcsc" | "ssc" => "FACTS devices are left out",
             "storage" => "storage is left out",
             "switch" => "switches are left out, as if open",
             "A" | "l" | "u" | "z0" | "zl" | "zu" | "user_constraints" | "if" | "reserves"

@@ -45,6 +45,30 @@ impl Table {
         self.header.iter().position(|heading| heading.to_lowercase() == name)
     }
 
+    /// A table that never was a file. Its rows count as lines from 1.
+    pub fn of_columns(name: &str, columns: Vec<(String, Vec<Cell>)>) -> Result<Self, InputError> {
+        let (header, columns): (Vec<String>, Vec<Vec<Cell>>) = columns.into_iter().unzip();
+        let header = Vec::from_iter(header.iter().map(|own| own.trim().to_owned()));
+        let refusal = |message: String| Err(InputError::new(name, None, message));
+        let Some(length) = columns.first().map(Vec::len) else {
+            return refusal("the table has no columns".into());
+        };
+        if let Some(odd) = columns.iter().position(|own| own.len() != length) {
+            return refusal(format!("`{}` and `{}` differ in length", header[0], header[odd]));
+        }
+        check_names(name, 0, &header)?;
+        let row = |at: usize| Row {
+            line: at + 1,
+            cells: columns.iter().map(|own| own[at].clone()).collect(),
+        };
+        Ok(Self {
+            file: name.to_owned(),
+            header,
+            header_line: 0,
+            rows: (0..length).map(row).collect(),
+        })
+    }
+
     pub(crate) fn parse(file: &str, text: &str) -> Result<Self, InputError> {
         Self::parse_keeping_text(file, text, &|_| false)
     }
@@ -77,14 +101,19 @@ impl Table {
 }
 
 fn check_header(file: &str, header: &Record) -> Result<(), InputError> {
-    let refuse = |message: String, hint: &str| {
-        Err(InputError::new(file, Some(header.line), message).with_hint(hint))
-    };
     if header.is_all_numbers() {
-        return refuse("the table has no header".into(), "add a first row that names the columns");
+        let error = InputError::new(file, Some(header.line), "the table has no header");
+        return Err(error.with_hint("add a first row that names the columns"));
     }
+    check_names(file, header.line, &header.fields)
+}
+
+fn check_names(file: &str, line: usize, names: &[String]) -> Result<(), InputError> {
+    let refuse = |message: String, hint: &str| {
+        Err(InputError::new(file, Some(line), message).with_hint(hint))
+    };
     let mut seen = FxHashSet::default();
-    for (position, name) in header.fields.iter().enumerate() {
+    for (position, name) in names.iter().enumerate() {
         if name.is_empty() {
             return refuse(format!("column {} has no name", position + 1), "name it or remove it");
         }

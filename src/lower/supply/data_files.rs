@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 
 use crate::check::{Binder, DeclId, Definition, ExprKind, Items, Model};
 use crate::diag::{Diagnostic, Fallible};
-use crate::input::{self, Cell, DataFile, InputError, Table};
+use crate::input::{self, Cell, DataFile, Given, InputError, Table};
 use crate::lower::eval::Inputs;
 use crate::lower::value::{Entry, Supplied};
 
@@ -30,6 +30,23 @@ pub fn supply_data_file(
         )
         .into()),
     }
+}
+
+/// The same for a table that may be in memory.
+pub fn supply_data(
+    model: &Model,
+    data: &Given<Table>,
+    inputs: &mut Inputs,
+) -> Fallible<Vec<Diagnostic>> {
+    match data {
+        Given::File(path) => supply_data_file(model, path, inputs),
+        Given::Memory(table) => Supplier { model, inputs }.table(table),
+    }
+}
+
+/// One param or set, in the form that it would have in a JSON file.
+pub fn supply_json(model: &Model, name: &str, json: &Json, inputs: &mut Inputs) -> Fallible<()> {
+    Supplier { model, inputs }.object("<set>", Map::from_iter([(name.to_owned(), json.clone())]))
 }
 
 struct Supplier<'a> {

@@ -3,4 +3,4 @@
 mod data_files;
 mod values;
 
-pub use data_files::supply_data_file;
+pub use data_files::{supply_data, supply_data_file, supply_json};

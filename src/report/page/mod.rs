@@ -23,7 +23,8 @@ pub use solve::of_solve;
 pub use sweep::of_sweep;
 use tone::Tone;
 
-pub type Builder = fn(&Json, &[Table]) -> String;
+/// The field that marks a document whose page is shown without its folder.
+pub const ALONE: &str = "is_shown_alone";
 
 /// The browser itself refuses every request, whatever the page holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
@@ -100,7 +101,7 @@ fn page(
     let ending = [
         section("Warnings", list(texts(&document["warnings"]).iter().map(|warning| text(warning)))),
         section("Timings", facts(&timings)),
-        section("Files", list(files.map(|file| link(&file)))),
+        section("Files", list(files.filter(|_| document[ALONE] != true).map(|file| link(&file)))),
     ];
     let opening = [tag("h1", &[], text(title)), verdict.to_html()];
     let body: Html = opening.into_iter().chain(sections).chain(ending).collect();

@@ -4,14 +4,14 @@ use std::fmt::Write;
 
 use serde_json::Value as Json;
 
-use super::summary::{items, shown};
+use super::solve::{items, shown};
 use crate::diag::{count, list_some, significant};
 
 fn number(value: &Json) -> f64 {
     value.as_f64().unwrap_or(f64::NAN)
 }
 
-pub fn summarise(plan: &Json) -> String {
+pub fn of_plan(plan: &Json) -> String {
     let steps: Vec<&Json> = items(&plan["steps"]).collect();
     let mut text = format!(
         "{}: {}, in the {} order{}\n",

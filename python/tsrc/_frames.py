@@ -1,0 +1,65 @@
+"""The native module's values as Series and DataFrames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._values import TIME
+
+
+def _whole(value: Any) -> Any:
+    """Members and keys are numbers of buses, lines and the like, unless they have a fraction."""
+    if isinstance(value, list):
+        return tuple(map(_whole, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _index(names: list[str], keys: list[list[Any]]) -> "pd.Index[Any]":
+    width = len(keys[0]) if keys else max(len(names), 1)
+    labels = [*names, *[None] * (width - len(names))]
+    levels = [
+        pd.Index([key[at] if name == TIME else _whole(key[at]) for key in keys], name=name)
+        for at, name in enumerate(labels)
+    ]
+    return levels[0] if width == 1 else pd.MultiIndex.from_arrays(levels)
+
+
+def _product(axes: list["pd.Index[Any]"]) -> "pd.Index[Any]":
+    if len(axes) == 1:
+        return axes[0]
+    places = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
+    taken = [axis.take(own) for axis, own in zip(axes, places, strict=True)]
+    return pd.MultiIndex.from_arrays(
+        [axis.get_level_values(level) for axis in taken for level in range(axis.nlevels)]
+    )
+
+
+def labelled(name: str, value: Any) -> Any:
+    """Over time and something else, a DataFrame with a row for each time. Over keys, a Series."""
+    if isinstance(value, list):
+        return [_whole(member) for member in value]
+    if not isinstance(value, tuple):
+        return value
+    axes, entries = [_index(*axis) for axis in value[0]], value[1]
+    if isinstance(entries, bytearray):
+        cells = np.frombuffer(entries)
+        if len(axes) > 1 and axes[-1].name == TIME:
+            others = _product(axes[:-1])
+            by_time = cells.reshape(len(others), len(axes[-1])).T
+            return pd.DataFrame(by_time, index=axes[-1], columns=others)
+        series = pd.Series(cells, index=_product(axes), name=name)
+    else:
+        own = [labelled(name, entry) for entry in entries]
+        series = pd.Series(own, index=_product(axes), name=name)
+    others_names = [at for at, level in enumerate(series.index.names) if level != TIME]
+    if 0 < len(others_names) == series.index.nlevels - 1:
+        return series.unstack(others_names)
+    return series
+
+
+def frame(columns: list[tuple[str, list[Any]]]) -> pd.DataFrame:
+    def column(name: str, cells: list[Any]) -> "pd.Series[Any]":
+        return pd.Series([labelled(name, cell) for cell in cells])
+
+    return pd.DataFrame({name: column(name, cells) for name, cells in columns})

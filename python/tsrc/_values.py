@@ -1,0 +1,102 @@
+"""numpy and pandas to the plain values that the native module takes.
+
+Neither is imported here: an object can only be theirs once the caller has done that.
+"""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping, Set
+from numbers import Number
+from typing import Any
+
+TIME = "time_s"
+
+
+class Keyed:
+    """An entry for every combination of the axes' keys, the last varying fastest."""
+
+    def __init__(self, axes: Iterable[Iterable[Any]], entries: Iterable[Any]) -> None:
+        self.keys_by_axis = [
+            [plain(key if isinstance(key, tuple) else (key,)) for key in axis] for axis in axes
+        ]
+        self.entries = plain(entries)
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def _flattened(mapping: Mapping[Any, Any], outer: tuple[Any, ...]) -> Iterable[tuple[Any, Any]]:
+    for key, value in mapping.items():
+        whole = outer + (key if isinstance(key, tuple) else (key,))
+        if isinstance(value, Mapping):
+            yield from _flattened(value, whole)
+        else:
+            yield whole, value
+
+
+def plain(value: Any) -> Any:
+    """A Series, a DataFrame or a dictionary gives entries by key; anything else, in order."""
+    if value is None or isinstance(value, (float, int, str, complex)):
+        return value
+    if is_pandas(value, "Series"):
+        return Keyed([value.index], value.to_numpy())
+    if is_pandas(value, "DataFrame"):
+        # Time is a result's rows, and a model's last index.
+        frame = value.T if value.index.name == TIME else value
+        return Keyed([frame.index, frame.columns], frame.to_numpy().ravel())
+    if isinstance(value, Mapping):
+        entries = dict(_flattened(value, ()))
+        return Keyed([entries], entries.values())
+    if hasattr(value, "dtype") and hasattr(value, "tolist"):
+        if value.dtype.kind in "mM":
+            raise TypeError("tsrc takes no dates or durations; give a number of seconds or hours")
+        is_simple = value.dtype.kind in "biufc" and not hasattr(value.dtype, "na_value")
+        return value.tolist() if is_simple else plain(value.tolist())
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Set):
+        return sorted(plain(item) for item in value)
+    if isinstance(value, Iterable) and not isinstance(value, (bytes, bytearray)):
+        return [plain(item) for item in value]
+    if isinstance(value, Number):
+        return float(value)  # type: ignore[arg-type]
+    if value is getattr(sys.modules.get("pandas"), "NA", None):
+        return None
+    raise TypeError(f"tsrc takes no value of the type {type(value).__name__}")
+
+
+def columns(table: Any) -> list[tuple[str, Any]]:
+    """A DataFrame's index comes first, unless it only counts the rows."""
+    if is_pandas(table, "Series"):
+        table = table.to_frame()
+    if not is_pandas(table, "DataFrame"):
+        return [(str(name), plain(_unkeyed(cells))) for name, cells in table.items()]
+    index = table.index
+    is_named = any(name is not None for name in index.names)
+    keys = []
+    if is_named or not (index.nlevels == 1 and index.dtype.kind in "iu"):
+        for level, name in enumerate(index.names):
+            if name not in table.columns:
+                keys.append(
+                    (str(name or f"index{level + 1}"), plain(index.get_level_values(level)))
+                )
+    return keys + [(str(name), plain(cells.to_numpy())) for name, cells in table.items()]
+
+
+def _unkeyed(value: Any) -> Any:
+    is_keyed = is_pandas(value, "Series") or is_pandas(value, "DataFrame")
+    return value.to_numpy() if is_keyed else value
+
+
+def case_fields(case: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """What is no matrix, number or text goes by its type's name, for the reader to warn of."""
+    if "res_bus" in case:
+        raise TypeError("export a pandapower network first, with its converter `to_ppc`")
+    fields = []
+    for name, value in case.get("mpc", case).items():
+        value = _unkeyed(value)
+        is_data = hasattr(value, "tolist") or isinstance(value, (str, Number, list, tuple))
+        fields.append((name, plain(value) if is_data or value is None else type(value).__name__))
+    return fields

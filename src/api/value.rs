@@ -1,0 +1,182 @@
+//! Typed values, in and out.
+
+use serde_json::{Value as Json, json};
+
+use crate::diag::{Diagnostic, Fallible};
+use crate::input::Cell;
+use crate::results::{Cells, Output};
+use crate::run::Setting;
+
+/// The value of a param, a set, a variable or an output.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// No value. As an entry of a param, it leaves the default.
+    Missing,
+    /// True or false.
+    Bool(bool),
+    /// A number. Given to a param, it takes the unit of the default.
+    Number(f64),
+    /// A phasor's real and imaginary parts.
+    Complex(f64, f64),
+    /// Text. Given to a param, it is read as after `--set`, so it may be `"40 deg"`.
+    Text(String),
+    /// The members of a set, the parts of a key, or entries in the order of their domain.
+    List(Vec<Value>),
+    /// Entries by key.
+    Array(Box<Array>),
+}
+
+/// An entry for every combination of the axes' keys, the last varying fastest.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Array {
+    /// Its axes.
+    pub axes: Vec<Axis>,
+    /// Its entries.
+    pub entries: Vec<Value>,
+}
+
+/// One or more indices that vary together.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Axis {
+    /// What each index counts, such as `bus` or `time_s`; empty where that is not known.
+    pub names: Vec<String>,
+    /// Each key has a part for each index.
+    pub keys: Vec<Vec<Value>>,
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        Self::Number(number)
+    }
+}
+
+impl From<bool> for Value {
+    fn from(flag: bool) -> Self {
+        Self::Bool(flag)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.to_owned())
+    }
+}
+
+impl<T: Into<Value>> From<Vec<T>> for Value {
+    fn from(items: Vec<T>) -> Self {
+        Self::List(items.into_iter().map(Into::into).collect())
+    }
+}
+
+fn all_of(items: &[Json]) -> Vec<Value> {
+    items.iter().map(Value::of_json).collect()
+}
+
+impl Value {
+    pub(super) fn of_json(json: &Json) -> Self {
+        let items = |part: &Json| part.as_array().map_or(Vec::new(), |own| all_of(own));
+        match json {
+            Json::Null => Self::Missing,
+            Json::Bool(flag) => Self::Bool(*flag),
+            Json::Number(number) => number.as_f64().map_or(Self::Missing, Self::Number),
+            Json::String(text) => Self::Text(text.clone()),
+            Json::Array(members) => Self::List(all_of(members)),
+            Json::Object(_) => match json["index"].as_array() {
+                Some(index) => {
+                    let axis = Axis { names: Vec::new(), keys: index.iter().map(items).collect() };
+                    Self::Array(Box::new(Array {
+                        axes: vec![axis],
+                        entries: items(&json["value"]),
+                    }))
+                }
+                None => {
+                    let [re, im] = ["re", "im"].map(|part| json[part].as_f64().unwrap_or(f64::NAN));
+                    Self::Complex(re, im)
+                }
+            },
+        }
+    }
+
+    /// `names` has one for each index, or none.
+    pub(super) fn of_output(output: &Output, mut names: impl Iterator<Item = String>) -> Self {
+        let table = match output {
+            Output::Single(single) => return Self::of_json(single),
+            Output::Table(table) => table,
+        };
+        let last = table.axes.len().saturating_sub(1);
+        let axis = |(place, keys): (usize, &Vec<Vec<Json>>)| {
+            let width = keys.first().map_or(if place == last { usize::MAX } else { 1 }, Vec::len);
+            let names = names.by_ref().take(width).collect();
+            Axis { names, keys: keys.iter().map(|key| all_of(key)).collect() }
+        };
+        let entries = match &table.cells {
+            Cells::Numbers(numbers) => numbers.iter().copied().map(Self::Number).collect(),
+            Cells::Others(others) => all_of(others),
+        };
+        Self::Array(Box::new(Array {
+            axes: table.axes.iter().enumerate().map(axis).collect(),
+            entries,
+        }))
+    }
+
+    /// The value of the param or set `name`.
+    pub(super) fn setting(&self, name: &str) -> Fallible<Setting> {
+        match self {
+            Self::Text(text) => Ok(Setting::Typed(text.clone())),
+            _ => self.json(name).map(Setting::Json),
+        }
+    }
+
+    fn json(&self, name: &str) -> Fallible<Json> {
+        let each =
+            |items: &[Self]| items.iter().map(|own| own.json(name)).collect::<Fallible<Vec<_>>>();
+        let refusal =
+            |fault: &str| Err(Diagnostic::plain(format!("the value of `{name}` {fault}")));
+        Ok(match self {
+            Self::Missing => Json::Null,
+            Self::Bool(flag) => (*flag).into(),
+            Self::Number(number) if number.is_infinite() => number.to_string().into(),
+            Self::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+                (*number as i64).into()
+            }
+            Self::Number(number) => (*number).into(),
+            Self::Complex(..) => return refusal("is complex; give its parts as two params"),
+            Self::Text(text) => text.clone().into(),
+            Self::List(items) => each(items)?.into(),
+            Self::Array(array) => {
+                let size = array
+                    .axes
+                    .iter()
+                    .try_fold(1usize, |size, axis| size.checked_mul(axis.keys.len()));
+                if size != Some(array.entries.len()) {
+                    return refusal("has not one entry for each key");
+                }
+                let mut index = vec![Vec::new()];
+                for axis in &array.axes {
+                    let keys =
+                        axis.keys.iter().map(|key| each(key)).collect::<Fallible<Vec<_>>>()?;
+                    let longer = |outer: &Vec<Json>| {
+                        Vec::from_iter(keys.iter().map(|key| [&outer[..], key].concat()))
+                    };
+                    index = index.iter().flat_map(longer).collect();
+                }
+                json!({ "index": index, "value": each(&array.entries)? })
+            }
+        })
+    }
+
+    /// `None` for what no cell of a table can hold.
+    pub(super) fn cell(&self) -> Option<Cell> {
+        Some(match self {
+            Self::Missing => Cell::Empty,
+            Self::Number(number) if number.is_nan() => Cell::Empty,
+            Self::Number(number) => Cell::Number(*number),
+            Self::Bool(flag) => Cell::Text(flag.to_string()),
+            Self::Text(text) if text.trim().is_empty() => Cell::Empty,
+            Self::Text(text) => Cell::Text(text.trim().to_owned()),
+            Self::List(_) => Cell::Text(self.setting("").ok()?.text().replace(',', ", ")),
+            Self::Complex(..) | Self::Array(_) => return None,
+        })
+    }
+}

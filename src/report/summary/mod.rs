@@ -1,0 +1,7 @@
+//! The short, readable form of a result or a plan.
+
+mod plan;
+mod solve;
+
+pub use plan::of_plan;
+pub use solve::{LONGEST_READ, items, of_solve, shown};
