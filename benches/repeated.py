@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas  # noqa: F401  # tsrc would import it with the clock running.
 import tsrc
 from pypower.api import ppoption, runopf
 

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 /// For less than this many variables and rows, waking another thread costs more than it saves.
 const WORTHWHILE: usize = 20_000;
@@ -23,9 +23,11 @@ pub fn cores() -> usize {
     rayon::current_num_threads()
 }
 
-/// Inside a parallel job, the other cores have jobs of their own.
+/// Inside a parallel job, the other cores have jobs of their own. A forked process, as Python's
+/// `multiprocessing` makes, has the pool but not its threads, and would wait for them for ever.
 pub fn has_idle_cores() -> bool {
-    !IN_JOB.get()
+    static POOLS_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
+    !IN_JOB.get() && *POOLS_PROCESS == std::process::id()
 }
 
 /// Counts the current thread as busy, unless it is so already.
@@ -71,6 +73,16 @@ pub fn each_on<T>(threads: usize, jobs: impl Iterator<Item = T> + Send, work: im
         }
         work_off();
     });
+}
+
+/// Does `ahead` on another core, if one is idle, to spare `work` some of its waiting. It has ended when this returns.
+pub fn with_help<T>(ahead: impl FnOnce() + Send, work: impl FnOnce() -> T) -> T {
+    std::thread::scope(|scope| {
+        if has_idle_cores() {
+            _ = std::thread::Builder::new().spawn_scoped(scope, ahead);
+        }
+        work()
+    })
 }
 
 pub fn side_by_side<A, B: Send>(

@@ -2,7 +2,9 @@
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyByteArray, PyComplex, PyFloat, PyList, PyString, PyTuple};
+use pyo3::types::{
+    PyBool, PyByteArray, PyBytes, PyComplex, PyFloat, PyInt, PyList, PyString, PyTuple,
+};
 use pyo3::{IntoPyObjectExt, intern};
 use tsrc::{Array, Axis, Value};
 
@@ -20,6 +22,11 @@ fn each(items: &Bound<'_, PyAny>, depth: usize) -> PyResult<Vec<Value>> {
     items.try_iter()?.map(|item| nested(&item?, depth + 1)).collect()
 }
 
+/// `tsrc._values` packs each row of an array so.
+fn doubles(bytes: &[u8]) -> Vec<Value> {
+    bytes.as_chunks().0.iter().map(|own| Value::Number(f64::from_ne_bytes(*own))).collect()
+}
+
 fn nested(object: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
     let py = object.py();
     Ok(if let Ok(number) = object.cast::<PyFloat>() {
@@ -34,6 +41,10 @@ fn nested(object: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
         Value::Complex(number.real(), number.imag())
     } else if object.is_instance_of::<PyList>() || object.is_instance_of::<PyTuple>() {
         Value::List(each(object, depth)?)
+    } else if let Ok(bytes) = object.cast::<PyBytes>() {
+        Value::List(doubles(bytes.as_bytes()))
+    } else if object.is_instance_of::<PyInt>() {
+        Value::Number(object.extract()?)
     } else if let Some(axes) = object.getattr_opt(intern!(py, "keys_by_axis"))? {
         let axis = |keys: PyResult<Bound<'_, PyAny>>| {
             let keys = keys?.try_iter()?.map(|key| each(&key?, depth)).collect::<PyResult<_>>()?;
@@ -47,14 +58,20 @@ fn nested(object: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
     })
 }
 
-fn list<'py>(py: Python<'py>, items: &[Value]) -> PyResult<Bound<'py, PyAny>> {
-    let items = items.iter().map(|item| to_python(py, item));
+fn list<'py, 'a>(
+    py: Python<'py>,
+    items: impl Iterator<Item = &'a Value>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let items = items.map(|item| to_python(py, item));
     items.collect::<PyResult<Vec<_>>>()?.into_bound_py_any(py)
 }
 
 /// Entries that are all numbers go as the bytes of doubles, which numpy takes without a copy.
-fn entries<'py>(py: Python<'py>, entries: &[Value]) -> PyResult<Bound<'py, PyAny>> {
-    if !entries.iter().all(|entry| matches!(entry, Value::Number(_))) {
+fn entries<'py, 'a>(
+    py: Python<'py>,
+    entries: impl ExactSizeIterator<Item = &'a Value> + Clone,
+) -> PyResult<Bound<'py, PyAny>> {
+    if !entries.clone().all(|entry| matches!(entry, Value::Number(_))) {
         return list(py, entries);
     }
     let filled = PyByteArray::new_with(py, size_of::<f64>() * entries.len(), |bytes| {
@@ -68,21 +85,22 @@ fn entries<'py>(py: Python<'py>, entries: &[Value]) -> PyResult<Bound<'py, PyAny
     Ok(filled?.into_any())
 }
 
-/// An array becomes the pair of its axes and its entries, and an axis that of its names and its keys.
+/// An array becomes the pair of its axes and its entries, and an axis that of its names and each part of its keys.
 pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
     match value {
         Value::Bool(flag) => flag.into_bound_py_any(py),
         Value::Number(number) => number.into_bound_py_any(py),
         Value::Complex(re, im) => Ok(PyComplex::from_doubles(py, *re, *im).into_any()),
         Value::Text(text) => text.into_bound_py_any(py),
-        Value::List(items) => list(py, items),
+        Value::List(items) => list(py, items.iter()),
         Value::Array(array) => {
             let axis = |axis: &Axis| {
-                let keys = axis.keys.iter().map(|key| list(py, key));
-                Ok((axis.names.clone(), keys.collect::<PyResult<Vec<_>>>()?))
+                let width = axis.keys.first().map_or(axis.names.len().max(1), Vec::len);
+                let parts = (0..width).map(|at| entries(py, axis.keys.iter().map(|key| &key[at])));
+                Ok((axis.names.clone(), parts.collect::<PyResult<Vec<_>>>()?))
             };
             let axes = array.axes.iter().map(axis).collect::<PyResult<Vec<_>>>()?;
-            (axes, entries(py, &array.entries)?).into_bound_py_any(py)
+            (axes, entries(py, array.entries.iter())?).into_bound_py_any(py)
         }
         _ => Ok(py.None().into_bound(py)),
     }

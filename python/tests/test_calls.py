@@ -1,6 +1,7 @@
 """Each call against the command, and how calls share a process."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -146,3 +147,16 @@ def test_ctrl_c_stops_that_call_alone(folder):
     assert stop.value.result.status == "incomplete" and beside == ["completed"]
     assert set(stop.value.result.table["status"]) == {"completed", "missing"}
     assert tsrc.solve(TARGET).status == "optimal"
+
+
+def closing_cost(limit):
+    values = {"line": 8, "max_swing": limit, "hold_load": True}
+    return tsrc.solve("std.line_closing", CASE, set=values).objective
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_solves_too():
+    tsrc.solve(TARGET)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        found = pool.apply_async(closing_cost, [20]).get(timeout=600)
+    assert found == closing_cost(20)

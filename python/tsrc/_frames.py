@@ -1,5 +1,7 @@
 """The native module's values as Series and DataFrames."""
 
+from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,22 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _index(names: list[str], keys: list[list[Any]]) -> "pd.Index[Any]":
-    width = len(keys[0]) if keys else max(len(names), 1)
-    labels = [*names, *[None] * (width - len(names))]
-    levels = [
-        pd.Index([key[at] if name == TIME else _whole(key[at]) for key in keys], name=name)
-        for at, name in enumerate(labels)
-    ]
-    return levels[0] if width == 1 else pd.MultiIndex.from_arrays(levels)
+@lru_cache(maxsize=32)
+def _numeric_level(name: str | None, packed: bytes) -> "pd.Index[Any]":
+    keys = np.frombuffer(packed)
+    is_whole = name != TIME and bool((keys == keys.round()).all() and (abs(keys) < 1e15).all())
+    return pd.Index(keys.astype(np.int64) if is_whole else keys, name=name)
+
+
+def _level(name: str | None, keys: Any) -> "pd.Index[Any]":
+    if isinstance(keys, bytearray):
+        return _numeric_level(name, bytes(keys)).view()
+    return pd.Index([_whole(key) for key in keys], name=name)
+
+
+def _index(names: list[str], parts: list[Any]) -> "pd.Index[Any]":
+    levels = [_level(name, keys) for name, keys in zip_longest(names[: len(parts)], parts)]
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
 
 
 def _product(axes: list["pd.Index[Any]"]) -> "pd.Index[Any]":
@@ -48,7 +58,7 @@ def labelled(name: str, value: Any) -> Any:
             others = _product(axes[:-1])
             by_time = cells.reshape(len(others), len(axes[-1])).T
             return pd.DataFrame(by_time, index=axes[-1], columns=others)
-        series = pd.Series(cells, index=_product(axes), name=name)
+        series = pd.Series(cells, index=_product(axes), name=name, copy=False)
     else:
         own = [labelled(name, entry) for entry in entries]
         series = pd.Series(own, index=_product(axes), name=name)

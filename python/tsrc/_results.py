@@ -93,11 +93,11 @@ class Result:
     def __getitem__(self, name: str) -> Any:
         from ._frames import labelled
 
+        if name in self._solution.names():
+            return labelled(name, self._solution.values(name))
         if name not in self.keys():
             raise KeyError(f"{name} is not among {', '.join(self.keys())}")
-        if not self._solution.names():
-            return self.tables[name]
-        return labelled(name, self._solution.values(name))
+        return self.tables[name]
 
     def dual(self, constraint: str) -> Any:
         """The change in the objective per unit rise of a constraint's right-hand side."""

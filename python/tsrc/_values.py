@@ -90,13 +90,22 @@ def _unkeyed(value: Any) -> Any:
     return value.to_numpy() if is_keyed else value
 
 
+def _packed(matrix: Any) -> list[bytes]:
+    """Each row as the bytes of doubles, which is far quicker than a list of floats."""
+    whole, width = matrix.astype("float64").tobytes(), 8 * matrix.shape[1]
+    return [whole[at : at + width] for at in range(0, len(whole), width or 1)]
+
+
 def case_fields(case: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """What is no matrix, number or text goes by its type's name, for the reader to warn of."""
     if "res_bus" in case:
         raise TypeError("export a pandapower network first, with its converter `to_ppc`")
-    fields = []
+    fields: list[tuple[str, Any]] = []
     for name, value in case.get("mpc", case).items():
         value = _unkeyed(value)
+        if getattr(value, "ndim", 0) == 2 and value.dtype.kind in "iuf":
+            fields.append((name, _packed(value)))
+            continue
         is_data = hasattr(value, "tolist") or isinstance(value, (str, Number, list, tuple))
         fields.append((name, plain(value) if is_data or value is None else type(value).__name__))
     return fields

@@ -66,7 +66,11 @@ fn field(value: &Value) -> Option<Field> {
         _ => None,
     };
     let row = |value: &Value| match value {
-        Value::List(items) => items.iter().map(number).collect(),
+        Value::List(items) => {
+            let mut numbers = Vec::with_capacity(items.len());
+            items.iter().try_for_each(|item| number(item).map(|own| numbers.push(own)))?;
+            Some(numbers)
+        }
         single => Some(vec![number(single)?]),
     };
     let name = |value: &Value| match value {

@@ -136,7 +136,7 @@ impl Model {
         self.previous = report.outcome.map(Arc::new).or(self.previous.take());
         report.document["timings"]["total_s"] = began.elapsed().as_secs_f64().into();
         warnings.append(&mut report.diagnostics);
-        Ok(Solution::new(report.document, report.values, &warnings))
+        Ok(Solution::new(report.document, report.arrays, &warnings))
     }
 
     /// The solver's settings, and what cancels this call.

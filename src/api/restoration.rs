@@ -7,7 +7,7 @@ use super::{Inputs, Model, Solution};
 use crate::check;
 use crate::diag::{Diagnostic, Error};
 use crate::restore::{self, Aims, Effort};
-use crate::results::Values;
+use crate::results::Arrays;
 use crate::run::StepFiles;
 use crate::solver::Solver;
 
@@ -55,7 +55,7 @@ impl Restoration {
         let mut plan = self.routine(inputs)?.plan(&inputs.sources()?, &settings, files.as_mut())?;
         files.map_or(Ok(()), |files| files.written)?;
         warnings.append(&mut plan.warnings);
-        Ok(Solution::new(plan.document, Values::default(), &warnings))
+        Ok(Solution::new(plan.document, Arrays::default(), &warnings))
     }
 
     pub(super) fn routine(&self, inputs: &Inputs) -> Result<restore::Restoration, Error> {

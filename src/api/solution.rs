@@ -8,25 +8,25 @@ use serde_json::Value as Json;
 use super::Value;
 use crate::diag::{Diagnostic, Error, Severity, render};
 use crate::report::{self, summary};
-use crate::results::{Values, is_key};
+use crate::results::Arrays;
 use crate::run::Status;
 
 /// The result of a solve, a simulation or an analysis; or a plan, or a sweep. It displays as the command's summary.
 #[derive(Clone)]
 pub struct Solution {
     status: Status,
-    /// All but the values.
+    /// All but the arrays.
     document: Json,
-    values: Values,
+    arrays: Arrays,
     warnings: Vec<String>,
 }
 
 impl Solution {
-    pub(super) fn new(document: Json, values: Values, diagnostics: &[Diagnostic]) -> Self {
+    pub(super) fn new(document: Json, arrays: Arrays, diagnostics: &[Diagnostic]) -> Self {
         let status = Status::of_word(document["status"].as_str().unwrap_or_default());
         let warnings = diagnostics.iter().filter(|own| own.severity == Severity::Warning);
         let warnings = warnings.map(|own| render(&own.as_shown(), false)).collect();
-        Self { status, document, values, warnings }
+        Self { status, document, arrays, warnings }
     }
 
     /// How it ended.
@@ -41,29 +41,29 @@ impl Solution {
 
     /// One entry of a variable or an output. A scalar has the index `&[]`.
     pub fn value(&self, name: &str, index: &[f64]) -> Option<f64> {
-        self.values.0.get(name)?.number_at(index)
+        self.arrays.values.0.get(name)?.number_at(index)
     }
 
     /// The change in the objective per unit rise of a constraint's right-hand side.
     pub fn dual(&self, name: &str, index: &[f64]) -> Option<f64> {
-        entry(&self.document["duals"][name], index)
+        self.arrays.duals.0.get(name)?.number_at(index)
     }
 
     /// The variables and outputs.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.values.0.keys().map(String::as_str)
+        self.arrays.values.0.keys().map(String::as_str)
     }
 
     /// All of a variable or an output.
     pub fn values(&self, name: &str) -> Option<Value> {
         let axes = summary::items(&self.document["about"][name]["axes"]);
         let names = axes.filter_map(Json::as_str).map(str::to_owned);
-        Some(Value::of_output(self.values.0.get(name)?, names))
+        Some(Value::of_output(self.arrays.values.0.get(name)?, names))
     }
 
     /// All of a constraint's duals.
     pub fn duals(&self, name: &str) -> Option<Value> {
-        self.document["duals"].get(name).map(Value::of_json)
+        Some(Value::of_output(self.arrays.duals.0.get(name)?, std::iter::empty()))
     }
 
     /// Whether the answer holds in the model's replay; `None` if none was run. A plan holds if it is whole, and each closing does.
@@ -93,19 +93,15 @@ impl Solution {
 
     /// One field of the document that `--json` prints, as JSON.
     pub fn field(&self, name: &str) -> Option<String> {
-        let field = self.document.get(name)?;
-        Some(if name == "values" {
-            Json::from(self.values.to_json()).to_string()
-        } else {
-            field.to_string()
-        })
+        let (field, array) = (self.document.get(name)?, self.arrays.of_field(name));
+        Some(array.map_or_else(|| field.to_string(), |own| Json::from(own.to_json()).to_string()))
     }
 
     /// Everything, as the document that `--json` prints.
     pub fn to_json(&self) -> String {
         let mut text = Vec::new();
         // Writing to memory cannot fail.
-        _ = self.values.write_within(&self.document, &mut text);
+        _ = self.arrays.write_within(&self.document, &mut text);
         String::from_utf8_lossy(&text).into_owned()
     }
 
@@ -121,9 +117,7 @@ impl Solution {
 
     fn whole(&self) -> Json {
         let mut document = self.document.clone();
-        if let Some(values) = document.get_mut("values") {
-            *values = self.values.to_json().into();
-        }
+        self.arrays.fill(&mut document);
         document
     }
 }
@@ -135,7 +129,7 @@ impl fmt::Display for Solution {
             Some("sweep") => report::sweep_table(&self.document),
             _ => {
                 let mut document = self.document.clone();
-                document["values"] = self.values.abridged(summary::LONGEST_READ).into();
+                document["values"] = self.arrays.values.abridged(summary::LONGEST_READ).into();
                 summary::of_solve(&document)
             }
         })
@@ -146,12 +140,4 @@ impl fmt::Debug for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Solution({})", self.to_json())
     }
-}
-
-fn entry(value: &Json, index: &[f64]) -> Option<f64> {
-    if index.is_empty() {
-        return value.as_f64();
-    }
-    let matches = |key: &Json| key.as_array().is_some_and(|key| is_key(key, index));
-    value["value"][value["index"].as_array()?.iter().position(matches)?].as_f64()
 }

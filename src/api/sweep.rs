@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Inputs, Model, Restoration, Solution, Source, Value};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::report::stored::warnings_of;
-use crate::results::Values;
+use crate::results::Arrays;
 use crate::run::Sources;
 use crate::solver::{Settings, Solver};
 use crate::sweep::{self, Shard, Work};
@@ -92,7 +92,7 @@ impl Sweep {
         let document = sweep.document(&results);
         let others = warnings_of(&document).into_iter().map(Diagnostic::plain);
         warnings.extend(errors.into_iter().chain(others).map(Diagnostic::into_warning));
-        let solution = Solution::new(document, Values::default(), &warnings);
+        let solution = Solution::new(document, Arrays::default(), &warnings);
         self.folder.iter().try_for_each(|folder| solution.write(folder))?;
         Ok(solution)
     }

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::diag::{Diagnostic, Fallible};
 use crate::input::Cell;
-use crate::results::{Cells, Output};
+use crate::results::{Cells, Keys, Output};
 use crate::run::Setting;
 
 /// The value of a param, a set, a variable or an output.
@@ -105,7 +105,7 @@ impl Value {
             Output::Table(table) => table,
         };
         let last = table.axes.len().saturating_sub(1);
-        let axis = |(place, keys): (usize, &Vec<Vec<Json>>)| {
+        let axis = |(place, keys): (usize, &Keys)| {
             let width = keys.first().map_or(if place == last { usize::MAX } else { 1 }, Vec::len);
             let names = names.by_ref().take(width).collect();
             Axis { names, keys: keys.iter().map(|key| all_of(key)).collect() }

@@ -22,13 +22,15 @@ pub fn load(target: &Path) -> Result<Model, Error> {
         }
         _ => error,
     })?;
-    loader.check(file, None)
+    library::parsing_ahead(&file.source.clone().text, || loader.check(file, None))
 }
 
 /// Loads text that is already in memory. Paths in it are relative to the source's name.
 pub fn load_source(source: Arc<Source>) -> Result<Model, Error> {
     let mut loader = Loader::default();
-    loader.check(loader.files.of_source(source)?, None)
+    library::parsing_ahead(&source.text, || {
+        loader.check(loader.files.of_source(source.clone())?, None)
+    })
 }
 
 /// The components that a data file can name without a `use`.

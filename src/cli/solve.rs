@@ -113,8 +113,8 @@ impl Work {
             _ => "newton".into(),
         };
         let kept = answer.clone();
-        self.job.on_answer = Some(Arc::new(move |document, values| {
-            _ = kept.set((document.clone(), values.clone()))
+        self.job.on_answer = Some(Arc::new(move |document, arrays| {
+            _ = kept.set((document.clone(), arrays.clone()))
         }));
         let (sender, receiver) = mpsc::channel();
         let worker = std::thread::Builder::new()
@@ -139,18 +139,18 @@ impl OutputArguments {
     /// Only a folder needs the values as a tree.
     fn deliver_solved(
         &self,
-        Report { document, values, .. }: &mut Report,
+        Report { document, arrays, .. }: &mut Report,
         terminal: &Terminal,
     ) -> Fallible<()> {
         if self.out.is_some() {
-            document["values"] = values.to_json().into();
+            arrays.fill(document);
             return self.deliver(document, summary::of_solve, terminal);
         }
         if self.json {
             return terminal
-                .stream(|out| values.write_within(document, out).and_then(|()| writeln!(out)));
+                .stream(|out| arrays.write_within(document, out).and_then(|()| writeln!(out)));
         }
-        document["values"] = values.abridged(summary::LONGEST_READ).into();
+        document["values"] = arrays.values.abridged(summary::LONGEST_READ).into();
         terminal.result(&summary::of_solve(document))
     }
 

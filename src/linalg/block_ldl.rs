@@ -17,6 +17,7 @@ const SHORTEST_TAIL: usize = 24;
 const WIDE: f64 = 0.25;
 const NARROW: u32 = u32::MAX;
 
+#[derive(Clone)]
 pub struct BlockLdl {
     /// Each unknown's place: twice its block, plus 0 or 1.
     place: Vec<u32>,

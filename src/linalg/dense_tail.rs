@@ -10,7 +10,7 @@ use super::rows::add_multiple;
 const PANEL: usize = 24;
 
 /// Counted in numbers, two to a block.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct DenseTail {
     size: usize,
     /// The lower triangle by columns; the factor replaces it.

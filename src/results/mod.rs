@@ -7,5 +7,5 @@ mod trial;
 
 pub use reader::Reader;
 pub use start::warm_start;
-pub use table::{Cells, Output, Values, is_key};
+pub use table::{Arrays, Cells, Keys, Output, Values};
 pub use trial::mistakes_in_outputs;

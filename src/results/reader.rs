@@ -4,13 +4,16 @@ use std::rc::Rc;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::table::{Cells, Output, Table, Values};
+use super::table::{Cells, Keys, Output, Table, Values};
 use crate::check::{Decl, DeclId, Definition, Origin};
 use crate::data::{Data, Domain, Kind, Set};
 use crate::diag::Fallible;
 use crate::lower::{Array, Frame, Instance, Real, Value};
 
 pub struct Reader<'a, 'm>(pub &'a mut Instance<'m>);
+
+/// The sets whose keys have been made.
+type KnownKeys = Vec<(Rc<Set>, Keys)>;
 
 impl Reader<'_, '_> {
     pub fn value(&mut self, id: DeclId) -> Fallible<Json> {
@@ -41,7 +44,7 @@ impl Reader<'_, '_> {
     }
 
     fn values_of(&mut self, with_variables: bool, is_wanted: impl Fn(&Decl) -> bool) -> Values {
-        let mut values = Values::default();
+        let (mut values, mut known) = (Values::default(), KnownKeys::new());
         for (id, decl) in self.0.model.decls.iter_enumerated().filter(|(_, decl)| is_wanted(decl)) {
             if !matches!(
                 (&decl.definition, with_variables),
@@ -57,7 +60,7 @@ impl Reader<'_, '_> {
                 {
                     continue;
                 }
-                Ok(value) => self.output(&value),
+                Ok(value) => self.output(&value, &mut known),
                 Err(error) => {
                     self.0.warnings.push(error.into_warning());
                     Output::Single(Json::Null)
@@ -68,8 +71,8 @@ impl Reader<'_, '_> {
         values
     }
 
-    pub fn duals(&mut self) -> Map<String, Json> {
-        let mut duals = Map::new();
+    pub fn duals(&mut self) -> Values {
+        let (mut duals, mut known) = (Values::default(), KnownKeys::new());
         for (id, constraint) in self.0.model.constraints.iter_enumerated() {
             let ((label, domain), layout) =
                 (self.0.layout().constraints[id].clone(), self.0.layout());
@@ -79,7 +82,7 @@ impl Reader<'_, '_> {
                 (true, _) => self.0.duals_of(id),
                 (false, _) => Array::keyed(domain, self.0.duals_of(id)),
             };
-            duals.insert(label, self.json(&dual));
+            duals.0.insert(label, self.output(&dual, &mut known));
         }
         duals
     }
@@ -133,15 +136,15 @@ impl Reader<'_, '_> {
         self.entry_of(value, 0)
     }
 
-    fn output(&mut self, value: &Value) -> Output {
+    fn output(&mut self, value: &Value, known: &mut KnownKeys) -> Output {
         match value {
-            Value::Array(array) => Output::Table(self.table(array)),
+            Value::Array(array) => Output::Table(self.table(array, known)),
             single => Output::Single(self.json(single)),
         }
     }
 
     /// The moment before an event is left out.
-    fn table(&mut self, Array { domain, value, .. }: &Array) -> Table {
+    fn table(&mut self, Array { domain, value, .. }: &Array, known: &mut KnownKeys) -> Table {
         let shown = |factor: &Rc<Set>| {
             let is_hidden = |column: &Data, row| matches!(&column.kind, Kind::Time(grid) if grid.is_before_event(column.at(row)));
             Vec::from_iter(
@@ -151,10 +154,15 @@ impl Reader<'_, '_> {
         };
         let rows = Vec::from_iter(domain.factors.iter().map(shown));
         let axis = |(factor, rows): (&Rc<Set>, &Vec<usize>)| {
+            if let Some((_, keys)) = known.iter().find(|(set, _)| Rc::ptr_eq(set, factor)) {
+                return keys.clone();
+            }
             let key = |row: &usize| {
                 factor.columns.iter().map(|column| self.entry_json(column, *row, true)).collect()
             };
-            rows.iter().map(key).collect()
+            let keys: Keys = rows.iter().map(key).collect();
+            known.push((factor.clone(), keys.clone()));
+            keys
         };
         let axes = domain.factors.iter().zip(&rows).map(axis).collect();
         let cells = match value {
@@ -204,8 +212,10 @@ impl Reader<'_, '_> {
                 };
                 set.rows(row).map(member).collect()
             }
-            Value::Array(array) => Output::Table(self.table(array)).to_json(),
-            Value::Arrays(all, at) => Output::Table(self.table(&all[at.at(row)])).to_json(),
+            Value::Array(array) => Output::Table(self.table(array, &mut Vec::new())).to_json(),
+            Value::Arrays(all, at) => {
+                Output::Table(self.table(&all[at.at(row)], &mut Vec::new())).to_json()
+            }
             Value::Real(Real::Node(_)) | Value::Run(_) => Json::Null,
         }
     }

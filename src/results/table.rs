@@ -2,6 +2,7 @@
 //! twenty times that as a JSON tree.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde_json::{Map, Value as Json, json};
@@ -12,11 +13,13 @@ pub enum Output {
     Table(Table),
 }
 
+/// A key may have several parts. The tables over one set share its keys.
+pub type Keys = Arc<[Vec<Json>]>;
+
 /// An entry for every combination of its axes' keys, the last varying fastest.
 #[derive(Clone)]
 pub struct Table {
-    /// A key may have several parts.
-    pub axes: Vec<Vec<Vec<Json>>>,
+    pub axes: Vec<Keys>,
     pub cells: Cells,
 }
 
@@ -28,6 +31,13 @@ pub enum Cells {
 
 #[derive(Clone, Default)]
 pub struct Values(pub IndexMap<String, Output>);
+
+/// The large parts of a result, which its document has only places for.
+#[derive(Clone, Default)]
+pub struct Arrays {
+    pub values: Values,
+    pub duals: Values,
+}
 
 impl Table {
     fn keys(&self) -> Vec<Json> {
@@ -73,7 +83,7 @@ fn write_keys(axes: &[Vec<String>], start: &str, out: &mut impl Write) -> io::Re
 }
 
 /// Whether a key is this index, to within rounding.
-pub fn is_key(key: &[Json], index: &[f64]) -> bool {
+fn is_key(key: &[Json], index: &[f64]) -> bool {
     let same = |(part, wanted): (&Json, &f64)| {
         part.as_f64().is_some_and(|part| (part - wanted).abs() <= 1e-12 * wanted.abs())
     };
@@ -135,15 +145,37 @@ impl Values {
         self.0.iter().map(|(name, output)| (name.clone(), short(output))).collect()
     }
 
-    /// Writes `document` with these as its `values`.
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        write_object(self.0.iter(), out, |_, output, out| match output {
+            Output::Single(single) => Ok(serde_json::to_writer(out, single)?),
+            Output::Table(table) => table.write(out),
+        })
+    }
+}
+
+impl Arrays {
+    pub fn of_field(&self, name: &str) -> Option<&Values> {
+        [("values", &self.values), ("duals", &self.duals)]
+            .into_iter()
+            .find(|own| own.0 == name)
+            .map(|own| own.1)
+    }
+
+    pub fn fill(&self, document: &mut Json) {
+        for (name, field) in document.as_object_mut().into_iter().flatten() {
+            if let Some(own) = self.of_field(name) {
+                *field = own.to_json().into();
+            }
+        }
+    }
+
+    /// Writes `document` as if it were filled.
     pub fn write_within(&self, document: &Json, out: &mut impl Write) -> io::Result<()> {
-        write_object(document.as_object().into_iter().flatten(), out, |name, field, out| match name
+        write_object(document.as_object().into_iter().flatten(), out, |name, field, out| match self
+            .of_field(name)
         {
-            "values" => write_object(self.0.iter(), out, |_, output, out| match output {
-                Output::Single(single) => Ok(serde_json::to_writer(out, single)?),
-                Output::Table(table) => table.write(out),
-            }),
-            _ => Ok(serde_json::to_writer(out, field)?),
+            Some(own) => own.write(out),
+            None => Ok(serde_json::to_writer(out, field)?),
         })
     }
 }
@@ -168,12 +200,16 @@ fn what_is_written_is_the_json_of_the_tree() {
         vec![vec![json!("a\""), json!(1)], vec![json!("b"), json!(2)]],
         vec![vec![json!(0.0)], vec![json!(0.5)]],
     ];
-    let numbers = Table { axes, cells: Cells::Numbers(vec![1.0, f64::NAN, 1e-300, 4.5]) };
-    let empty = Table { axes: vec![Vec::new()], cells: Cells::Others(Vec::new()) };
+    let numbers = Table {
+        axes: axes.into_iter().map(Keys::from).collect(),
+        cells: Cells::Numbers(vec![1.0, f64::NAN, 1e-300, 4.5]),
+    };
+    let empty = Table { axes: vec![Keys::default()], cells: Cells::Others(Vec::new()) };
     let outputs = [Output::Table(numbers), Output::Table(empty), Output::Single(json!([1]))];
     let (values, mut text) =
         (Values(["x", "y", "z"].map(String::from).into_iter().zip(outputs).collect()), Vec::new());
-    values.write_within(&json!({ "format": 1, "values": {}, "last": null }), &mut text).unwrap();
+    let arrays = Arrays { values: values.clone(), ..Arrays::default() };
+    arrays.write_within(&json!({ "format": 1, "values": {}, "last": null }), &mut text).unwrap();
     let tree = json!({ "format": 1, "values": values.to_json(), "last": null });
     assert_eq!(String::from_utf8(text).unwrap(), tree.to_string());
     assert_eq!(tree["values"]["x"]["index"][1], json!(["a\"", 1, 0.5]));

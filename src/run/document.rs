@@ -14,7 +14,7 @@ use crate::diag::{Diagnostic, Error, Fallible};
 use crate::dynamics::march::Switch;
 use crate::grid::Network;
 use crate::lower::Instance;
-use crate::results::{Reader, Values};
+use crate::results::{Arrays, Reader, Values};
 use crate::solver::{Outcome, Stop};
 
 /// The version of every stored result. Raising it needs a migration for the earlier ones.
@@ -32,9 +32,9 @@ pub struct Extras {
 
 pub struct Report {
     pub status: Status,
-    /// Its `values` are kept apart, since they can be large.
+    /// Its `values` and `duals` are kept apart, since they can be large.
     pub document: Json,
-    pub values: Values,
+    pub arrays: Arrays,
     /// Warnings, then why there is no solution.
     pub diagnostics: Vec<Diagnostic>,
     /// For a warm start of the next solve.
@@ -59,11 +59,12 @@ impl Study {
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
         let values = describe_values(instance, extras, &mut document);
+        let mut arrays = Arrays { values, ..Arrays::default() };
         if status == Status::Optimal {
-            document["duals"] = Reader(instance).duals().into();
+            arrays.duals = Reader(instance).duals();
             describe_cautions(instance, &mut document);
             if let (Some(keep), Some(_)) = (&job.on_answer, &self.model.replay) {
-                keep(&document, &values);
+                keep(&document, &arrays);
             }
             let verdicts = timed(&mut replay_time, || {
                 replay::replay(&mut solved.compiled, &job.settings, |run| {
@@ -94,7 +95,7 @@ impl Study {
         Ok(Report {
             outcome: (status == Status::Optimal).then_some(solved.outcome),
             network,
-            values,
+            arrays,
             ..report
         })
     }
@@ -128,7 +129,7 @@ impl Study {
         let network = (extras.network && status.is_success()).then(|| solved_network(instance));
         Ok(Report {
             network,
-            values,
+            arrays: Arrays { values, ..Arrays::default() },
             ..self.report(
                 status,
                 document,
@@ -240,7 +241,7 @@ impl Study {
         Report {
             status,
             document,
-            values: Values::default(),
+            arrays: Arrays::default(),
             diagnostics,
             outcome: None,
             network: None,
@@ -268,23 +269,23 @@ fn heading(model: &str, status: Status, solver: &str) -> Json {
 
 impl Report {
     pub fn into_document(mut self) -> Json {
-        self.document["values"] = self.values.to_json().into();
+        self.arrays.fill(&mut self.document);
         self.document
     }
 
     /// For a run that was abandoned at its time limit. `answer` is its document, if only the replay was left.
-    pub fn cut_off(model: &str, solver: &str, answer: Option<(Json, Values)>) -> Self {
+    pub fn cut_off(model: &str, solver: &str, answer: Option<(Json, Arrays)>) -> Self {
         let why = "the time limit was reached in a step that cannot be cut short";
-        let (status, (mut document, values)) = match answer {
+        let (status, (mut document, arrays)) = match answer {
             Some(answer) => (Status::Optimal, answer),
-            None => (Status::Limit, (heading(model, Status::Limit, solver), Values::default())),
+            None => (Status::Limit, (heading(model, Status::Limit, solver), Arrays::default())),
         };
         match status {
             Status::Optimal => document["replay"] = replay::not_run(why),
             _ => document["message"] = format!("{why}, so there are no values").into(),
         }
         document["warnings"] = document.get("cautions").cloned().unwrap_or(json!([]));
-        Self { status, document, values, diagnostics: Vec::new(), outcome: None, network: None }
+        Self { status, document, arrays, diagnostics: Vec::new(), outcome: None, network: None }
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::strategy::{Job, solve};
 use super::{diagnose, simulation};
-use crate::check::Definition;
 use crate::check::Model;
 use crate::diag::{Error, Fallible};
 use crate::lower::{Inputs, Instance, Runner};
@@ -14,9 +13,7 @@ pub struct NestedRunner(pub Settings);
 impl Runner for NestedRunner {
     fn run<'m>(&self, model: &'m Model, inputs: Inputs) -> Fallible<Instance<'m>> {
         let job = Job { settings: self.0.clone(), skip_verdict: true, ..Job::default() };
-        let over_time =
-            model.decls.iter().any(|decl| matches!(decl.definition, Definition::Time(_)));
-        let mut failure = if over_time && model.objective.is_none() {
+        let mut failure = if model.has_time() && model.objective.is_none() {
             let simulated = simulation::simulate(model, inputs, &job).map_err(Error::first)?;
             let Some((_, failure)) = simulated.failure else {
                 return Ok(simulated.instance);

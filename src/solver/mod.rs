@@ -16,6 +16,7 @@ mod multipliers;
 mod options;
 mod outcome;
 mod propagate;
+mod quick;
 mod request;
 pub mod saddle;
 mod scaling;
@@ -83,6 +84,25 @@ fn call(
     if let Some(stop) = verdict {
         return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
     }
+    let mut spent = 0;
+    if settings.solver == Solver::Embedded && request.is_for_quick_method(&settings.options) {
+        match quick::solve(&mut Session::new(evaluator.clone(), request.clone(), settings.clone()))
+        {
+            Ok(mut outcome) => {
+                verify::confirm(
+                    &mut evaluator.borrow_mut(),
+                    &bounds,
+                    &settings.options,
+                    &mut outcome,
+                );
+                if outcome.stop.is_solved() {
+                    return Ok(outcome);
+                }
+                spent = outcome.iterations;
+            }
+            Err(iterations) => spent = iterations,
+        }
+    }
     let session = Session::new(evaluator.clone(), request, settings.clone());
     let mut outcome = match settings.solver {
         #[cfg(feature = "ipopt")]
@@ -92,5 +112,5 @@ fn call(
         Solver::Embedded => embedded::solve(session)?,
     };
     verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
-    Ok(outcome)
+    Ok(Outcome { iterations: spent + outcome.iterations, ..outcome })
 }

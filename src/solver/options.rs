@@ -3,7 +3,7 @@
 use pounce_rs::IpoptApplication;
 use pounce_rs::pounce_common::reg_options::OptionType;
 
-use super::{Request, Solver, Stop, Warmth};
+use super::{FEASIBLE, Request, Solver, Stop, Warmth};
 use crate::diag::{Diagnostic, Fallible};
 
 pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
@@ -41,6 +41,8 @@ pub struct Options {
     pub condense: bool,
     /// A linear problem may go to HiGHS.
     highs: bool,
+    /// No option was given that only a full solver knows.
+    pub allows_quick_method: bool,
     /// If not, integers may take any value between their bounds.
     pub keeps_integers: bool,
     /// The search ends with its first node's bound, and need not find a solution.
@@ -56,6 +58,7 @@ impl Default for Options {
             fixed_pivots: true,
             condense: true,
             highs: true,
+            allows_quick_method: true,
             keeps_integers: true,
             seeks_only_bound: false,
         }
@@ -155,6 +158,11 @@ impl Options {
                 }
             }
         }
+        let is_known = |(name, value): &(String, OptionValue)| match (name.as_str(), value) {
+            ("constr_viol_tol", OptionValue::Number(tolerance)) => *tolerance >= FEASIBLE,
+            _ => name == "tol",
+        };
+        options.allows_quick_method = options.fixed_pivots && options.given.iter().all(is_known);
         Ok(options)
     }
 
@@ -224,9 +232,13 @@ impl Options {
         self.given.push(("acceptable_iter".into(), OptionValue::Integer(1)));
     }
 
+    pub fn tolerance(&self) -> f64 {
+        self.number("tol").unwrap_or(TOLERANCE)
+    }
+
     /// How many times looser than by default the solver's test of this stop was.
     pub fn looseness(&self, stop: &Stop) -> f64 {
-        let strict = self.number("tol").unwrap_or(TOLERANCE);
+        let strict = self.tolerance();
         let loose = self.number("acceptable_tol").unwrap_or(ACCEPTABLE_TOLERANCE).max(strict);
         (if *stop == Stop::Acceptable { loose } else { strict } / TOLERANCE).max(1.0)
     }

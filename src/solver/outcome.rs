@@ -2,9 +2,11 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Multipliers;
-use crate::nlp::{Bounds, Evaluator};
+use super::quick::Pivots;
+use crate::nlp::{Bounds, Evaluator, Problem};
 
 /// A row that misses by no more than this holds. It is the solvers' own tolerance, as we set it.
 pub const FEASIBLE: f64 = 1e-6;
@@ -84,6 +86,8 @@ pub struct Outcome {
     pub on_trajectory: bool,
     /// The point is stationary, but nothing shows that the objective curves upwards from it.
     pub may_be_saddle: bool,
+    /// Those that the quick method ended with, for a solve that starts from here.
+    pub pivots: Option<Arc<Pivots>>,
 }
 
 impl Outcome {
@@ -104,7 +108,12 @@ impl Outcome {
             invalid_at: None,
             on_trajectory: false,
             may_be_saddle: false,
+            pivots: None,
         }
+    }
+
+    pub fn fits(&self, problem: &Problem) -> bool {
+        self.x.len() == problem.variables() && self.multipliers.rows.len() == problem.rows()
     }
 
     pub fn is_feasible(&self) -> bool {

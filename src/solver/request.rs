@@ -1,7 +1,10 @@
 //! What one solve starts from.
 
-use super::Multipliers;
+use std::sync::Arc;
+
+use super::quick::Pivots;
 use super::scaling::Scaling;
+use super::{Multipliers, Options, Outcome};
 use crate::nlp::{Bounds, Problem};
 
 /// One call of a solver.
@@ -14,13 +17,42 @@ pub struct Request {
     pub impatient: bool,
     /// Stop early where the iterates stay far from feasible.
     pub quits_when_stuck: bool,
+    /// A trust region keeps the solution near the start.
+    pub is_confined: bool,
     pub scaling: Scaling,
+    pub pivots: Option<Arc<Pivots>>,
 }
 
 impl Request {
     pub fn new(problem: &Problem, start: Vec<f64>, warmth: Warmth) -> Self {
         let (bounds, scaling) = (problem.bounds.clone(), Scaling::default());
-        Self { bounds, start, warmth, impatient: false, quits_when_stuck: false, scaling }
+        Self {
+            bounds,
+            start,
+            warmth,
+            impatient: false,
+            quits_when_stuck: false,
+            is_confined: false,
+            scaling,
+            pivots: None,
+        }
+    }
+
+    /// From the solution of a problem much like this one. The caller has its own start to fall back on.
+    pub fn resuming(self, previous: &Outcome) -> Self {
+        let warmth = Warmth::Solved(previous.multipliers.clone());
+        Self {
+            start: previous.x.clone(),
+            warmth,
+            impatient: true,
+            pivots: previous.pivots.clone(),
+            ..self
+        }
+    }
+
+    pub(super) fn is_for_quick_method(&self, options: &Options) -> bool {
+        options.allows_quick_method
+            && (self.is_confined || matches!(self.warmth, Warmth::Solved(_)))
     }
 }
 

@@ -6,7 +6,7 @@ use super::{
 use crate::diag::significant;
 
 /// Both solvers read this as no bound.
-const UNBOUNDED: f64 = 1e20;
+pub const UNBOUNDED: f64 = 1e20;
 /// An impatient solve gives up after this many iterations, or this many of restoration. A feasible
 /// one seldom needs more, and giving up only moves on to the next step of the strategy.
 const PATIENCE: usize = 150;
@@ -65,6 +65,7 @@ fn stop_for(code: i32) -> Stop {
     }
 }
 
+pub const CONVERGED: i32 = 0;
 const INVALID_OPTION: i32 = -12;
 
 fn all_finite(values: &[f64]) -> bool {

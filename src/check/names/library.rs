@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use include_dir::{Dir, include_dir};
 
 use crate::diag::{Diagnostic, Error, Source};
+use crate::parallel::with_help;
 use crate::syntax::{self, ast::Statement};
 
 static FOLDER: Dir = include_dir!("$CARGO_MANIFEST_DIR/stdlib");
@@ -26,8 +27,35 @@ pub static FILES: LazyLock<Vec<LibraryFile>> = LazyLock::new(|| {
 });
 
 impl LibraryFile {
+    fn parsed(&self) -> &Result<Vec<Statement>, Error> {
+        self.statements.get_or_init(|| syntax::parse(&self.source))
+    }
+
     pub fn statements(&self) -> Result<Vec<Statement>, Error> {
-        self.statements.get_or_init(|| syntax::parse(&self.source)).clone()
+        self.parsed().clone()
+    }
+}
+
+/// Does `work` while another core parses the files that this text names and those that they do, the last needed first.
+pub fn parsing_ahead<T>(text: &str, work: impl FnOnce() -> T) -> T {
+    fn gather(text: &str, found: &mut Vec<&'static LibraryFile>) {
+        let code = text.lines().filter(|line| !line.starts_with('#'));
+        let words = code.flat_map(str::split_whitespace).filter(|word| word.starts_with("std."));
+        for file in words.filter_map(|word| FILES.iter().find(|file| file.source.name == word)) {
+            if file.statements.get().is_none() && !found.iter().any(|own| std::ptr::eq(*own, file))
+            {
+                found.push(file);
+                gather(&file.source.text, found);
+            }
+        }
+    }
+    let mut files = Vec::new();
+    gather(text, &mut files);
+    match files.is_empty() {
+        true => work(),
+        false => {
+            with_help(move || files.into_iter().rev().for_each(|file| _ = file.parsed()), work)
+        }
     }
 }
 

@@ -167,6 +167,10 @@ pub struct Reach {
 }
 
 impl Model {
+    pub fn has_time(&self) -> bool {
+        self.decls.iter().any(|decl| matches!(decl.definition, Definition::Time(_)))
+    }
+
     pub fn lookup(&self, scope: ScopeId, name: &str) -> Option<DeclId> {
         self.scopes[scope].names.get(name).copied()
     }

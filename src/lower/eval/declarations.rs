@@ -124,6 +124,7 @@ impl<'m> Instance<'m> {
             supplied: Default::default(),
             minimized: None,
             is_simulated: false,
+            skips_starts: false,
             ..self.inputs.clone()
         };
         for path in &model.data_files {

@@ -48,6 +48,8 @@ pub struct Inputs {
     pub minimized: Option<DeclId>,
     /// No solver will see the problem, so it needs no objective.
     pub is_simulated: bool,
+    /// An earlier solution is the start, so the variables' own are not worked out.
+    pub skips_starts: bool,
     pub runner: Rc<dyn Runner>,
     pub texts: Rc<Texts>,
 }
@@ -59,6 +61,7 @@ impl Inputs {
             supplied: FxHashMap::default(),
             minimized: None,
             is_simulated: false,
+            skips_starts: false,
             runner,
             texts: Rc::default(),
         }

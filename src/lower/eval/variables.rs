@@ -71,6 +71,7 @@ impl<'m> Instance<'m> {
                 "a variable is real, `integer` or `binary`",
             ));
         }
+        let start = if self.inputs.skips_starts { &None } else { &variable.start };
         let mut setting = |expr: &'m Option<Expr>, default: f64, may_be_infinite: bool| {
             let Some(expr) = expr else { return Ok(Data::number(default)) };
             let value = self.eval(expr, frame)?;
@@ -95,11 +96,8 @@ impl<'m> Instance<'m> {
             setting(&variable.lower, f64::NEG_INFINITY, true)?,
             setting(&variable.upper, f64::INFINITY, true)?,
         );
-        let start = setting(
-            &variable.start,
-            if variable.nature == Nature::Binary { 0.5 } else { 0.0 },
-            false,
-        )?;
+        let start =
+            setting(start, if variable.nature == Nature::Binary { 0.5 } else { 0.0 }, false)?;
         let (first, node) = self.declare_variables(id, domain)?;
         if variable.nature == Nature::Binary {
             (lower, upper) = (lower.map(|bound| bound.max(0.0)), upper.map(|bound| bound.min(1.0)));

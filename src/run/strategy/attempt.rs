@@ -37,6 +37,20 @@ pub fn linear(
     Ok(timed(&mut timings.solver, || solver::solve_with_highs(&compiled.evaluator, &job.settings)))
 }
 
+/// A static problem from its last solution alone. `None` where that does not apply.
+pub fn resume(compiled: &Compiled, job: &Job, timings: &mut Timings) -> Fallible<Option<Outcome>> {
+    let problem = &*compiled.problem;
+    let applies = problem.integers.is_empty() && !solver::is_for_highs(problem, &job.settings);
+    let Some(previous) = job.previous.as_ref().filter(|own| applies && own.fits(problem)) else {
+        return Ok(None);
+    };
+    let request = Request::new(problem, Vec::new(), Warmth::Cold).resuming(previous);
+    let mut attempt = Attempt { compiled, simulator: None, job, timings };
+    attempt
+        .with_derivatives(|| solver::solve(&compiled.evaluator, request, &job.settings))
+        .map(Some)
+}
+
 pub fn run(
     compiled: &mut Compiled,
     job: &Job,
@@ -71,10 +85,8 @@ pub fn run(
             .with_derivatives(|| solver::branch_and_bound(evaluator, request, &job.settings))?;
         return Ok((outcome, Some(search)));
     }
-    let fits = |previous: &&Outcome| {
-        previous.x.len() == problem.variables() && previous.multipliers.rows.len() == problem.rows()
-    };
-    let first = attempt.descend(request.clone(), job.previous.as_ref().filter(fits))?;
+    let first =
+        attempt.descend(request.clone(), job.previous.as_ref().filter(|own| own.fits(problem)))?;
     let second = saddle::second_start(&mut evaluator.borrow_mut(), &request.start, &first);
     let Some(mut start) = second else { return Ok((first, None)) };
     evaluator.borrow_mut().satisfy_definitions(&mut start);
@@ -146,13 +158,8 @@ impl Attempt<'_, '_> {
                 return Ok(outcome);
             }
             if let Some(previous) = previous {
-                let warm = Request {
-                    start: previous.x.clone(),
-                    warmth: Warmth::Solved(previous.multipliers.clone()),
-                    impatient: true,
-                    ..request.clone()
-                };
-                let outcome = solver::solve(evaluator, warm, settings)?;
+                let outcome =
+                    solver::solve(evaluator, request.clone().resuming(previous), settings)?;
                 if outcome.stop.is_solved() {
                     return Ok(outcome);
                 }

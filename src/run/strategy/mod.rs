@@ -28,7 +28,7 @@ use super::{Timings, timed};
 use crate::check::{DeclId, Model};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::Inputs;
-use crate::results::Values;
+use crate::results::Arrays;
 use crate::solver::{self, FEASIBLE, Outcome, Search, Settings, Stop};
 
 use crate::syntax::units::Unit;
@@ -55,7 +55,7 @@ pub struct Job {
     pub on_answer: Option<AnswerSink>,
 }
 
-pub type AnswerSink = Arc<dyn Fn(&Json, &Values) + Send + Sync>;
+pub type AnswerSink = Arc<dyn Fn(&Json, &Arrays) + Send + Sync>;
 
 /// The instance reports values at the outcome's point.
 pub struct Solved<'m> {
@@ -118,7 +118,7 @@ struct Strategy<'m, 'j> {
 pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'m>, Error> {
     let mut strategy =
         Strategy { model, job, timings: Timings::default(), iterations: 0, latest: Vec::new() };
-    let first = strategy.attempt(inputs, job, strategy.can_relax())?;
+    let first = strategy.begin(inputs)?;
     let mut solved = strategy.follow_statements(first)?;
     strategy.settle(&mut solved)?;
     solved.outcome.iterations = strategy.iterations;
@@ -126,6 +126,30 @@ pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'
 }
 
 impl<'m> Strategy<'m, '_> {
+    /// A static model that was solved before first tries step 4 from that solution, which spares working out its start.
+    fn begin(&mut self, inputs: Inputs) -> Result<Solved<'m>, Error> {
+        let (model, job, impatient) = (self.model, self.job, self.can_relax());
+        if job.previous.is_none() || model.objective.is_none() || model.has_time() {
+            return self.attempt(inputs, job, impatient);
+        }
+        let bare = Inputs { skips_starts: true, ..inputs.clone() };
+        let Ok(mut compiled) = Compiled::new(model, bare, &mut self.timings) else {
+            return self.attempt(inputs, job, impatient);
+        };
+        compiled.instance.inputs.skips_starts = false;
+        let Some(outcome) = attempt::resume(&compiled, job, &mut self.timings)? else {
+            return self.attempt(inputs, job, impatient);
+        };
+        self.iterations += outcome.iterations;
+        if !outcome.stop.is_solved() || outcome.may_be_saddle {
+            let previous = outcome.stop.is_solved().then_some(outcome);
+            return self.attempt(inputs, &Job { previous, ..job.clone() }, impatient);
+        }
+        compiled.adopt(&outcome);
+        let timings = self.timings;
+        Ok(Solved { compiled, outcome, search: None, is_by_highs: false, reachable: None, timings })
+    }
+
     /// Steps 1 to 5. With `impatient`, a later step will follow, so these stop once the problem looks infeasible.
     fn attempt(&mut self, inputs: Inputs, job: &Job, impatient: bool) -> Result<Solved<'m>, Error> {
         let mut compiled = Compiled::new(self.model, inputs, &mut self.timings)?;
