@@ -72,7 +72,8 @@ def with_pypower(case: Case) -> Solve:
 
 def with_casadi(case: Case, symbols: str, is_warm: bool) -> Solve:
     problem, load = build(case, symbols, flow_variables=False), case.buses.load
-    solver, numbers = problem.solver(**(WARM if is_warm else {})), problem.start_and_bounds()
+    solver = problem.solver(**(WARM if is_warm else {}))
+    numbers: dict[str, Any] = problem.start_and_bounds()
 
     def solve(factors: Reals) -> tuple[float, Any]:
         # The balances come first, and their bounds take the change in load.

@@ -4,11 +4,12 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use tsrc::{Solver, Value};
 
 use crate::calls::Model;
+use crate::errors::Error;
+use crate::solution::Solution;
 use crate::values::from_python;
 
 #[derive(FromPyObject)]
@@ -22,6 +23,7 @@ fn named(pairs: Vec<(String, Plain)>) -> Vec<(String, Value)> {
 enum Source {
     File(PathBuf),
     Memory(String, Vec<(String, Plain)>),
+    Solved(Py<Solution>),
 }
 
 impl From<Source> for tsrc::Source {
@@ -29,6 +31,14 @@ impl From<Source> for tsrc::Source {
         match source {
             Source::File(path) => Self::File(path),
             Source::Memory(name, fields) => Self::Memory { name, fields: named(fields) },
+            Source::Solved(solution) => {
+                let solution = &solution.get().0;
+                let field = |name: &str| Some((name.to_owned(), solution.values(name)?));
+                Self::Memory {
+                    name: "<start>".into(),
+                    fields: solution.names().filter_map(field).collect(),
+                }
+            }
         }
     }
 }
@@ -44,7 +54,7 @@ pub struct Inputs {
     solver: Option<String>,
     options: Vec<(String, String)>,
     time_limit: Option<f64>,
-    start: Option<PathBuf>,
+    start: Option<Source>,
     write_case: Option<PathBuf>,
     all_states: bool,
     plots: bool,
@@ -62,12 +72,16 @@ impl Inputs {
             None => None,
             Some("ipopt") => Some(Solver::Ipopt),
             Some("embedded") => Some(Solver::Embedded),
-            Some(_) => return Err(PyValueError::new_err("`solver` must be 'embedded' or 'ipopt'")),
+            Some(_) => return Err(Error::new_err("`solver` must be 'embedded' or 'ipopt'")),
         };
         inputs.options = self.options;
-        inputs.time_limit = (self.time_limit.map(Duration::try_from_secs_f64).transpose())
-            .map_err(|_| PyValueError::new_err("`time_limit` must be a number of seconds"))?;
-        (inputs.start, inputs.write_case) = (self.start, self.write_case);
+        inputs.time_limit = (self
+            .time_limit
+            .filter(|limit| *limit != f64::INFINITY)
+            .map(Duration::try_from_secs_f64)
+            .transpose())
+        .map_err(|_| Error::new_err("`time_limit` must be a number of seconds"))?;
+        (inputs.start, inputs.write_case) = (self.start.map(Into::into), self.write_case);
         (inputs.all_states, inputs.plots) = (self.all_states, self.plots);
         Ok(inputs)
     }
@@ -75,7 +89,7 @@ impl Inputs {
 
 fn count(name: &str, number: Option<i64>) -> PyResult<Option<NonZeroUsize>> {
     let positive = |number| usize::try_from(number).ok().and_then(NonZeroUsize::new);
-    let refusal = || PyValueError::new_err(format!("`{name}` must be 1 or more"));
+    let refusal = || Error::new_err(format!("`{name}` must be 1 or more"));
     number.map(|number| positive(number).ok_or_else(refusal)).transpose()
 }
 

@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use tsrc::Task;
 
 use crate::arguments::{Inputs, Restoration, Sweep};
-use crate::interrupt::{self, refusal};
+use crate::errors::refusal;
+use crate::interrupt;
 use crate::solution::Solution;
 
 /// It never changes, but for the solution that its next solve starts from.

@@ -8,9 +8,8 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use tsrc::Cancel;
 
+use crate::errors::refusal;
 use crate::solution::Solution;
-
-pyo3::import_exception!(tsrc._errors, Error);
 
 /// How often Python's signal handlers get a turn.
 const POLL: Duration = Duration::from_millis(50);
@@ -40,10 +39,6 @@ impl Worker {
         thread.spawn(move || queue.into_iter().for_each(|job| job()))?;
         Ok(Self { jobs, process })
     }
-}
-
-pub fn refusal(error: tsrc::Error) -> PyErr {
-    Error::new_err(error.to_string().trim_end().to_owned())
 }
 
 /// A signal's exception cancels the work, and is raised with what was done as its `result`.

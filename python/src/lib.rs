@@ -2,6 +2,7 @@
 
 mod arguments;
 mod calls;
+mod errors;
 mod interrupt;
 mod solution;
 mod values;

@@ -6,7 +6,7 @@ use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 use tsrc::Value;
 
-use crate::interrupt::refusal;
+use crate::errors::refusal;
 use crate::values::to_python;
 
 #[pyclass(frozen, module = "tsrc._native")]
@@ -20,6 +20,11 @@ fn found<'py>(py: Python<'py>, name: &str, value: Option<Value>) -> PyResult<Bou
 
 #[pymethods]
 impl Solution {
+    #[staticmethod]
+    fn from_json(py: Python<'_>, text: &str) -> PyResult<Self> {
+        py.detach(|| tsrc::Solution::from_json(text)).map(Self).map_err(refusal)
+    }
+
     fn names(&self) -> Vec<&str> {
         self.0.names().collect()
     }

@@ -45,10 +45,11 @@ fn nested(object: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
         Value::List(doubles(bytes.as_bytes()))
     } else if object.is_instance_of::<PyInt>() {
         Value::Number(object.extract()?)
-    } else if let Some(axes) = object.getattr_opt(intern!(py, "keys_by_axis"))? {
-        let axis = |keys: PyResult<Bound<'_, PyAny>>| {
-            let keys = keys?.try_iter()?.map(|key| each(&key?, depth)).collect::<PyResult<_>>()?;
-            Ok(Axis { names: Vec::new(), keys })
+    } else if let Some(axes) = object.getattr_opt(intern!(py, "named_axes"))? {
+        let axis = |own: PyResult<Bound<'_, PyAny>>| {
+            let (names, keys): (Vec<String>, Bound<'_, PyAny>) = own?.extract()?;
+            let keys = keys.try_iter()?.map(|key| each(&key?, depth)).collect::<PyResult<_>>()?;
+            Ok(Axis { names, keys })
         };
         let axes = axes.try_iter()?.map(axis).collect::<PyResult<_>>()?;
         let entries = each(&object.getattr(intern!(py, "entries"))?, depth)?;
@@ -66,23 +67,29 @@ fn list<'py, 'a>(
     items.collect::<PyResult<Vec<_>>>()?.into_bound_py_any(py)
 }
 
-/// Entries that are all numbers go as the bytes of doubles, which numpy takes without a copy.
+/// Entries that are all doubles, or all integers, go as a numpy type and the bytes of those.
 fn entries<'py, 'a>(
     py: Python<'py>,
     entries: impl ExactSizeIterator<Item = &'a Value> + Clone,
 ) -> PyResult<Bound<'py, PyAny>> {
-    if !entries.clone().all(|entry| matches!(entry, Value::Number(_))) {
+    let kind = if entries.clone().all(|entry| matches!(entry, Value::Number(_))) {
+        "float64"
+    } else if entries.clone().all(|entry| matches!(entry, Value::Integer(_))) {
+        "int64"
+    } else {
         return list(py, entries);
-    }
+    };
     let filled = PyByteArray::new_with(py, size_of::<f64>() * entries.len(), |bytes| {
         for (bytes, entry) in bytes.as_chunks_mut().0.iter_mut().zip(entries) {
-            if let Value::Number(number) = entry {
-                *bytes = number.to_ne_bytes();
+            match entry {
+                Value::Number(number) => *bytes = number.to_ne_bytes(),
+                Value::Integer(integer) => *bytes = integer.to_ne_bytes(),
+                _ => {}
             }
         }
         Ok(())
     });
-    Ok(filled?.into_any())
+    (kind, filled?).into_bound_py_any(py)
 }
 
 /// An array becomes the pair of its axes and its entries, and an axis that of its names and each part of its keys.
@@ -90,6 +97,7 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyA
     match value {
         Value::Bool(flag) => flag.into_bound_py_any(py),
         Value::Number(number) => number.into_bound_py_any(py),
+        Value::Integer(integer) => integer.into_bound_py_any(py),
         Value::Complex(re, im) => Ok(PyComplex::from_doubles(py, *re, *im).into_any()),
         Value::Text(text) => text.into_bound_py_any(py),
         Value::List(items) => list(py, items.iter()),

@@ -160,3 +160,33 @@ def test_a_forked_process_solves_too():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         found = pool.apply_async(closing_cost, [20]).get(timeout=600)
     assert found == closing_cost(20)
+
+
+def test_a_small_problem_after_a_large_one_is_as_exact():
+    model = tsrc.Model("""
+        param scale = 1
+        var p[1..3] in [0, 10 * scale]
+        minimize cost: sum(i * p[i]^2 for i in 1..3) / 1000
+        constraint load: sum(p) == 11 * scale""")
+    for scale in (1000, 0.003):
+        # Equal marginal costs share the load as 6 : 3 : 2.
+        found = model.solve(set={"scale": scale})["p"] / scale
+        assert found.tolist() == approx([6, 3, 2], rel=1e-3)
+
+
+def test_a_series_of_numbers_is_not_guessed_to_be_branches_or_hours():
+    with pytest.raises(TypeError, match="to_dict"):
+        tsrc.restore(CASE, damaged=pd.Series({4: 2, 7: 9}))
+    plan = tsrc.restore(CASE, damaged=pd.Series({"b5": 2, 7: 9}), crews=1, no_closings=True)
+    assert set(plan.order) == {"b5", 7} and plan.steps["step"].dtype == "int64"
+
+
+def test_a_sweep_keeps_every_scalar_output():
+    model = "param k = 1 output objective = 2 * k output z = complex(k, 3)"
+    table = tsrc.sweep(model, scenarios=pd.DataFrame({"k": [4]}, index=["high"])).table
+    assert table.loc[0, ["scenario", "objective_output", "z_re", "z_im"]].tolist() == [
+        "high",
+        8,
+        4,
+        3,
+    ]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -170,3 +171,47 @@ def test_a_warning_points_at_the_call():
     with pytest.warns(tsrc.ModelWarning, match="`colour` matches no param") as caught:
         tsrc.solve(DISPATCH, data={"units": ["a", "b"], "price": [1, 2], "colour": [0, 0]})
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"p": pd.Series([4, 5, 6], index=[3, 1, 2])},
+        pd.DataFrame({"p": [4, 5, 6]}, index=[3, 1, 2]),
+        pd.DataFrame({"p": [5, 6, 4]}),
+        pd.DataFrame({"i": [9, 3, 1, 2], "p": [0, 4, 5, 6]}).iloc[1:],
+    ],
+)
+def test_labels_are_kept_and_old_row_numbers_are_not(data):
+    assert tsrc.solve(ECHO, data=data)["p_out"].tolist() == [5, 6, 4]
+
+
+def test_keys_named_after_sets_go_to_those_sets():
+    model = "set unit set hour param c[unit, hour] output o = c[2, 1]"
+    table = pd.DataFrame({"hour": [1, 1, 2, 2], "unit": [1, 2, 1, 2], "c": [11, 21, 12, 22]})
+    table.to_csv("table.csv", index=False)
+    series = table.set_index(["hour", "unit"])["c"]
+    for keywords in (
+        {"data": table},
+        {"data": "table.csv"},
+        {"set": {"c": series}},
+        {"set": {"c": series.unstack()}},
+    ):
+        assert tsrc.solve(model, **keywords)["o"] == 21
+
+
+def test_members_from_a_series_and_keys_that_are_bools():
+    assert tsrc.solve(ECHO, set={"chosen": pd.Series([4, 2])})["members"] == [4, 2]
+    model = "set U param c[U] output o = c[true] - c[false] output far = 1 / 0"
+    result = tsrc.solve(model, set={"c": {True: 5, False: 2}})
+    assert (result["o"], result["far"]) == (3, math.inf)
+
+
+def test_a_result_survives_pickling_and_serves_as_a_start():
+    first = tsrc.simulate("examples/fault9.tsr")
+    second = pickle.loads(pickle.dumps(first))
+    assert second.document == first.document
+    pd.testing.assert_frame_equal(second["delta"], first["delta"])
+    wells = "param at = 0 var x start -2 minimize f: (x^2 - 1)^2 + (x - at)^2 / 100"
+    right = tsrc.solve("var x minimize f: (x - 2)^2")
+    assert tsrc.solve(wells)["x"] < 0 < tsrc.solve(wells, start=right)["x"]

@@ -6,12 +6,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
 
 from . import _native
 from ._errors import ModelWarning
 from ._keywords import (
     Case,
+    Item,
     Keywords,
     Outputs,
     Path,
@@ -23,6 +25,7 @@ from ._keywords import (
     mapping,
     refuse_others,
     table_source,
+    typed,
 )
 from ._results import Plan, Result, Sweep
 from ._values import is_pandas, plain
@@ -37,7 +40,7 @@ Outcome = TypeVar("Outcome", bound=Result)
 class Routine(TypedDict, total=False):
     """The flags of `tsrc restore`."""
 
-    order: str | Iterable[int | str] | None
+    order: str | Iterable[Item] | None
     closing_model: ModelSource | None
     load_model: ModelSource | None
     crews: int | None
@@ -169,8 +172,8 @@ def _routine(given: Mapping[str, Any]) -> dict[str, Any]:
         **{name: None if model is None else _checked(model) for name, model in models.items()},
         **{name: bool(given.get(name)) for name in flags},
         "order": listed(given.get("order")),
-        "crews": given.get("crews"),
-        "effort": given.get("effort"),
+        "crews": typed(given, "crews", "a whole number", Integral),
+        "effort": typed(given, "effort", "a number", Real),
     }
 
 

@@ -10,24 +10,21 @@ import pandas as pd
 from ._values import TIME
 
 
-def _whole(value: Any) -> Any:
-    """Members and keys are numbers of buses, lines and the like, unless they have a fraction."""
-    if isinstance(value, list):
-        return tuple(map(_whole, value))
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def _member(value: Any) -> Any:
+    return tuple(map(_member, value)) if isinstance(value, list) else value
 
 
 @lru_cache(maxsize=32)
-def _numeric_level(name: str | None, packed: bytes) -> "pd.Index[Any]":
-    keys = np.frombuffer(packed)
-    is_whole = name != TIME and bool((keys == keys.round()).all() and (abs(keys) < 1e15).all())
-    return pd.Index(keys.astype(np.int64) if is_whole else keys, name=name)
+def _numeric_level(name: str | None, kind: str, packed: bytes) -> "pd.Index[Any]":
+    level: pd.Index[Any] = pd.Index(np.frombuffer(packed, kind), name=name)
+    return level
 
 
 def _level(name: str | None, keys: Any) -> "pd.Index[Any]":
-    if isinstance(keys, bytearray):
-        return _numeric_level(name, bytes(keys)).view()
-    return pd.Index([_whole(key) for key in keys], name=name)
+    if isinstance(keys, tuple):
+        return _numeric_level(name, keys[0], bytes(keys[1])).copy()
+    level: pd.Index[Any] = pd.Index(keys, name=name)
+    return level
 
 
 def _index(names: list[str], parts: list[Any]) -> "pd.Index[Any]":
@@ -48,12 +45,12 @@ def _product(axes: list["pd.Index[Any]"]) -> "pd.Index[Any]":
 def labelled(name: str, value: Any) -> Any:
     """Over time and something else, a DataFrame with a row for each time. Over keys, a Series."""
     if isinstance(value, list):
-        return [_whole(member) for member in value]
+        return [_member(member) for member in value]
     if not isinstance(value, tuple):
         return value
     axes, entries = [_index(*axis) for axis in value[0]], value[1]
-    if isinstance(entries, bytearray):
-        cells = np.frombuffer(entries)
+    if isinstance(entries, tuple):
+        cells = np.frombuffer(entries[1], entries[0])
         if len(axes) > 1 and axes[-1].name == TIME:
             others = _product(axes[:-1])
             by_time = cells.reshape(len(others), len(axes[-1])).T
@@ -62,9 +59,10 @@ def labelled(name: str, value: Any) -> Any:
     else:
         own = [labelled(name, entry) for entry in entries]
         series = pd.Series(own, index=_product(axes), name=name)
-    others_names = [at for at, level in enumerate(series.index.names) if level != TIME]
-    if 0 < len(others_names) == series.index.nlevels - 1:
-        return series.unstack(others_names)
+    levels = [at for at, level in enumerate(series.index.names) if level != TIME]
+    if 0 < len(levels) == series.index.nlevels - 1:
+        index: Any = series.index
+        return series.unstack(levels).reindex(columns=index.droplevel(TIME).unique())
     return series
 
 

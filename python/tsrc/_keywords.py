@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from ._values import case_fields, columns, is_pandas, plain
+from ._values import case_fields, columns, counts_rows, is_pandas, plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ._results import Result
+
 Path: TypeAlias = "str | os.PathLike[str]"
 Case: TypeAlias = "Path | Mapping[str, Any]"
 Table: TypeAlias = "Path | pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
+Item: TypeAlias = "int | str | tuple[int, int]"
 
 
 class Settings(TypedDict, total=False):
@@ -22,7 +26,7 @@ class Settings(TypedDict, total=False):
     dyn: Table | None
     data: Table | Sequence[Table] | None
     set: Mapping[str, Any] | None
-    damaged: Table | int | Iterable[int | str] | None
+    damaged: Table | int | Iterable[Item] | Mapping[Any, float] | None
     solver: Literal["embedded", "ipopt"] | None
     options: Mapping[str, str | float] | None
     time_limit: float | None
@@ -36,7 +40,7 @@ class Outputs(Settings, total=False):
 class Keywords(Outputs, total=False):
     """Those of one solve, simulation or analysis."""
 
-    start: Path | None
+    start: Path | Result | None
     all_states: bool
     plots: bool
 
@@ -71,7 +75,8 @@ def table_source(keyword: str, table: Any) -> Any:
         return table
     if not is_table(table):
         raise TypeError(f"`{keyword}` must be a path, a DataFrame or a dictionary of columns")
-    return f"<{keyword}>", columns(table)
+    unnamed = {"scenarios": "scenario", "damaged": "item"}.get(keyword, "index")
+    return f"<{keyword}>", columns(table, unnamed, "<index>" if keyword == "data" else None)
 
 
 def listed(items: Any) -> str | None:
@@ -89,6 +94,14 @@ def listed(items: Any) -> str | None:
 
 
 def _damage(damaged: Any) -> Any:
+    if (
+        is_pandas(damaged, "Series")
+        and damaged.dtype.kind in "iuf"
+        and not counts_rows(damaged.index)
+    ):
+        if damaged.index.dtype.kind in "iu":
+            raise TypeError("give `damaged` branches with `.tolist()`, or hours with `.to_dict()`")
+        damaged = damaged.to_dict()
     if isinstance(damaged, Mapping) and not any(map(_is_column, damaged.values())):
         damaged = {"item": [listed([item]) for item in damaged], "hours": list(damaged.values())}
     is_list = is_pandas(damaged, "Series") or not is_table(damaged)
@@ -105,6 +118,13 @@ def mapping(keyword: str, value: Any) -> Mapping[str, Any]:
     return value or {}
 
 
+def typed(given: Mapping[str, Any], name: str, noun: str, *kinds: type) -> Any:
+    value = given.get(name)
+    if not (value is None or isinstance(value, kinds)):
+        raise TypeError(f"`{name}` must be {noun}")
+    return value
+
+
 def _option(value: Any) -> str:
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
@@ -119,11 +139,12 @@ def inputs(case: Any, given: Mapping[str, Any]) -> dict[str, Any]:
         "data": [table_source("data", table) for table in tables],
         "values": [(name, plain(own)) for name, own in mapping("set", given.get("set")).items()],
         "damaged": _damage(given.get("damaged")),
-        "solver": given.get("solver"),
+        "solver": typed(given, "solver", "a name", str),
         "options": [(name, _option(value)) for name, value in options.items()],
-        "time_limit": given.get("time_limit"),
-        "start": given.get("start"),
-        "write_case": given.get("write_case"),
+        "time_limit": typed(given, "time_limit", "a number of seconds", Real),
+        "start": getattr(given.get("start"), "_solution", None)
+        or typed(given, "start", "a path or a result", str, os.PathLike),
+        "write_case": typed(given, "write_case", "a path", str, os.PathLike),
         "all_states": bool(given.get("all_states")),
         "plots": bool(given.get("plots", True)),
     }

@@ -103,6 +103,8 @@ class Result:
         """The change in the objective per unit rise of a constraint's right-hand side."""
         from ._frames import labelled
 
+        if self.status != "optimal":
+            raise KeyError(f"only an optimal result has duals, and this one is {self.status}")
         return labelled(constraint, self._solution.duals(constraint))
 
     def write(self, folder: Path) -> None:
@@ -112,6 +114,12 @@ class Result:
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
         return self._solution.to_html()
+
+    def __getstate__(self) -> str:
+        return self._solution.to_json()
+
+    def __setstate__(self, document: str) -> None:
+        self._solution = _native.Solution.from_json(document)
 
     def __repr__(self) -> str:
         return self._solution.summary().rstrip()

@@ -16,8 +16,12 @@ class Keyed:
     """An entry for every combination of the axes' keys, the last varying fastest."""
 
     def __init__(self, axes: Iterable[Iterable[Any]], entries: Iterable[Any]) -> None:
-        self.keys_by_axis = [
-            [plain(key if isinstance(key, tuple) else (key,)) for key in axis] for axis in axes
+        self.named_axes = [
+            (
+                [str(name) for name in getattr(axis, "names", [])],
+                [plain(key if isinstance(key, tuple) else (key,)) for key in axis],
+            )
+            for axis in axes
         ]
         self.entries = plain(entries)
 
@@ -67,22 +71,30 @@ def plain(value: Any) -> Any:
     raise TypeError(f"tsrc takes no value of the type {type(value).__name__}")
 
 
-def columns(table: Any) -> list[tuple[str, Any]]:
-    """A DataFrame's index comes first, unless it only counts the rows."""
+def columns(table: Any, unnamed: str, spare: str | None = None) -> list[tuple[str, Any]]:
+    """An index comes first, as `unnamed` if need be, unless it may be only the rows' old numbers.
+
+    Such a one comes last as `spare`, if that is given and the rows are not simply counted from 0.
+    """
     if is_pandas(table, "Series"):
         table = table.to_frame()
-    if not is_pandas(table, "DataFrame"):
-        return [(str(name), plain(_unkeyed(cells))) for name, cells in table.items()]
-    index = table.index
-    is_named = any(name is not None for name in index.names)
-    keys = []
-    if is_named or not (index.nlevels == 1 and index.dtype.kind in "iu"):
-        for level, name in enumerate(index.names):
-            if name not in table.columns:
-                keys.append(
-                    (str(name or f"index{level + 1}"), plain(index.get_level_values(level)))
-                )
-    return keys + [(str(name), plain(cells.to_numpy())) for name, cells in table.items()]
+    elif not is_pandas(table, "DataFrame"):
+        if not any(is_pandas(cells, "Series") for cells in table.values()):
+            return [(str(name), plain(cells)) for name, cells in table.items()]
+        table = sys.modules["pandas"].DataFrame(dict(table))
+    index, own = (
+        table.index,
+        [(str(name), plain(cells.to_numpy())) for name, cells in table.items()],
+    )
+    if list(index.names) == [None] and index.dtype.kind in "iu":
+        return own + ([(spare, plain(index))] if spare and not counts_rows(index) else [])
+    names = [str(name or f"{unnamed}{at or ''}") for at, name in enumerate(index.names)]
+    keys = [(name, plain(index.get_level_values(at))) for at, name in enumerate(names)]
+    return [key for key in keys if key[0] not in table.columns] + own
+
+
+def counts_rows(index: Any) -> bool:
+    return list(index.names) == [None] and list(index) == list(range(len(index)))
 
 
 def _unkeyed(value: Any) -> Any:

@@ -4,10 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::{Map, Value as Json};
+
 use super::Value;
 use crate::diag::{Diagnostic, Fallible};
 use crate::grid::{Field, read_matpower_fields};
 use crate::input::{Given, InputError, Table};
+use crate::report::stored;
 use crate::restore::Listing;
 use crate::run::{Case, Sources, as_warnings};
 use crate::solver::{Cancel, Options, Settings, Solver};
@@ -22,7 +25,7 @@ pub enum Source {
     Memory {
         /// It stands for a file's name in messages, and a row's number for the line.
         name: String,
-        /// The fields or columns, by name.
+        /// The fields or columns, by name. In data, a last column `<index>` has keys for a table that has no others.
         fields: Vec<(String, Value)>,
     },
 }
@@ -47,8 +50,8 @@ pub struct Inputs {
     pub options: Vec<(String, String)>,
     /// Like `--time-limit`.
     pub time_limit: Option<Duration>,
-    /// A stored result to start from, like `--start`.
-    pub start: Option<PathBuf>,
+    /// A stored result to start from, like `--start`; or the variables' values.
+    pub start: Option<Source>,
     /// Like `--write-case`.
     pub write_case: Option<PathBuf>,
     /// Like `--all-states`.
@@ -62,6 +65,7 @@ pub struct Inputs {
 fn field(value: &Value) -> Option<Field> {
     let number = |value: &Value| match value {
         Value::Number(number) => Some(*number),
+        Value::Integer(integer) => Some(*integer as f64),
         Value::Bool(flag) => Some(f64::from(*flag)),
         _ => None,
     };
@@ -100,6 +104,16 @@ impl Source {
         let fields = fields.iter().map(read).collect::<Result<_, InputError>>()?;
         let (network, warnings) = read_matpower_fields(name, fields)?;
         Ok(Given::Memory(Arc::new((network, as_warnings(warnings).collect()))))
+    }
+
+    pub(super) fn start(&self) -> Fallible<Map<String, Json>> {
+        match self {
+            Self::File(path) => stored::read_values(path),
+            Self::Memory { fields, .. } => Ok(fields
+                .iter()
+                .filter_map(|(name, own)| Some((name.clone(), own.json(name).ok()?)))
+                .collect()),
+        }
     }
 
     pub(super) fn table(&self) -> Fallible<Given<Table>> {

@@ -9,7 +9,6 @@ use super::{Inputs, Solution};
 use crate::check;
 use crate::diag::{Error, Source};
 use crate::input::Given;
-use crate::report::stored;
 use crate::restore::{Listing, mark_damage};
 use crate::run::{Extras, Job, Sources, Study, Task, read_network, write_case_file};
 use crate::solver::{Outcome, Solver};
@@ -119,7 +118,7 @@ impl Model {
         let (began, own) = (Instant::now(), self.with(inputs)?);
         let (settings, mut warnings) = own.manner(inputs).settings(Solver::default())?;
         let start_values =
-            inputs.start.as_deref().map(stored::read_values).transpose()?.map(Arc::new);
+            inputs.start.as_ref().map(super::Source::start).transpose()?.map(Arc::new);
         let previous = own.previous.as_deref().filter(|_| start_values.is_none()).cloned();
         let job = Job { settings, start_values, previous, ..Job::default() };
         let extras = Extras {

@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 
 use super::Value;
 use crate::diag::{Diagnostic, Error, Severity, render};
-use crate::report::{self, summary};
+use crate::report::{self, stored, summary};
 use crate::results::Arrays;
 use crate::run::Status;
 
@@ -27,6 +27,17 @@ impl Solution {
         let warnings = diagnostics.iter().filter(|own| own.severity == Severity::Warning);
         let warnings = warnings.map(|own| render(&own.as_shown(), false)).collect();
         Self { status, document, arrays, warnings }
+    }
+
+    /// Reads what [`Self::to_json`] or `--json` wrote, in any version. Its warnings have lost their hints.
+    pub fn from_json(text: &str) -> Result<Self, Error> {
+        let mut document =
+            stored::checked(Path::new("<json>"), serde_json::from_str(text).unwrap_or_default())?;
+        let warnings = stored::warnings_of(&document)
+            .into_iter()
+            .map(|own| Diagnostic::plain(own).into_warning());
+        let (warnings, arrays) = (Vec::from_iter(warnings), Arrays::take_from(&mut document));
+        Ok(Self::new(document, arrays, &warnings))
     }
 
     /// How it ended.

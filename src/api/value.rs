@@ -17,6 +17,8 @@ pub enum Value {
     Bool(bool),
     /// A number. Given to a param, it takes the unit of the default.
     Number(f64),
+    /// A key, a member or a count.
+    Integer(i64),
     /// A phasor's real and imaginary parts.
     Complex(f64, f64),
     /// Text. Given to a param, it is read as after `--set`, so it may be `"40 deg"`.
@@ -40,6 +42,7 @@ pub struct Array {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Axis {
     /// What each index counts, such as `bus` or `time_s`; empty where that is not known.
+    /// Indices that are all named after a param's sets may be in any order.
     pub names: Vec<String>,
     /// Each key has a part for each index.
     pub keys: Vec<Vec<Value>>,
@@ -79,7 +82,10 @@ impl Value {
         match json {
             Json::Null => Self::Missing,
             Json::Bool(flag) => Self::Bool(*flag),
-            Json::Number(number) => number.as_f64().map_or(Self::Missing, Self::Number),
+            Json::Number(number) => {
+                (number.as_i64().map(Self::Integer).or(number.as_f64().map(Self::Number)))
+                    .unwrap_or(Self::Missing)
+            }
             Json::String(text) => Self::Text(text.clone()),
             Json::Array(members) => Self::List(all_of(members)),
             Json::Object(_) => match json["index"].as_array() {
@@ -101,23 +107,19 @@ impl Value {
     /// `names` has one for each index, or none.
     pub(super) fn of_output(output: &Output, mut names: impl Iterator<Item = String>) -> Self {
         let table = match output {
+            Output::Number(number) => return Self::Number(*number),
             Output::Single(single) => return Self::of_json(single),
             Output::Table(table) => table,
         };
-        let last = table.axes.len().saturating_sub(1);
-        let axis = |(place, keys): (usize, &Keys)| {
-            let width = keys.first().map_or(if place == last { usize::MAX } else { 1 }, Vec::len);
-            let names = names.by_ref().take(width).collect();
-            Axis { names, keys: keys.iter().map(|key| all_of(key)).collect() }
+        let axis = |keys: &Keys| Axis {
+            names: names.by_ref().take(keys.width).collect(),
+            keys: keys.iter().map(all_of).collect(),
         };
         let entries = match &table.cells {
             Cells::Numbers(numbers) => numbers.iter().copied().map(Self::Number).collect(),
             Cells::Others(others) => all_of(others),
         };
-        Self::Array(Box::new(Array {
-            axes: table.axes.iter().enumerate().map(axis).collect(),
-            entries,
-        }))
+        Self::Array(Box::new(Array { axes: table.axes.iter().map(axis).collect(), entries }))
     }
 
     /// The value of the param or set `name`.
@@ -128,7 +130,7 @@ impl Value {
         }
     }
 
-    fn json(&self, name: &str) -> Fallible<Json> {
+    pub(super) fn json(&self, name: &str) -> Fallible<Json> {
         let each =
             |items: &[Self]| items.iter().map(|own| own.json(name)).collect::<Fallible<Vec<_>>>();
         let refusal =
@@ -141,6 +143,7 @@ impl Value {
                 (*number as i64).into()
             }
             Self::Number(number) => (*number).into(),
+            Self::Integer(integer) => (*integer).into(),
             Self::Complex(..) => return refusal("is complex; give its parts as two params"),
             Self::Text(text) => text.clone().into(),
             Self::List(items) => each(items)?.into(),
@@ -161,7 +164,8 @@ impl Value {
                     };
                     index = index.iter().flat_map(longer).collect();
                 }
-                json!({ "index": index, "value": each(&array.entries)? })
+                let names = Vec::from_iter(array.axes.iter().flat_map(|axis| &axis.names));
+                json!({ "axes": names, "index": index, "value": each(&array.entries)? })
             }
         })
     }
@@ -172,6 +176,7 @@ impl Value {
             Self::Missing => Cell::Empty,
             Self::Number(number) if number.is_nan() => Cell::Empty,
             Self::Number(number) => Cell::Number(*number),
+            Self::Integer(integer) => Cell::Number(*integer as f64),
             Self::Bool(flag) => Cell::Text(flag.to_string()),
             Self::Text(text) if text.trim().is_empty() => Cell::Empty,
             Self::Text(text) => Cell::Text(text.trim().to_owned()),

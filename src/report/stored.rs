@@ -69,7 +69,12 @@ pub fn read_values(path: &Path) -> Fallible<Map<String, Json>> {
 }
 
 fn read_document(file: &Path) -> Fallible<Json> {
-    let stored = read_result(file)?;
+    checked(file, read_result(file)?)
+}
+
+/// Refuses anything but a whole result of a known format.
+pub fn checked(file: &Path, stored: Json) -> Fallible<Json> {
+    refuse_newer(file, &stored)?;
     let is_whole = match stored["kind"].as_str() {
         Some("restore") => stored["steps"].is_array(),
         Some("sweep") => stored["rows"].is_array(),

@@ -126,7 +126,11 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
     let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
     let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s").into());
     loop {
-        let changes = match attempt(&study, job, &mut warnings) {
+        let attempted = match extensions {
+            1 => attempt_condensed_first(&study, job, &mut warnings),
+            _ => attempt(&study, job, &mut warnings),
+        };
+        let changes = match attempted {
             Ok((_, Some(Retry::Finer { dt }))) if refinements < MOST_REFINEMENTS => {
                 refinements += 1;
                 vec![seconds("dt", dt)]
@@ -179,6 +183,19 @@ fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<C
         retry?;
     }
     None
+}
+
+/// After a slip past the horizon, a stall mostly means a machine balanced on its point of no return.
+/// The whole problem would take long to find the same, so it is solved only if there is nothing to replay.
+fn attempt_condensed_first(
+    study: &Study,
+    job: &Job,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(Closing, Option<Retry>), Error> {
+    match attempt(study, &Job { largest_hessian: Some(0), ..job.clone() }, warnings)? {
+        (closing, None) if closing.verdict == Verdict::Failed => attempt(study, job, warnings),
+        judged => Ok(judged),
+    }
 }
 
 fn attempt(

@@ -139,6 +139,9 @@ impl Reader<'_, '_> {
     fn output(&mut self, value: &Value, known: &mut KnownKeys) -> Output {
         match value {
             Value::Array(array) => Output::Table(self.table(array, known)),
+            Value::Real(Real::Data(data @ Data { kind: Kind::Number | Kind::Literal, .. })) => {
+                Output::Number(data.at(0) + 0.0)
+            }
             single => Output::Single(self.json(single)),
         }
     }
@@ -157,10 +160,10 @@ impl Reader<'_, '_> {
             if let Some((_, keys)) = known.iter().find(|(set, _)| Rc::ptr_eq(set, factor)) {
                 return keys.clone();
             }
-            let key = |row: &usize| {
-                factor.columns.iter().map(|column| self.entry_json(column, *row, true)).collect()
-            };
-            let keys: Keys = rows.iter().map(key).collect();
+            let width = factor.columns.len();
+            let part =
+                |at: usize| self.entry_json(&factor.columns[at % width], rows[at / width], true);
+            let keys = Keys { width, parts: (0..width * rows.len()).map(part).collect() };
             known.push((factor.clone(), keys.clone()));
             keys
         };

@@ -9,12 +9,24 @@ use serde_json::{Map, Value as Json, json};
 
 #[derive(Clone)]
 pub enum Output {
+    /// JSON has no infinities.
+    Number(f64),
     Single(Json),
     Table(Table),
 }
 
-/// A key may have several parts. The tables over one set share its keys.
-pub type Keys = Arc<[Vec<Json>]>;
+/// The keys of one axis, part after part. The tables over one set share them.
+#[derive(Clone)]
+pub struct Keys {
+    pub width: usize,
+    pub parts: Arc<[Json]>,
+}
+
+impl Keys {
+    pub fn iter(&self) -> std::slice::Chunks<'_, Json> {
+        self.parts.chunks(self.width.max(1))
+    }
+}
 
 /// An entry for every combination of its axes' keys, the last varying fastest.
 #[derive(Clone)]
@@ -43,16 +55,15 @@ impl Table {
     fn keys(&self) -> Vec<Json> {
         let mut keys = vec![Vec::new()];
         for axis in &self.axes {
-            let extended = |outer: &Vec<Json>| {
-                Vec::from_iter(axis.iter().map(|key| [&outer[..], key].concat()))
-            };
+            let extended =
+                |outer: &Vec<Json>| Vec::from_iter(axis.iter().map(|key| [outer, key].concat()));
             keys = keys.iter().flat_map(extended).collect();
         }
         keys.into_iter().map(Json::Array).collect()
     }
 
     fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let text = |key: &Vec<Json>| Vec::from_iter(key.iter().map(Json::to_string)).join(",");
+        let text = |key: &[Json]| Vec::from_iter(key.iter().map(Json::to_string)).join(",");
         let axes =
             Vec::from_iter(self.axes.iter().map(|axis| Vec::from_iter(axis.iter().map(text))));
         out.write_all(b"{\"index\":[")?;
@@ -91,16 +102,39 @@ fn is_key(key: &[Json], index: &[f64]) -> bool {
 }
 
 impl Output {
+    fn of_json(json: Json) -> Self {
+        let (Some(index), Some(values)) = (json["index"].as_array(), json["value"].as_array())
+        else {
+            return Self::Single(json);
+        };
+        let width = index.first().and_then(Json::as_array).map_or(1, Vec::len);
+        let parts: Arc<[Json]> =
+            index.iter().filter_map(Json::as_array).flatten().cloned().collect();
+        if width == 0 || parts.len() != width * values.len() {
+            return Self::Single(Json::Null);
+        }
+        let cells = match values.iter().all(|value| value.is_f64() || value.is_null()) {
+            true => Cells::Numbers(
+                values.iter().map(|value| value.as_f64().unwrap_or(f64::NAN)).collect(),
+            ),
+            false => Cells::Others(values.clone()),
+        };
+        Self::Table(Table { axes: vec![Keys { width, parts }], cells })
+    }
+
     /// A single value has the index `&[]`.
     pub fn number_at(&self, mut index: &[f64]) -> Option<f64> {
         let table = match self {
+            Self::Number(number) => {
+                return Some(*number).filter(|own| index.is_empty() && own.is_finite());
+            }
             Self::Single(single) => return single.as_f64().filter(|_| index.is_empty()),
             Self::Table(table) => table,
         };
         let mut place = 0;
         for axis in &table.axes {
-            let own = index.split_off(..axis.first()?.len())?;
-            place = place * axis.len() + axis.iter().position(|key| is_key(key, own))?;
+            let own = index.split_off(..axis.width)?;
+            place = place * axis.iter().len() + axis.iter().position(|key| is_key(key, own))?;
         }
         let number = match &table.cells {
             Cells::Numbers(numbers) => Some(numbers[place]),
@@ -111,6 +145,7 @@ impl Output {
 
     pub fn to_json(&self) -> Json {
         match self {
+            Self::Number(number) => (*number).into(),
             Self::Single(single) => single.clone(),
             Self::Table(table) => {
                 let values = match &table.cells {
@@ -147,13 +182,27 @@ impl Values {
 
     fn write(&self, out: &mut impl Write) -> io::Result<()> {
         write_object(self.0.iter(), out, |_, output, out| match output {
-            Output::Single(single) => Ok(serde_json::to_writer(out, single)?),
             Output::Table(table) => table.write(out),
+            single => Ok(serde_json::to_writer(out, &single.to_json())?),
         })
     }
 }
 
 impl Arrays {
+    pub fn take_from(document: &mut Json) -> Self {
+        let [values, duals] = ["values", "duals"].map(|name| {
+            let taken = document.get_mut(name).and_then(Json::as_object_mut).map(std::mem::take);
+            Values(
+                taken
+                    .into_iter()
+                    .flatten()
+                    .map(|(name, own)| (name, Output::of_json(own)))
+                    .collect(),
+            )
+        });
+        Self { values, duals }
+    }
+
     pub fn of_field(&self, name: &str) -> Option<&Values> {
         [("values", &self.values), ("duals", &self.duals)]
             .into_iter()
@@ -196,15 +245,12 @@ fn write_object<'a, T, W: Write>(
 #[cfg(test)]
 #[test]
 fn what_is_written_is_the_json_of_the_tree() {
-    let axes = vec![
-        vec![vec![json!("a\""), json!(1)], vec![json!("b"), json!(2)]],
-        vec![vec![json!(0.0)], vec![json!(0.5)]],
-    ];
-    let numbers = Table {
-        axes: axes.into_iter().map(Keys::from).collect(),
-        cells: Cells::Numbers(vec![1.0, f64::NAN, 1e-300, 4.5]),
-    };
-    let empty = Table { axes: vec![Keys::default()], cells: Cells::Others(Vec::new()) };
+    let pairs = Keys { width: 2, parts: [json!("a\""), json!(1), json!("b"), json!(2)].into() };
+    let times = Keys { width: 1, parts: [json!(0.0), json!(0.5)].into() };
+    let none = Keys { width: 1, parts: [].into() };
+    let numbers =
+        Table { axes: vec![pairs, times], cells: Cells::Numbers(vec![1.0, f64::NAN, 1e-300, 4.5]) };
+    let empty = Table { axes: vec![none], cells: Cells::Others(Vec::new()) };
     let outputs = [Output::Table(numbers), Output::Table(empty), Output::Single(json!([1]))];
     let (values, mut text) =
         (Values(["x", "y", "z"].map(String::from).into_iter().zip(outputs).collect()), Vec::new());

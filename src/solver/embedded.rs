@@ -142,6 +142,9 @@ impl TNLP for Adapter {
         self.session.iterate(Iteration {
             number: stats.iter as usize,
             infeasibility: stats.inf_pr,
+            slope: stats.inf_du,
+            barrier: stats.mu,
+            step: Some(stats.d_norm),
             restoring: stats.mode == AlgorithmMode::RestorationPhaseMode,
             regularised: stats.regularization_size > 0.0,
         })

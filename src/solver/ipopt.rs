@@ -317,9 +317,9 @@ unsafe extern "C" fn iterate(
     iteration: i32,
     _: f64,
     infeasibility: f64,
-    _: f64,
-    _: f64,
-    _: f64,
+    slope: f64,
+    barrier: f64,
+    step: f64,
     regularisation: f64,
     _: f64,
     _: f64,
@@ -329,6 +329,9 @@ unsafe extern "C" fn iterate(
     let iteration = Iteration {
         number: iteration as usize,
         infeasibility,
+        slope,
+        barrier,
+        step: Some(step),
         restoring: mode == sys::CNLP_AlgorithmMode_CNLP_RESTORATION_PHASE_MODE,
         regularised: regularisation > 0.0,
     };

@@ -85,7 +85,8 @@ fn call(
         return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
     }
     let mut spent = 0;
-    if settings.solver == Solver::Embedded && request.is_for_quick_method(&settings.options) {
+    let may_be_quick = settings.solver == Solver::Embedded && settings.options.allows_quick_method;
+    if may_be_quick && request.starts_near_solution() {
         match quick::solve(&mut Session::new(evaluator.clone(), request.clone(), settings.clone()))
         {
             Ok(mut outcome) => {

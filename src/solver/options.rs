@@ -236,6 +236,14 @@ impl Options {
         self.number("tol").unwrap_or(TOLERANCE)
     }
 
+    /// By the default tolerances. Whoever gives their own gets the solver's use of them.
+    pub fn is_acceptable(&self, error: f64, barrier: f64) -> bool {
+        error <= ACCEPTABLE_TOLERANCE
+            && barrier <= TOLERANCE
+            && self.tolerance() >= TOLERANCE
+            && self.given.iter().all(|(name, _)| !name.starts_with("acceptable_"))
+    }
+
     /// How many times looser than by default the solver's test of this stop was.
     pub fn looseness(&self, stop: &Stop) -> f64 {
         let strict = self.tolerance();

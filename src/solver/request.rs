@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::quick::Pivots;
 use super::scaling::Scaling;
-use super::{Multipliers, Options, Outcome};
+use super::{Multipliers, Outcome};
 use crate::nlp::{Bounds, Problem};
 
 /// One call of a solver.
@@ -50,9 +50,8 @@ impl Request {
         }
     }
 
-    pub(super) fn is_for_quick_method(&self, options: &Options) -> bool {
-        options.allows_quick_method
-            && (self.is_confined || matches!(self.warmth, Warmth::Solved(_)))
+    pub(super) fn starts_near_solution(&self) -> bool {
+        self.is_confined || matches!(self.warmth, Warmth::Solved(_))
     }
 }
 

@@ -17,10 +17,20 @@ const STUCK_ITERATIONS: usize = 15;
 const STUCK_FRACTION: f64 = 0.8;
 const FAR_OFF: f64 = 0.1;
 
+/// On a stiff grid, the rounding of a voltage alone moves the slopes by more than the tolerance. So a solve
+/// ends once this many steps in a row are this short, at its last barrier and within its looser tolerances.
+const IDLE_STEPS: usize = 3;
+const IDLE_LENGTH: f64 = 1e-8;
+
 /// What a solver says of an iteration.
+#[derive(Default)]
 pub struct Iteration {
     pub number: usize,
     pub infeasibility: f64,
+    /// The Lagrangian's largest slope, the barrier's weight, and the length of the step before any cut.
+    pub slope: f64,
+    pub barrier: f64,
+    pub step: Option<f64>,
     pub restoring: bool,
     /// The Hessian had to be shifted to give a step that descends.
     pub regularised: bool,
@@ -32,6 +42,7 @@ pub struct Session {
     pub settings: Settings,
     iterations: usize,
     restoration_iterations: usize,
+    idle_steps: usize,
     /// At each accepted point until one is near to feasible, if the solve may quit when stuck.
     violations: Vec<f64>,
     stopped: Option<Stop>,
@@ -81,6 +92,7 @@ impl Session {
             settings,
             iterations: 0,
             restoration_iterations: 0,
+            idle_steps: 0,
             violations: Vec::new(),
             stopped: None,
             curves_upwards: false,
@@ -234,10 +246,13 @@ impl Session {
     }
 
     /// Called after each iteration; returns whether to go on.
-    pub fn iterate(
-        &mut self,
-        Iteration { number, infeasibility, restoring, regularised }: Iteration,
-    ) -> bool {
+    pub fn iterate(&mut self, iteration: Iteration) -> bool {
+        let Iteration { number, infeasibility, slope, barrier, step, restoring, regularised } =
+            iteration;
+        let is_idle = !restoring
+            && step.is_some_and(|length| length <= IDLE_LENGTH)
+            && self.settings.options.is_acceptable(slope.max(infeasibility), barrier);
+        self.idle_steps = if is_idle { self.idle_steps + 1 } else { 0 };
         self.iterations = self.iterations.max(number);
         self.restoration_iterations += usize::from(restoring);
         self.curves_upwards = number > 0 && !regularised;
@@ -245,11 +260,11 @@ impl Session {
             format!("iteration {number}, infeasibility {}", significant(infeasibility, 2))
         });
         let is_overdue = number > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE;
-        self.stopped = (self.settings.stop()).or(self.is_stuck().then_some(Stop::Stuck)).or((self
-            .request
-            .impatient
-            && is_overdue)
-            .then_some(Stop::GaveUp));
+        self.stopped = (self.idle_steps >= IDLE_STEPS)
+            .then_some(Stop::Acceptable)
+            .or(self.settings.stop())
+            .or(self.is_stuck().then_some(Stop::Stuck))
+            .or((self.request.impatient && is_overdue).then_some(Stop::GaveUp));
         self.stopped.is_none()
     }
 

@@ -116,8 +116,7 @@ fn stop_after(points: impl Iterator<Item = f64>, change: impl Fn(&mut Request)) 
         let mut session = Session::new(evaluator.clone(), request, embedded());
         let goes_on = points.enumerate().all(|(number, x)| {
             session.gradient(&[x], &mut [0.0]);
-            let (restoring, regularised) = (false, false);
-            session.iterate(Iteration { number, infeasibility: x, restoring, regularised })
+            session.iterate(Iteration { number, infeasibility: x, ..Default::default() })
         });
         (!goes_on).then(|| session.finish(5, None).unwrap().stop)
     })
@@ -132,4 +131,69 @@ fn only_a_request_that_asks_for_it_quits_early() {
     assert_eq!(stop_after(falling(0.999, 200), |_| ()), None);
     let impatient = |request: &mut Request| request.impatient = true;
     assert_eq!(stop_after(falling(0.9, 200), impatient), Some(Stop::GaveUp));
+}
+
+#[test]
+fn idle_steps_end_a_solve_only_within_the_looser_tolerances() {
+    let goes_on = |slope: f64, barrier: f64, step: f64| {
+        with_request("var x minimize f: x^2", |evaluator, request| {
+            let mut session = Session::new(evaluator.clone(), request, embedded());
+            let iteration = |number| Iteration {
+                number,
+                slope,
+                barrier,
+                step: Some(step),
+                ..Default::default()
+            };
+            (1..10).all(|number| session.iterate(iteration(number)))
+        })
+    };
+    assert!(!goes_on(1e-7, 1e-9, 1e-10));
+    assert!(goes_on(1e-5, 1e-9, 1e-10) && goes_on(1e-7, 1e-6, 1e-10) && goes_on(1e-7, 1e-9, 1e-6));
+}
+
+fn quickly(evaluator: &SharedEvaluator, request: Request) -> Option<Outcome> {
+    quick::solve(&mut Session::new(evaluator.clone(), request, embedded())).ok()
+}
+
+#[test]
+fn the_quick_method_finds_the_full_solvers_point_and_multipliers() {
+    for seed in 1..=40 {
+        let draw = |k: i32| (f64::from(seed * 37 + k * k * 11) * 0.618_033_988_7).fract();
+        let (scale, goal) =
+            (10f64.powf(6.0 * draw(1) - 2.0), [2, 3, 4].map(|k| 4.0 * draw(k) - 2.0));
+        let model = format!(
+            "var x[1..3] in [-1, 1.5] var fixed in [0.5, 0.5] param goal[1..3] = {goal:?}
+             minimize f: {scale} * (sum((x[i] - goal[i])^2 for i in 1..3) + exp(fixed * x[1]))
+             constraint plane: 300 * (x[1] + x[2] + x[3]) == 300 * {} * fixed
+             constraint ball: x[1]^2 + x[2]^2 <= 1.2
+             constraint band: -0.7 <= x[2] - x[3] <= 0.4",
+            draw(5)
+        );
+        with_request(&model, |evaluator, request| {
+            let full = call(evaluator, request.clone(), &embedded()).unwrap();
+            let quick = quickly(evaluator, request).unwrap();
+            let all = |own: Outcome| {
+                let Multipliers { rows, lower, upper } = own.multipliers;
+                let multipliers = [rows, lower, upper].concat().into_iter().map(|own| own / scale);
+                Vec::from_iter(own.x.into_iter().chain(multipliers))
+            };
+            let (quick, full) = (all(quick), all(full));
+            let is_same = quick.iter().zip(&full).all(|(a, b)| (a - b).abs() < 1e-4);
+            assert!(is_same, "{model}\n{quick:?}\n{full:?}");
+        });
+    }
+}
+
+#[test]
+fn the_quick_method_claims_nothing_that_is_not_so() {
+    for model in [
+        "var x var y minimize f: x constraint a: x^2 + y^2 <= 1 constraint b: x + y >= 3",
+        "var x start 1 minimize f: -x^2",
+        "var x start 1 minimize f: sqrt(x) + x",
+    ] {
+        assert!(with_request(model, quickly).is_none(), "{model}");
+    }
+    let saddle = with_request("var x in [-1, 1] var y start 1 minimize f: y^2 - x^2", quickly);
+    assert!(saddle.is_none_or(|own| own.may_be_saddle || own.objective < -0.99));
 }

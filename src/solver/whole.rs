@@ -20,7 +20,11 @@ pub fn solve(
     if !best.stop.is_solved() || !evaluator.borrow().problem.has_objective() {
         return Ok(best);
     }
-    let at_start = evaluator.borrow_mut().at(&request.start).objective();
+    // The solution of another problem says nothing of this one's scale.
+    let at_start = match request.warmth {
+        Warmth::Solved(_) => best.objective,
+        _ => evaluator.borrow_mut().at(&request.start).objective(),
+    };
     let mut iterations = best.iterations;
     for rescalings in 0.. {
         let finding = test(&mut evaluator.borrow_mut(), &request.bounds, &best, at_start);

@@ -50,10 +50,21 @@ pub fn of(result: &Json) -> Map<String, Json> {
         add("reachable", reachable.clone());
     }
     let solved = matches!(result["status"].as_str(), Some("optimal" | "completed"));
-    let values = result["values"].as_object().into_iter().flatten().filter(|(_, value)| {
-        solved && (value.is_number() || value.is_boolean() || value.is_string())
-    });
-    values.for_each(|(name, value)| add(name, value.clone()));
+    for (name, value) in result["values"].as_object().into_iter().flatten().filter(|_| solved) {
+        // The row's own columns come first.
+        let is_taken = ["status", "objective"].contains(&name.as_str());
+        match value {
+            Json::Object(_) => ["re", "im"].into_iter().for_each(|part| {
+                value
+                    .get(part)
+                    .into_iter()
+                    .for_each(|own| add(&format!("{name}_{part}"), own.clone()))
+            }),
+            Json::Null | Json::Array(_) => {}
+            _ if is_taken => add(&format!("{name}_output"), value.clone()),
+            _ => add(name, value.clone()),
+        }
+    }
     for name in ["verdict", "watch_swing_deg"] {
         result["replay"].get(name).into_iter().for_each(|value| add(name, value.clone()));
     }

@@ -1,4 +1,4 @@
-use tsrc::{Model, Solver, Status};
+use tsrc::{Inputs, Model, Restoration, Solver, Source, Status, Sweep, Task, Value};
 
 use crate::support::*;
 
@@ -106,4 +106,77 @@ fn distinct_compiles_do_not_pile_up_executable_memory() {
         most = if k % 100 == 0 { most.max(executable_pages()) } else { most };
     }
     assert!((100..3000).contains(&most), "{most} pages");
+}
+
+#[test]
+fn a_second_solve_that_has_no_solution_or_another_size_is_solved_afresh() {
+    let text = "param n = 2 param total = 3 var x[1..n] in [0, 2] start 1
+        minimize f: sum((x[i] - i)^2 for i in 1..n) constraint c: sum(x) == total";
+    for solver in solvers() {
+        let mut model = Model::from_text("m.tsr", text).unwrap();
+        assert_within(model.solver(solver).solve().unwrap().objective().unwrap(), 0.0, 1e-6);
+        assert_eq!(model.set("total", 5).unwrap().solve().unwrap().status(), Status::Infeasible);
+        // The third is held at 2, which leaves the others their wishes.
+        assert_within(model.set("n", 3).unwrap().solve().unwrap().objective().unwrap(), 1.0, 1e-6);
+    }
+}
+
+#[test]
+fn a_network_and_values_come_from_memory() {
+    let matrix = |rows: &[&[f64]]| Value::from(Vec::from_iter(rows.iter().map(|row| row.to_vec())));
+    let bus = |id, kind, load| [id, kind, load, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.1, 0.5];
+    let fields = [
+        ("baseMVA", 100.0.into()),
+        ("bus", matrix(&[&bus(4.0, 3.0, 0.0), &bus(7.0, 1.0, 96.0)])),
+        ("gen", matrix(&[&[4.0, 0.0, 0.0, 900.0, -900.0, 1.0, 100.0, 1.0, 900.0, 0.0]])),
+        ("branch", matrix(&[&[4.0, 7.0, 0.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]])),
+    ];
+    let mut inputs = Inputs::default();
+    let fields = fields.map(|(name, value)| (name.to_owned(), value)).into();
+    inputs.case = Some(Source::Memory { name: "two".into(), fields });
+    inputs.values.push(("flat_start".into(), true.into()));
+    let solution = Model::load("std.power_flow").unwrap().run(Task::Solve, &inputs).unwrap();
+    let Some(Value::Array(vm)) = solution.values("vm") else { panic!("{solution}") };
+    assert_eq!(vm.axes[0].names, ["bus"]);
+    assert_eq!(vm.axes[0].keys, [[Value::Integer(4)], [Value::Integer(7)]]);
+    // v^2 (1 - v^2) = (p x)^2 has the roots 0.8 and 0.6.
+    let Value::Number(far) = vm.entries[1] else { panic!("{vm:?}") };
+    assert_within(far, 0.8, 1e-9);
+}
+
+#[test]
+fn cancelling_stops_its_own_call_and_no_other() {
+    let [mut stopped, mut other] = [(); 2].map(|()| Inputs::default());
+    for inputs in [&mut stopped, &mut other] {
+        inputs.case = Some(Source::File(project("examples/wscc9.tsr")));
+    }
+    stopped.cancel.cancel();
+    let mut model = Model::load("std.opf").unwrap();
+    assert_eq!(model.run(Task::Solve, &stopped).unwrap().status(), Status::Limit);
+    assert_eq!(model.run(Task::Solve, &other).unwrap().status(), Status::Optimal);
+    let mut sweep = Sweep::default();
+    sweep.over.push(("flat_start".into(), vec![true.into(), false.into()]));
+    assert_eq!(sweep.solve(&model, &stopped).unwrap().status(), Status::Limit);
+    assert_eq!(sweep.solve(&model, &other).unwrap().status(), Status::Completed);
+    other.damaged = Some(Source::File("8,9".into()));
+    assert_eq!(Restoration::default().plan(&other).unwrap().holds(), Some(true));
+}
+
+#[test]
+fn results_are_the_same_on_any_number_of_threads() {
+    let case = "examples/wscc9.tsr";
+    for command in [
+        format!("restore {case} --damaged all --order search --set max_swing=12"),
+        format!("solve std.line_closing --case {case} --set line=8 --set max_swing=20"),
+        format!("sweep std.line_closing --case {case} --set line=8 --over max_swing=15,20,25,30"),
+    ] {
+        let [alone, shared] = [1, 4].map(|threads| {
+            let line = format!("RAYON_NUM_THREADS={threads} tsrc {command} --json");
+            let run = Run::from(Folder::new().shell(&line).output().unwrap());
+            let mut document: serde_json::Value = serde_json::from_str(&run.out).unwrap();
+            document["timings"].take();
+            document
+        });
+        assert!(alone == shared, "{command}");
+    }
 }

@@ -11,6 +11,9 @@ use crate::input::{self, Cell, DataFile, Given, InputError, Table};
 use crate::lower::eval::Inputs;
 use crate::lower::value::{Entry, Supplied};
 
+/// A column that serves as keys where a table has no others, such as the unnamed index of a data frame.
+const SPARE_KEYS: &str = "<index>";
+
 /// Adds the file's values to `inputs`, and returns warnings.
 pub fn supply_data_file(
     model: &Model,
@@ -107,6 +110,19 @@ impl Supplier<'_> {
         self.model.decls[id].domain.iter().map(|binder| self.width(binder)).sum()
     }
 
+    /// Keys are taken in order, unless each is named after another of the param's sets.
+    fn key_order(&self, id: DeclId, names: &[&str]) -> Vec<usize> {
+        let place = |binder: &Binder| {
+            let set = self.set_of(binder)?;
+            names.iter().position(|name| self.model.settable_by_header(name) == Some(set))
+        };
+        let places: Option<Vec<usize>> = self.model.decls[id].domain.iter().map(place).collect();
+        let has_each = |places: &Vec<usize>| {
+            places.len() == names.len() && (0..names.len()).all(|at| places.contains(&at))
+        };
+        places.filter(has_each).unwrap_or_else(|| (0..names.len()).collect())
+    }
+
     /// Supplies an indexed param. A set of its domain that has no value takes the keys as its members.
     fn entries(&mut self, id: DeclId, entries: Vec<Entry>, file: &str) {
         let (domain, mut first) = (&self.model.decls[id].domain, 0);
@@ -137,13 +153,27 @@ impl Supplier<'_> {
                 error
             })?;
             let entry = |key: Vec<Json>, value: Json| Entry { key, value, place: file.to_owned() };
+            let names = Vec::from_iter(
+                json["axes"].as_array().into_iter().flatten().filter_map(Json::as_str),
+            );
+            let order = self.key_order(id, &names);
+            let parts = |key: &Json| match key.as_array() {
+                Some(parts) if parts.len() == order.len() => {
+                    order.iter().map(|at| parts[*at].clone()).collect()
+                }
+                parts => parts.cloned().unwrap_or(vec![key.clone()]),
+            };
             let entries = match (json["index"].as_array(), json["value"].as_array()) {
+                (Some(_), Some(members)) if self.is_set(id) && self.arity(id) == 0 => {
+                    self.inputs
+                        .supplied
+                        .insert(id, Supplied::Json(members.clone().into(), file.to_owned()));
+                    continue;
+                }
                 (Some(index), Some(values)) if index.len() == values.len() => index
                     .iter()
                     .zip(values)
-                    .map(|(key, value)| {
-                        entry(key.as_array().cloned().unwrap_or(vec![key.clone()]), value.clone())
-                    })
+                    .map(|(key, value)| entry(parts(key), value.clone()))
                     .collect(),
                 (Some(_), Some(_)) => {
                     return Err(InputError::new(
@@ -219,6 +249,10 @@ impl Supplier<'_> {
                         continue;
                     }
                     refuse_empty_keys(table, &key_columns)?;
+                    let names = Vec::from_iter(key_columns.iter().map(|at| &table.header[*at][..]));
+                    let key_columns = Vec::from_iter(
+                        self.key_order(id, &names).into_iter().map(|at| key_columns[at]),
+                    );
                     let entry = |(row, value): (&input::Row, Json)| Entry {
                         key: key_columns.iter().map(|key| cell_json(&row.cells[*key])).collect(),
                         value,
@@ -241,6 +275,7 @@ impl Supplier<'_> {
                         ),
                     );
                 }
+                None if header == SPARE_KEYS => {}
                 None if matches[..column]
                     .iter()
                     .filter(|id| id.is_none_or(|id| self.is_set(id)))

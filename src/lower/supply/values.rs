@@ -163,7 +163,7 @@ impl<'m> Instance<'m> {
         };
         let is_set = matches!(decl.definition, Definition::Set(_));
         let mut values = Vec::new();
-        for item in items {
+        for (number, item) in (1..).zip(items) {
             values.push(match item {
                 Json::Array(parts) if is_set => Value::Tuple(
                     parts
@@ -171,7 +171,9 @@ impl<'m> Instance<'m> {
                         .map(|part| self.json_entry(id, part, place))
                         .collect::<Fallible<_>>()?,
                 ),
-                other => self.json_value(id, other, place)?,
+                other => self.json_value(id, other, place).map_err(|error| {
+                    error.hint(format!("that is in entry {number} of the list"))
+                })?,
             });
         }
         self.list_of(values, &decl.name.span)
@@ -239,7 +241,10 @@ impl<'m> Instance<'m> {
             ));
         }
         let code = |key: &Json| {
-            key.as_f64().or_else(|| key.as_str().map(|text| texts.code(text))).unwrap_or(f64::NAN)
+            key.as_f64()
+                .or(key.as_bool().map(f64::from))
+                .or_else(|| key.as_str().map(|text| texts.code(text)))
+                .unwrap_or(f64::NAN)
         };
         let keys: Vec<Data> = (0..arity)
             .map(|part| {
@@ -264,7 +269,16 @@ impl<'m> Instance<'m> {
                     .join(" by ")
             };
             let found = found.ok_or_else(|| {
-                fault(entry, "is not in the model").hint(format!("its indices are {}", sets()))
+                let error =
+                    fault(entry, "is not in the model").hint(format!("its indices are {}", sets()));
+                match entry
+                    .key
+                    .iter()
+                    .find(|key| key.as_str().is_some_and(|key| key.parse::<f64>().is_ok()))
+                {
+                    Some(key) => error.hint(format!("the key {key} is text, and not a number")),
+                    None => error,
+                }
             })?;
             if !entry.value.is_null() {
                 given[found as usize] = true;

@@ -215,8 +215,8 @@ impl<'a> Method<'a> {
                 .iterate(Iteration {
                     number,
                     infeasibility,
-                    restoring: false,
                     regularised: shift > 0.0,
+                    ..Iteration::default()
                 })
                 .then_some(())?;
             if miss.max(slope).max(gap) <= tolerance && infeasibility <= FEASIBLE {
