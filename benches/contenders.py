@@ -12,6 +12,8 @@ from tolerances import TOLERANCES
 
 HERE = Path(__file__).resolve().parent
 OPF_FLOWS = HERE / "opf_flows.tsr"
+# In place of a solver: the command with no choice of solver and no options.
+AS_TYPED = "as typed"
 
 
 def pglib(name: str) -> Path:
@@ -29,8 +31,9 @@ class Contenders:
 
     def solve(self, model: str | Path, case: Path, solver: str, *arguments: object) -> Measurement:
         options = [f"--option={name}={value}" for name, value in TOLERANCES.items()]
-        command = [self.tsrc, "solve", model, "--case", case, "--json", "--solver", solver]
-        return measure([*command, *options, *arguments], self.repeats)
+        command = [self.tsrc, "solve", model, "--case", case, "--json"]
+        flags = [] if solver == AS_TYPED else ["--solver", solver, *options]
+        return measure([*command, *flags, *arguments], self.repeats)
 
     def peer(self, script: str, *arguments: object) -> Measurement:
         return measure([sys.executable, HERE / f"{script}.py", *arguments], self.repeats)

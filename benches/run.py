@@ -11,7 +11,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from contenders import OPF_FLOWS, Contenders, pglib, reaches, require_agreement, same_objective
+from contenders import (
+    AS_TYPED,
+    OPF_FLOWS,
+    Contenders,
+    pglib,
+    reaches,
+    require_agreement,
+    same_objective,
+)
 from measure import REPEAT_BUDGET_S, BenchmarkError, Measurement
 from tables import duration, figure, heading, memory, note, row, speed_ups, table
 
@@ -21,8 +29,9 @@ SYMBOLS = ("MX", "SX")
 SMALL_CASE, FORMULATION_CHECK_CASE = "case14_ieee", "case118_ieee"
 # The peers start flat, and the default start would count a linear solve as compile time.
 FLAT_START = "--set=flat_start=true"
-KERNEL_TARGET, STARTUP_TARGET, OPF_TARGET = 8, 20, 4
-BINDING_CLOSING_TARGET, STABLE_CLOSING_TARGET = 40, 200
+KERNEL_TARGET, STARTUP_TARGET = 12, 20
+OPF_TARGETS = {"embedded": 6, "ipopt": 3, AS_TYPED: 3}
+BINDING_CLOSING_TARGET, STABLE_CLOSING_TARGET = 80, 200
 REPLAY_MARGIN_DEG = 0.05
 
 
@@ -171,7 +180,8 @@ class Benchmark:
     def opf(self) -> None:
         heading(
             "Whole optimal power flow",
-            "From a flat start; tsrc runs `std.opf`. CasADi counts with its fastest variant for "
+            "From a flat start, but for tsrc's `std.opf` as typed, which has no flags. "
+            "CasADi counts with its fastest variant for "
             "each case. Unless the run is exhaustive, only the fastest variant on the second case "
             "goes on to the third, and SX, whose set-up outweighs its gain, stops after the first.",
         )
@@ -180,8 +190,9 @@ class Benchmark:
         times: dict[str, list[float]] = {}
         for position, name in enumerate(self.workload.opf_cases):
             case, own, casadi = pglib(name), {}, {}
-            for solver in SOLVERS:
-                own[solver] = self.contenders.solve("std.opf", case, solver, FLAT_START)
+            for solver in OPF_TARGETS:
+                start = [] if solver == AS_TYPED else [FLAT_START]
+                own[solver] = self.contenders.solve("std.opf", case, solver, *start)
                 solve_row(name, f"tsrc, {solver}", own[solver])
             for variant in variants:
                 casadi[variant] = self.contenders.peer("casadi_opf", case, *variant)
@@ -208,10 +219,15 @@ class Benchmark:
             note("PyOptInterface did not reach the same optimum on every case, and is left out.")
         speed_ups(
             [
-                (f"Geometric mean: {solver} against {peer}", means[peer], means[solver], target)
-                for peer, target in (("CasADi", OPF_TARGET), ("PyOptInterface", None))
-                for solver in SOLVERS
+                (
+                    f"Geometric mean: {solver} against {peer}",
+                    means[peer],
+                    means[solver],
+                    target if peer == "CasADi" else None,
+                )
+                for peer in ("CasADi", "PyOptInterface")
                 if peer in means
+                for solver, target in OPF_TARGETS.items()
             ]
         )
 
@@ -231,7 +247,7 @@ class Benchmark:
         comparisons: list[tuple[str, float, float, float | None]] = []
         for limit, target in targets.items():
             label, own, casadi = f"{limit} degrees", {}, {}
-            for solver in SOLVERS:
+            for solver in (*SOLVERS, AS_TYPED):
                 arguments = [*self._closing_arguments(), f"--set=max_swing={limit}deg"]
                 own[solver] = self.contenders.solve("std.line_closing", case, solver, *arguments)
                 solve_row(label, f"tsrc, {solver}", own[solver])
