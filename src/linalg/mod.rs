@@ -25,3 +25,4 @@ pub use rows::{Rows, add_multiple};
 
 /// An entry of a sparse matrix: row, column and value.
 pub type Triplet = (usize, usize, f64);
+pub use rows::vectorised;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::constants::Constants;
 use super::sparsity::Sparsity;
 use super::{Family, Problem};
 use crate::jit::{Buffers, Indices, Part};
@@ -31,7 +32,7 @@ pub struct Evaluator {
     has_derivatives: bool,
     x: Vec<f64>,
     workspaces: Vec<Workspace>,
-    constant_jacobian: Vec<f64>,
+    constant_jacobian: Constants,
     constant_gradient: Vec<f64>,
 }
 
@@ -51,7 +52,7 @@ impl Evaluator {
             hessian: Sparsity::default(),
             elapsed: Duration::ZERO,
             has_derivatives: false,
-            constant_jacobian: Vec::new(),
+            constant_jacobian: Constants::Any(Vec::new()),
             constant_gradient: Vec::new(),
         })
     }
@@ -108,7 +109,7 @@ impl Evaluator {
         if jacobian.len().max(hessian.len()) > i32::MAX as usize {
             return Err("the model has more derivatives than a solver can count".into());
         }
-        self.constant_jacobian = vec![0.0; jacobian.len()];
+        let mut constants = vec![0.0; jacobian.len()];
         (self.jacobian, self.hessian, self.has_derivatives) = (jacobian, hessian, true);
         let mut first = first.into_iter();
         for ((family, workspace), slots) in families().zip(&mut self.workspaces).zip(second) {
@@ -119,11 +120,12 @@ impl Evaluator {
                     &self.x,
                     &first.next().unwrap_or_default(),
                     &mut workspace.cache,
-                    &mut self.constant_jacobian,
+                    &mut constants,
                 );
                 workspace.jacobian = first.next().unwrap_or_default();
             }
         }
+        self.constant_jacobian = Constants::new(constants);
         Ok(())
     }
 
@@ -159,7 +161,7 @@ impl Evaluator {
     }
 
     pub fn jacobian_values(&mut self, out: &mut [f64]) {
-        out.copy_from_slice(&self.constant_jacobian);
+        self.constant_jacobian.copy_to(out);
         self.add(Part::Jacobian, false, &[], out);
     }
 

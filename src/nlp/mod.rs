@@ -2,6 +2,7 @@
 //!
 //! Variables and rows are only positions here. Their names live with the stage that made them.
 
+mod constants;
 mod evaluator;
 mod finite_differences;
 mod inspect;

@@ -86,22 +86,13 @@ fn call(
     }
     let mut spent = 0;
     let may_be_quick = settings.solver == Solver::Embedded && settings.options.allows_quick_method;
-    if may_be_quick && request.starts_near_solution() {
-        match quick::solve(&mut Session::new(evaluator.clone(), request.clone(), settings.clone()))
-        {
-            Ok(mut outcome) => {
-                verify::confirm(
-                    &mut evaluator.borrow_mut(),
-                    &bounds,
-                    &settings.options,
-                    &mut outcome,
-                );
-                if outcome.stop.is_solved() {
-                    return Ok(outcome);
-                }
-                spent = outcome.iterations;
-            }
-            Err(iterations) => spent = iterations,
+    if may_be_quick
+        && request.tries_quick_method
+        && let Some(mut outcome) = solve_quickly(evaluator, &request, settings, &mut spent)
+    {
+        verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
+        if outcome.stop.is_solved() {
+            return Ok(Outcome { iterations: spent, ..outcome });
         }
     }
     let session = Session::new(evaluator.clone(), request, settings.clone());
@@ -114,4 +105,21 @@ fn call(
     };
     verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
     Ok(Outcome { iterations: spent + outcome.iterations, ..outcome })
+}
+
+/// The full solver finishes what the quick method has nearly done.
+fn solve_quickly(
+    evaluator: &SharedEvaluator,
+    request: &Request,
+    settings: &Settings,
+    spent: &mut usize,
+) -> Option<Outcome> {
+    let session = |request| Session::new(evaluator.clone(), request, settings.clone());
+    let outcome = quick::solve(&mut session(request.clone()), spent)?;
+    if outcome.stop.is_solved() {
+        return Some(outcome);
+    }
+    let finished = embedded::solve(session(request.clone().resuming(&outcome))).ok()?;
+    *spent += finished.iterations;
+    Some(finished)
 }

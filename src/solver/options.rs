@@ -202,6 +202,7 @@ impl Options {
     }
 
     pub fn prefer_objective_scale(&mut self, scale: f64) {
+        self.allows_quick_method = false;
         self.given.insert(0, ("obj_scaling_factor".into(), OptionValue::Number(scale)));
     }
 
@@ -222,6 +223,7 @@ impl Options {
 
     /// Stops at the first feasible point.
     pub fn prefer_feasibility(&mut self) {
+        self.allows_quick_method = false;
         let acceptable = [
             ("acceptable_tol", 1e10),
             ("acceptable_compl_inf_tol", 1e10),

@@ -17,8 +17,8 @@ pub struct Request {
     pub impatient: bool,
     /// Stop early where the iterates stay far from feasible.
     pub quits_when_stuck: bool,
-    /// A trust region keeps the solution near the start.
-    pub is_confined: bool,
+    /// The embedded solver may begin with its quick method.
+    pub tries_quick_method: bool,
     pub scaling: Scaling,
     pub pivots: Option<Arc<Pivots>>,
 }
@@ -32,7 +32,7 @@ impl Request {
             warmth,
             impatient: false,
             quits_when_stuck: false,
-            is_confined: false,
+            tries_quick_method: false,
             scaling,
             pivots: None,
         }
@@ -45,13 +45,10 @@ impl Request {
             start: previous.x.clone(),
             warmth,
             impatient: true,
+            tries_quick_method: true,
             pivots: previous.pivots.clone(),
             ..self
         }
-    }
-
-    pub(super) fn starts_near_solution(&self) -> bool {
-        self.is_confined || matches!(self.warmth, Warmth::Solved(_))
     }
 }
 

@@ -153,7 +153,8 @@ fn idle_steps_end_a_solve_only_within_the_looser_tolerances() {
 }
 
 fn quickly(evaluator: &SharedEvaluator, request: Request) -> Option<Outcome> {
-    quick::solve(&mut Session::new(evaluator.clone(), request, embedded())).ok()
+    quick::solve(&mut Session::new(evaluator.clone(), request, embedded()), &mut 0)
+        .filter(|own| own.stop.is_solved())
 }
 
 #[test]

@@ -8,6 +8,8 @@ use crate::nlp::{Bounds, Evaluator};
 const MOST_RESCALINGS: usize = 3;
 /// A smaller problem works its way out of a corner in little time.
 const LARGE: usize = 5000;
+/// A smaller one takes the full solver a tenth of a second, whose line search keeps nearer to the start.
+const WORTH_HASTE: usize = 2000;
 
 /// A claim that fails the test is solved again in the units that the test suggests. If that does
 /// not mend it, the outcome is [`Stop::Stalled`]. An error means that the solver refused its options.
@@ -107,7 +109,13 @@ pub fn solve_from_cold_start(
 ) -> Result<Outcome, String> {
     let quits_when_stuck =
         request.start.len() >= LARGE && settings.options.number("mu_init").is_none();
-    let first = solve(evaluator, Request { quits_when_stuck, ..request.clone() }, settings)?;
+    let tries_quick_method =
+        request.start.len() >= WORTH_HASTE && evaluator.borrow().problem.has_objective();
+    let first = solve(
+        evaluator,
+        Request { quits_when_stuck, tries_quick_method, ..request.clone() },
+        settings,
+    )?;
     if first.stop != Stop::Stuck {
         return Ok(first);
     }

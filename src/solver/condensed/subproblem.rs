@@ -248,7 +248,7 @@ impl<'a> Subproblem<'a> {
         let weight = self.units.weight(here, penalty);
         let mut request = Request {
             impatient: true,
-            is_confined: true,
+            tries_quick_method: true,
             scaling: Scaling::new(weight, [&self.units.statics[..], &[1.0]].concat()),
             ..Request::new(&problem, centre.clone(), Warmth::Near)
         };

@@ -1,7 +1,7 @@
-//! A bare interior-point method for problems that start near their solution.
+//! A bare interior-point method, for problems that start near their solution and for large static ones.
 //!
 //! It takes Mehrotra's steps with no line search and no restoration, at a fraction of the embedded
-//! solver's cost. It stops on that solver's own test, or gives up, and then that solver starts afresh.
+//! solver's cost. It stops on that solver's own test, or gives up, and then that solver takes over.
 
 mod sides;
 mod system;
@@ -11,19 +11,23 @@ use std::sync::Arc;
 
 use super::options::BOUND_RELAXATION;
 use super::session::{CONVERGED, Iteration, Session, UNBOUNDED};
-use super::{FEASIBLE, Multipliers, Outcome, Warmth};
+use super::{FEASIBLE, Multipliers, Outcome, Stop, Warmth};
 use sides::Sides;
 use system::{System, UNUSED, largest};
 
 pub use system::Pivots;
 
-/// How far inside its bounds a start is moved, and the least gap that it begins with: from a solution, and from near one.
+/// How far inside its bounds a start is moved, and the least gap that it begins with: from a solution, from near one, and from afar.
 const FROM_SOLUTION: [f64; 2] = [1e-3, 1e-5];
 const FROM_NEAR: [f64; 2] = [1e-3, 1e-2];
+const FROM_AFAR: [f64; 2] = [1e-2, 10.0];
 /// A step goes at least this share of the way to the nearest bound.
 const REACH: f64 = 0.995;
-/// It converges in about ten where it converges at all.
-const MOST_ITERATIONS: usize = 40;
+/// Where it converges at all, it takes about ten from near and thirty from afar.
+const MOST_ITERATIONS: usize = 50;
+/// With misses and gaps this small, a few iterations end the solve, unless the eliminated inequalities have cost too many digits.
+const NEARLY_DONE: f64 = 1e-6;
+const LAST_ITERATIONS: usize = 6;
 /// As in Ipopt: the objective and each row are scaled so that no slope at the start is above this,
 /// and multipliers above it loosen the test of the slopes.
 const LARGEST_SLOPE: f64 = 100.0;
@@ -56,6 +60,8 @@ struct Method<'a> {
     /// By unknown: the Lagrangian's slope without the bounds' part, and the bounds' curvature.
     slopes: Vec<f64>,
     barrier: Vec<f64>,
+    /// For how many iterations in a row it has been nearly done.
+    nearly_done: usize,
 }
 
 /// The step of the unknowns, and of the kept rows' multipliers.
@@ -64,17 +70,15 @@ struct Step {
     multipliers: Vec<f64>,
 }
 
-/// Gives up with the number of iterations that it spent.
-pub fn solve(session: &mut Session) -> Result<Outcome, usize> {
-    let mut iterations = 0;
-    let found = Method::new(session).and_then(|(mut method, mut system)| {
-        method.session.request.pivots.iter().for_each(|earlier| system.inherit(earlier));
-        method.iterate(&mut system, &mut iterations)?;
-        Some((method.point()?, system.into_pivots().map(Arc::new)))
-    });
-    let (point, pivots) = found.ok_or(iterations)?;
-    let outcome = session.finish(CONVERGED, Some(point)).map_err(|_| iterations)?;
-    Ok(Outcome { pivots, ..outcome })
+/// `None` if it does not apply, or got nowhere. A point that is only near a solution has [`Stop::GaveUp`].
+pub fn solve(session: &mut Session, iterations: &mut usize) -> Option<Outcome> {
+    let (mut method, mut system) = Method::new(session)?;
+    method.session.request.pivots.iter().for_each(|earlier| system.inherit(earlier));
+    let is_solved = method.iterate(&mut system, iterations).is_some();
+    let point = (is_solved || method.nearly_done > 0).then(|| method.point())??;
+    let outcome = session.finish(CONVERGED, Some(point)).ok()?;
+    let stop = if is_solved { outcome.stop } else { Stop::GaveUp };
+    Some(Outcome { stop, pivots: system.into_pivots().map(Arc::new), ..outcome })
 }
 
 impl<'a> Method<'a> {
@@ -85,10 +89,10 @@ impl<'a> Method<'a> {
         let [mut row_lower, mut row_upper, mut by_row, mut rows] = [m; 4].map(|m| vec![0.0; m]);
         session.bounds([&mut lower, &mut upper, &mut row_lower, &mut row_upper]);
         session.start([&mut x, &mut by_row, &mut at_lower, &mut at_upper]);
-        let [push, gap] = if matches!(session.request.warmth, Warmth::Solved(_)) {
-            FROM_SOLUTION
-        } else {
-            FROM_NEAR
+        let [push, gap] = match session.request.warmth {
+            Warmth::Solved(_) => FROM_SOLUTION,
+            Warmth::Near => FROM_NEAR,
+            Warmth::Cold => FROM_AFAR,
         };
 
         let free = Vec::from_iter((0..n).filter(|at| lower[*at] < upper[*at]));
@@ -178,6 +182,7 @@ impl<'a> Method<'a> {
             misses: vec![0.0; kept.len()],
             slopes: vec![0.0; unknowns + 1],
             barrier: vec![0.0; unknowns],
+            nearly_done: 0,
             session,
             free,
             kept,
@@ -222,6 +227,8 @@ impl<'a> Method<'a> {
             if miss.max(slope).max(gap) <= tolerance && infeasibility <= FEASIBLE {
                 return Some(());
             }
+            self.nearly_done = if miss.max(gap) <= NEARLY_DONE { self.nearly_done + 1 } else { 0 };
+            (self.nearly_done <= LAST_ITERATIONS).then_some(())?;
             for ((row, scale), multiplier) in
                 self.kept.iter().zip(&self.scales).zip(&self.multipliers)
             {
