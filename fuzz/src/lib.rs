@@ -18,6 +18,13 @@ mod check;
 #[path = "../../src/syntax/mod.rs"]
 mod syntax;
 
+/// Stands in for the second core, which would make a finding hard to repeat.
+mod parallel {
+    pub fn with_help<T>(_ahead: impl FnOnce(), work: impl FnOnce() -> T) -> T {
+        work()
+    }
+}
+
 /// Stands in for the factorisation that Kron reduction names and no reader reaches.
 mod linalg {
     pub enum SparseLu {}

@@ -207,7 +207,7 @@ impl<'a> Method<'a> {
         let mut hessian = vec![0.0; self.session.sizes()[3] as usize];
         let mut weights = vec![0.0; self.rows.len()];
         let mut step = Step { unknowns: self.slopes.clone(), multipliers: self.misses.clone() };
-        let mut shift = 0.0;
+        let (mut shift, mut last_gap) = (0.0, f64::INFINITY);
         for number in 0..=MOST_ITERATIONS {
             *iterations = number;
             let [miss, slope, gap] = self.errors();
@@ -224,9 +224,14 @@ impl<'a> Method<'a> {
                     ..Iteration::default()
                 })
                 .then_some(())?;
-            if miss.max(slope).max(gap) <= tolerance && infeasibility <= FEASIBLE {
+            // A wide gap's own curvature would hide a saddle, so the last matrix must have had a narrow one.
+            if miss.max(slope).max(gap) <= tolerance
+                && infeasibility <= FEASIBLE
+                && last_gap <= NEARLY_DONE
+            {
                 return Some(());
             }
+            last_gap = gap;
             self.nearly_done = if miss.max(gap) <= NEARLY_DONE { self.nearly_done + 1 } else { 0 };
             (self.nearly_done <= LAST_ITERATIONS).then_some(())?;
             for ((row, scale), multiplier) in
