@@ -45,8 +45,7 @@ use_own_ipopt() {
   library=$IPOPT_DIR
   [ ! -e "$IPOPT_DIR/lib/libipopt.so" ] || library=$IPOPT_DIR/lib
   library=$(cd "$library" && pwd) && [ -e "$library/libipopt.so" ] || return 1
-  # The binding is built again when this folder changes, so each library has its own.
-  description=${CARGO_TARGET_DIR:-target}/ipopt-$(echo "$library" | cksum | cut -d' ' -f1)
+  description=${CARGO_TARGET_DIR:-target}/ipopt
   mkdir -p "$description"
   sed "s|^Libs: |&-L\"$library\" |" .cargo/ipopt/ipopt.pc >"$description/ipopt.pc"
   HOST_PKG_CONFIG_PATH=$(cd "$description" && pwd)
@@ -64,6 +63,13 @@ ipopt_works() {
       ${TSRC_IPOPT_LIBRARY:+"-L$TSRC_IPOPT_LIBRARY" "-Wl,-rpath,$TSRC_IPOPT_LIBRARY"} 2>/dev/null && "$trial"
 }
 
+# The binding does not notice that Ipopt's headers have changed, but the trial program does.
+rebuild_binding_if_stale() {
+  cmp -s "$trial" "$trial.last" && return 0
+  [ ! -e "$trial.last" ] || cargo clean --quiet --release --package ipopt-sys
+  cp "$trial" "$trial.last"
+}
+
 install_packages cmake libclang-dev pkg-config || true
 [ -n "${IPOPT_DIR:-}" ] || install_packages coinor-libipopt-dev libopenblas0-serial || true
 features=
@@ -71,6 +77,7 @@ if ! { command -v cmake && command -v c++; } >/dev/null ||
   ! has_any "${LIBCLANG_PATH:-}" /usr/lib/llvm-*/lib/libclang.so* /usr/lib*/libclang.so*; then
   echo "without cmake, a C++ compiler and libclang, tsrc will use its embedded solver for everything" >&2
 elif command -v pkg-config >/dev/null && ipopt_works; then
+  rebuild_binding_if_stale
   features="--features ipopt,highs"
 else
   echo "no Ipopt that can be linked was found, so tsrc will use its embedded solver and HiGHS" >&2
