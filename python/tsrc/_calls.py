@@ -28,7 +28,7 @@ from ._keywords import (
     typed,
 )
 from ._results import Plan, Result, Sweep
-from ._values import is_pandas, plain
+from ._values import plain, unkeyed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -185,7 +185,7 @@ def restore(case: Case, **keywords: Unpack[PlanKeywords]) -> Plan:
 
 
 def _axis(name: str, values: Any) -> list[Any]:
-    values = plain(values.to_numpy() if is_pandas(values, "Series") else values)
+    values = plain(unkeyed(values))
     if not isinstance(values, list):
         raise TypeError(f"`over` needs a list of values for `{name}`")
     return values

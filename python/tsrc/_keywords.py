@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from ._values import case_fields, columns, counts_rows, is_pandas, plain
+from ._values import case_fields, columns, counts_rows, is_pandas, plain, unkeyed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,10 +45,9 @@ class Keywords(Outputs, total=False):
     plots: bool
 
 
-def refuse_others(call: str, given: Iterable[str], *known: Iterable[str]) -> None:
-    names = {name for group in known for name in group}
+def refuse_others(call: str, given: Iterable[str], known: Container[str]) -> None:
     for name in given:
-        if name not in names:
+        if name not in known:
             raise TypeError(
                 f"{call}() takes no keyword `{name}`; a model's params go in `set={{...}}`"
             )
@@ -81,7 +80,7 @@ def table_source(keyword: str, table: Any) -> Any:
 
 def listed(items: Any) -> str | None:
     """Repairs as the command takes them: `3,7-8,b4`."""
-    items = plain(items.to_numpy() if is_pandas(items, "Series") else items)
+    items = plain(unkeyed(items))
     if items is None or isinstance(items, str):
         return items
 

@@ -97,9 +97,8 @@ def counts_rows(index: Any) -> bool:
     return list(index.names) == [None] and list(index) == list(range(len(index)))
 
 
-def _unkeyed(value: Any) -> Any:
-    is_keyed = is_pandas(value, "Series") or is_pandas(value, "DataFrame")
-    return value.to_numpy() if is_keyed else value
+def unkeyed(value: Any) -> Any:
+    return value.to_numpy() if is_pandas(value, "Series") else value
 
 
 def _packed(matrix: Any) -> list[bytes]:
@@ -114,7 +113,7 @@ def case_fields(case: Mapping[str, Any]) -> list[tuple[str, Any]]:
         raise TypeError("export a pandapower network first, with its converter `to_ppc`")
     fields: list[tuple[str, Any]] = []
     for name, value in case.get("mpc", case).items():
-        value = _unkeyed(value)
+        value = value.to_numpy() if is_pandas(value, "DataFrame") else unkeyed(value)
         if getattr(value, "ndim", 0) == 2 and value.dtype.kind in "iuf":
             fields.append((name, _packed(value)))
             continue
