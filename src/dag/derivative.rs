@@ -2,6 +2,7 @@
 //!
 //! Forward mode with sparse gradients: a family has few variables, a structural zero is never
 //! stored, and a branch that is not taken is selected away whole, so it contributes no NaN.
+//! Where no NaN can arise, a Hessian starts from a reverse sweep, which all its outputs share.
 
 use std::collections::BTreeMap;
 
@@ -37,19 +38,29 @@ impl Differentiator {
         dag: &mut Dag,
         outputs: &[NodeId],
     ) -> Vec<((u32, u32), NodeId)> {
-        let mut entries = BTreeMap::new();
-        for (output, &root) in (0..).zip(outputs) {
-            let weight = dag.build(Node::Weight(output));
-            for (row, partial) in self.gradient(dag, root) {
+        let (mut entries, mut regular) = (BTreeMap::new(), Vec::new());
+        let mut add = |own: &mut Self, dag: &mut Dag, weight: NodeId, gradient: Gradient| {
+            for (row, partial) in gradient {
                 for (column, second) in
-                    self.gradient(dag, partial).into_iter().filter(|(column, _)| *column <= row)
+                    own.gradient(dag, partial).into_iter().filter(|(column, _)| *column <= row)
                 {
                     let term = dag.scale(weight, second);
                     let entry = entries.entry((row, column)).or_insert(Dag::ZERO);
                     *entry = dag.add(*entry, term);
                 }
             }
+        };
+        for (output, &root) in (0..).zip(outputs) {
+            let weight = dag.build(Node::Weight(output));
+            if dag.is_singular(root) {
+                let gradient = self.gradient(dag, root);
+                add(self, dag, weight, gradient);
+            } else {
+                regular.push((root, weight));
+            }
         }
+        let gradient = weighted_gradient(dag, &regular);
+        add(self, dag, Dag::ONE, gradient);
         entries.into_iter().collect()
     }
 
@@ -81,6 +92,38 @@ impl Differentiator {
         };
         partials.into_iter().map(partial).filter(|(_, partial)| *partial != Dag::ZERO).collect()
     }
+}
+
+/// The gradient of a sum of roots, each times its weight, in reverse mode. No root may be singular.
+fn weighted_gradient(dag: &mut Dag, terms: &[(NodeId, NodeId)]) -> Gradient {
+    let (mut adjoints, mut gradient) = (BTreeMap::new(), Gradient::new());
+    let add = |dag: &mut Dag, adjoints: &mut BTreeMap<NodeId, NodeId>, (id, term)| {
+        if dag.varies(id) {
+            let adjoint = adjoints.entry(id).or_insert(Dag::ZERO);
+            *adjoint = dag.add(*adjoint, term);
+        }
+    };
+    terms.iter().for_each(|term| add(dag, &mut adjoints, *term));
+    while let Some((id, adjoint)) = adjoints.pop_last() {
+        let node = dag.node(id);
+        if let Node::Var(leaf) = node {
+            gradient.push((leaf, adjoint));
+        }
+        for (place, operand) in node.operands().enumerate() {
+            let seed = |own: usize| if own == place { adjoint } else { Dag::ZERO };
+            let term = match node {
+                _ if !dag.varies(operand) => continue,
+                Node::Binary(op, a, b) => binary_partial(dag, op, (a, seed(0)), (b, seed(1)), id),
+                Node::Unary(op, a) => {
+                    let slope = unary_slope(dag, op, a, id);
+                    dag.scale(slope, adjoint)
+                }
+                _ => Dag::ZERO,
+            };
+            add(dag, &mut adjoints, (operand, term));
+        }
+    }
+    gradient
 }
 
 /// The slope of `y = op(x)`.

@@ -114,6 +114,10 @@ impl Dag {
         self.traits[id.index()].varies
     }
 
+    fn is_singular(&self, id: NodeId) -> bool {
+        self.traits[id.index()].singular
+    }
+
     pub fn value(&self, id: NodeId) -> Option<f64> {
         match self.node(id) {
             Node::Const(bits) => Some(f64::from_bits(bits)),
@@ -147,8 +151,7 @@ impl Dag {
             Node::Binary(Binary::Pow | Binary::Atan2, ..) | Node::Select(..) => true,
             _ => false,
         };
-        let singular =
-            varies && (source || node.operands().any(|id| self.traits[id.index()].singular));
+        let singular = varies && (source || node.operands().any(|id| self.is_singular(id)));
         let id = NodeId(self.nodes.len() as u32);
         self.nodes.push(node);
         self.traits.push(Traits { varies, singular });
@@ -267,7 +270,7 @@ impl Dag {
 
     /// A product in which a zero factor silences an infinite or NaN one, as the chain rule needs.
     pub fn scale(&mut self, a: NodeId, b: NodeId) -> NodeId {
-        let guarded = self.traits[a.index()].singular || self.traits[b.index()].singular;
+        let guarded = self.is_singular(a) || self.is_singular(b);
         self.binary(if guarded { Binary::Scale } else { Binary::Mul }, a, b)
     }
 

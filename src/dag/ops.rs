@@ -95,10 +95,10 @@ impl Binary {
             Self::Div => x / y,
             Self::Pow => x.powf(y),
             Self::Atan2 => x.atan2(y),
-            // Unlike `f64::min`, these must not hide a NaN.
+            // As in the kernels, and unlike `f64::min`: a NaN is kept, and -0 is below 0.
             Self::Min | Self::Max if x.is_nan() || y.is_nan() => f64::NAN,
-            Self::Min => x.min(y),
-            Self::Max => x.max(y),
+            Self::Min => std::cmp::min_by(x, y, f64::total_cmp),
+            Self::Max => std::cmp::max_by(x, y, f64::total_cmp),
             Self::Less => f64::from(x < y),
             Self::LessEqual => f64::from(x <= y),
             Self::Equal => f64::from(x == y),

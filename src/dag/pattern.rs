@@ -71,7 +71,7 @@ impl Pattern {
     }
 }
 
-/// The value of every node. This is the oracle for tests and the means of diagnosis; solvers never use it.
+/// The value of every node. This is the oracle for tests and the means of diagnosis; kernels never use it.
 pub fn evaluate(nodes: &[Node], mut leaf: impl FnMut(Node) -> f64) -> Vec<f64> {
     let mut values: Vec<f64> = Vec::with_capacity(nodes.len());
     for node in nodes {

@@ -1,9 +1,10 @@
 //! A stage's Jacobian, factorised with the pivots of the stage before wherever they suit.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::stage::{Shape, Stage, Workspace};
-use crate::linalg::{Elimination, Triplet};
+use crate::linalg::{Elimination, Triplet, UpdatePlan, Updates};
 
 /// An entry that is scaled by this is a pivot only where its column has no other.
 const FADED: f64 = 1e-12;
@@ -20,6 +21,7 @@ struct Pivots {
     order: Elimination,
     /// The Jacobian's entries by the unknowns.
     slots: Vec<usize>,
+    plan: OnceCell<UpdatePlan>,
 }
 
 impl Factors {
@@ -46,7 +48,7 @@ impl Factors {
             let mended =
                 alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
             let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries))?;
-            factorise(Rc::new(Pivots { shape: shape.clone(), order, slots }))
+            factorise(Rc::new(Pivots { shape: shape.clone(), order, slots, plan: OnceCell::new() }))
         };
         let (values, pivots) = alike.cloned().and_then(factorise).or_else(fresh)?;
         Some(Self { jacobian, pivots, values })
@@ -54,6 +56,10 @@ impl Factors {
 
     pub fn order(&self) -> &Elimination {
         &self.pivots.order
+    }
+
+    pub(super) fn updates(&self) -> Updates {
+        self.pivots.plan.get_or_init(|| self.order().plan_updates()).with(&self.values)
     }
 
     /// The columns and slopes of one equation.

@@ -16,7 +16,6 @@ mod tests;
 
 use std::cell::OnceCell;
 
-use crate::jit::Part;
 use crate::nlp::Problem;
 use newton::{Newton, Square};
 use predict::{Predictor, predict};
@@ -33,7 +32,6 @@ enum Purpose {
 }
 
 pub enum Failure {
-    Compile(String),
     NotSquare(Imbalance),
     /// Newton's method did not converge in this stage; the row is the one furthest off.
     Diverged {
@@ -56,7 +54,7 @@ pub struct Simulator<'a> {
 impl<'a> Simulator<'a> {
     /// Every unknown must follow from the equations.
     pub fn exact(problem: &'a Problem) -> Result<Self, Failure> {
-        let simulator = Self::new(problem, Purpose::Exact)?;
+        let simulator = Self::new(problem, Purpose::Exact);
         match simulator.schedule.unbalanced_stage() {
             Some(stage) => {
                 Err(Failure::NotSquare(matching::imbalance(problem, &simulator.schedule, stage)))
@@ -66,14 +64,12 @@ impl<'a> Simulator<'a> {
     }
 
     /// Variables without time, and any others that the equations leave free, stay where they are.
-    pub fn for_start(problem: &'a Problem) -> Result<Self, Failure> {
+    pub fn for_start(problem: &'a Problem) -> Self {
         Self::new(problem, Purpose::Start)
     }
 
-    fn new(problem: &'a Problem, purpose: Purpose) -> Result<Self, Failure> {
-        let schedule = Schedule::new(problem, purpose);
-        problem.compile(&Part::FIRST_ORDER).map_err(Failure::Compile)?;
-        Ok(Self { problem, schedule, openings: OnceCell::new() })
+    fn new(problem: &'a Problem, purpose: Purpose) -> Self {
+        Self { problem, schedule: Schedule::new(problem, purpose), openings: OnceCell::new() }
     }
 
     /// How many second derivatives the equations of all stages have.

@@ -2,7 +2,7 @@
 
 use super::factors::Factors;
 use super::stage::{Stage, Workspace};
-use crate::linalg::SparseLu;
+use crate::linalg::{SparseLu, Updates, add_multiple};
 
 /// A thousandth of what counts as feasible, so that the misses of many steps do not add up to that.
 const TOLERANCE: f64 = 1e-9;
@@ -42,24 +42,27 @@ pub struct Newton {
 
 enum Lu {
     Single(Box<SparseLu>),
-    Kept(Factors),
+    Kept(Factors, Updates),
 }
 
 impl Lu {
     fn size(&self) -> usize {
         match self {
             Self::Single(lu) => lu.size(),
-            Self::Kept(factors) => factors.order().row_position.len(),
+            Self::Kept(factors, _) => factors.order().row_position.len(),
         }
     }
 
     /// Returns whether the solution is finite.
     fn solve(&mut self, rhs: &[f64], solution: &mut Vec<f64>, scratch: &mut Vec<f64>) -> bool {
-        rhs.clone_into(solution);
         match self {
-            Self::Single(lu) => lu.solve(solution),
-            Self::Kept(factors) => {
-                factors.order().solve_one(&factors.values, solution, scratch);
+            Self::Single(lu) => {
+                rhs.clone_into(solution);
+                lu.solve(solution)
+            }
+            Self::Kept(_, updates) => {
+                rhs.clone_into(scratch);
+                updates.solve(scratch, solution);
                 solution.iter().fold(true, |finite, value| finite & value.is_finite())
             }
         }
@@ -72,7 +75,7 @@ impl Newton {
     }
 
     fn retire_factors(&mut self) {
-        if let Some(Lu::Kept(factors)) = self.factors.take() {
+        if let Some(Lu::Kept(factors, _)) = self.factors.take() {
             self.retired = Some(factors);
         }
     }
@@ -146,6 +149,9 @@ impl Newton {
 
     fn move_by(&mut self, length: f64, unknowns: &[u32]) {
         let x = &mut self.workspace.x;
+        if is_unbroken(unknowns) {
+            return add_multiple(x, length, &self.step);
+        }
         unknowns.iter().zip(&self.step).for_each(|(column, dx)| x[*column as usize] += length * dx);
     }
 
@@ -157,15 +163,20 @@ impl Newton {
         self.workspace.prepare(stage);
         self.workspace.add_values(stage, &mut self.rows);
         self.residual.clear();
-        self.residual.extend(equations.iter().map(|row| self.rows[*row as usize]));
-        self.residual.iter().map(|value| value * value).sum::<f64>().sqrt()
+        match is_unbroken(equations) {
+            true => self.residual.extend_from_slice(&self.rows[..equations.len()]),
+            false => self.residual.extend(equations.iter().map(|row| self.rows[*row as usize])),
+        }
+        norm(&self.residual)
     }
 
     /// At the point of the last `evaluate`.
     fn factorise(&mut self, Square { stage, unknowns, equations }: Square) -> Option<Lu> {
         if self.keeps_pivots && [stage.shape.unknowns, stage.shape.equations] == [unknowns.len(); 2]
         {
-            return Factors::new(stage, &mut self.workspace, self.retired.as_ref()).map(Lu::Kept);
+            let factors = Factors::new(stage, &mut self.workspace, self.retired.as_ref())?;
+            let updates = factors.updates();
+            return Some(Lu::Kept(factors, updates));
         }
         let values = self.workspace.jacobian(stage);
         let place = |among: &[u32], at: usize| among.binary_search(&(at as u32)).ok();
@@ -175,4 +186,18 @@ impl Newton {
         let triplets: Vec<_> = stage.shape.own_entries().filter_map(entry).collect();
         SparseLu::new(unknowns.len(), &triplets).map(|lu| Lu::Single(Box::new(lu)))
     }
+}
+
+/// Whether these rising places count from 0 without a gap, as nearly all do.
+fn is_unbroken(places: &[u32]) -> bool {
+    places.last().is_none_or(|last| *last as usize + 1 == places.len())
+}
+
+/// Several sums run side by side, since each addition to one must wait for the last.
+fn norm(values: &[f64]) -> f64 {
+    let ((pieces, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
+    for piece in pieces {
+        sums.iter_mut().zip(piece).for_each(|(sum, value)| *sum += value * value);
+    }
+    rest.iter().map(|value| value * value).chain(sums).sum::<f64>().sqrt()
 }

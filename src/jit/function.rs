@@ -81,6 +81,11 @@ static HOST: LazyLock<Result<OwnedTargetIsa, String>> = LazyLock::new(|| {
         .map_err(|error| error.to_string())
 });
 
+/// Done before a thread compiles in the background, so that no forked process finds it half done.
+pub(super) fn know_host() {
+    LazyLock::force(&HOST);
+}
+
 pub(super) struct Function {
     module: Option<Box<JITModule>>,
     entry: unsafe extern "C" fn(*const Arguments),

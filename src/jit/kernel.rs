@@ -1,13 +1,13 @@
 //! Everything compiled for one pattern, shared by every family and model that has that pattern.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::codegen::{Program, Store, Widths, is_call};
-use super::function::{Buffers, Function, TablesRef};
+use super::function::{Buffers, TablesRef, know_host};
+use super::tiers::Loop;
 use super::trig::sin_cos;
 use crate::dag::{Dag, Differentiator, Node, NodeId, Pattern, Unary};
 use crate::parallel::has_idle_cores;
@@ -16,12 +16,6 @@ use crate::parallel::has_idle_cores;
 const KEPT_KERNELS: usize = 512;
 
 static KERNELS: LazyLock<Mutex<FxHashMap<Pattern, Arc<Kernel>>>> = LazyLock::new(Mutex::default);
-static COMPILED: AtomicUsize = AtomicUsize::new(0);
-
-/// How many loops this process has compiled.
-pub fn compiled_so_far() -> usize {
-    COMPILED.load(Ordering::Relaxed)
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
@@ -37,8 +31,7 @@ pub enum Part {
 }
 
 impl Part {
-    pub const FIRST_ORDER: [Self; 5] =
-        [Self::Angles, Self::Calls, Self::Values, Self::ConstantJacobian, Self::Jacobian];
+    pub const VALUES: [Self; 3] = [Self::Angles, Self::Calls, Self::Values];
     pub const ALL: [Self; 6] = [
         Self::Angles,
         Self::Calls,
@@ -61,8 +54,7 @@ pub struct Kernel {
     hessian: Vec<Entry>,
     angles: Vec<NodeId>,
     calls: Vec<NodeId>,
-    /// `None` where a part has nothing to do.
-    functions: [OnceLock<Result<Option<Function>, String>>; 6],
+    loops: [Loop; 6],
 }
 
 impl Kernel {
@@ -121,7 +113,7 @@ impl Kernel {
             hessian,
             angles,
             calls,
-            functions: Default::default(),
+            loops: Default::default(),
         }
     }
 
@@ -175,21 +167,21 @@ impl Kernel {
         Program { dag: &self.dag, widths, cached, stores }
     }
 
-    fn function(&self, part: Part) -> &Result<Option<Function>, String> {
-        self.functions[part as usize].get_or_init(|| {
-            let program = self.program(part);
-            if program.stores.is_empty() {
-                return Ok(None);
-            }
-            COMPILED.fetch_add(1, Ordering::Relaxed);
-            Function::compile(&program).map(Some)
-        })
+    /// `None` where a part has nothing to do.
+    fn loop_of(&self, part: Part) -> Option<&Loop> {
+        let stores = match part {
+            Part::Angles => self.angles.len(),
+            Part::Calls => self.calls.len(),
+            Part::Values => self.outputs.len(),
+            _ => self.entries(part).len(),
+        };
+        (stores > 0).then(|| &self.loops[part as usize])
     }
 
-    /// Runs a part that [`compile_all`] has compiled. All but the constant Jacobian need [`Self::prepare`] first.
+    /// All parts but the constant Jacobian need [`Self::prepare`] first.
     pub fn run(&self, part: Part, tables: TablesRef, count: usize, buffers: &mut Buffers) {
-        if let Ok(Some(function)) = self.function(part) {
-            function.run(tables, count, buffers);
+        if let Some(own) = self.loop_of(part) {
+            own.run(|| self.program(part), (tables, count), buffers);
         }
     }
 
@@ -213,10 +205,10 @@ pub fn compile_all<'a>(
 ) -> Result<(), String> {
     let wanted = kernels.flat_map(|kernel| parts.iter().map(move |part| (kernel, *part)));
     let missing: Vec<_> = wanted
-        .filter(|(kernel, part)| !matches!(kernel.functions[*part as usize].get(), Some(Ok(_))))
+        .filter(|(kernel, part)| kernel.loop_of(*part).is_some_and(|own| !own.is_compiled()))
         .collect();
     let compile = |(kernel, part): &(&Kernel, Part)| {
-        kernel.function(*part).as_ref().map(|_| ()).map_err(String::clone)
+        kernel.loops[*part as usize].compile(&kernel.program(*part))
     };
     if missing.is_empty() || !has_idle_cores() {
         missing.iter().try_for_each(compile)
@@ -225,16 +217,19 @@ pub fn compile_all<'a>(
     }
 }
 
-/// Starts compiling on another core. Whoever needs a part first waits for it, or compiles it.
-pub fn compile_ahead(kernels: Vec<Arc<Kernel>>, parts: &'static [Part]) {
-    let is_missing = |kernel: &Arc<Kernel>| {
-        parts.iter().any(|part| kernel.functions[*part as usize].get().is_none())
-    };
-    if has_idle_cores() && kernels.iter().any(is_missing) {
+/// Starts compiling on another core, if one is idle.
+pub fn compile_ahead<'a>(kernels: impl Iterator<Item = &'a Arc<Kernel>> + Clone, parts: &[Part]) {
+    let wanted = parts.iter().flat_map(|part| kernels.clone().map(move |kernel| (kernel, *part)));
+    let missing: Vec<_> = wanted
+        .filter(|(kernel, part)| kernel.loop_of(*part).is_some_and(|own| !own.is_claimed()))
+        .map(|(kernel, part)| (kernel.clone(), part))
+        .collect();
+    if !missing.is_empty() && has_idle_cores() {
+        know_host();
         rayon::spawn(move || {
-            parts
-                .iter()
-                .for_each(|part| kernels.iter().for_each(|kernel| _ = kernel.function(*part)))
+            for (kernel, part) in missing {
+                kernel.loops[part as usize].compile_unless_claimed(|| kernel.program(part));
+            }
         });
     }
 }

@@ -3,6 +3,7 @@
 use super::Triplet;
 use super::markowitz::{Pivoted, choose_pivots};
 use super::rows::{ColumnWork, Rows, across_columns, add_multiple, vectorised};
+use super::updates::{Update, UpdatePlan};
 
 /// A step of time is a small pivot that causes no fill, so such pivots are tried before safe ones.
 const THRESHOLDS: [f64; 2] = [1e-6, 0.1];
@@ -66,8 +67,8 @@ impl Elimination {
             residual[row] += value * wanted(column);
             sizes[row] += value.abs();
         }
-        let mut found = residual.clone();
-        self.solve_one(values, &mut found, &mut Vec::new());
+        let mut found = Vec::new();
+        self.plan_updates().with(values).solve(&mut residual.clone(), &mut found);
         entries.iter().for_each(|&(row, column, value)| residual[row] -= value * found[column]);
         residual.iter().zip(sizes).all(|(residual, size)| residual.abs() <= ACCURATE * size)
     }
@@ -141,22 +142,27 @@ impl Elimination {
         across_columns(rows.stride, Substitution { order: self, values, rows });
     }
 
-    /// Replaces one right-hand side by the solution, both in the matrix's own order.
-    pub fn solve_one(&self, values: &[f64], x: &mut [f64], work: &mut Vec<f64>) {
-        work.resize(x.len(), 0.0);
-        self.row_position.iter().zip(&*x).for_each(|(position, value)| work[*position] = *value);
-        let reduced = |work: &[f64], row: usize, entries: std::ops::Range<usize>| {
-            let terms = self.columns[entries.clone()].iter().zip(&values[entries]);
-            terms.fold(work[row], |rest, (column, value)| rest - value * work[*column as usize])
+    /// For solves with one right-hand side.
+    pub fn plan_updates(&self) -> UpdatePlan {
+        let mut rows = vec![0; self.diagonals.len()];
+        (0..).zip(&self.row_position).for_each(|(row, position)| rows[*position] = row);
+        let updates = |position: usize, entries: std::ops::Range<usize>| {
+            let rows = &rows;
+            entries.map(move |entry| Update {
+                target: rows[position],
+                source: rows[self.columns[entry] as usize],
+                factor: entry as u32,
+            })
         };
-        for (row, &diagonal) in self.diagonals.iter().enumerate() {
-            work[row] = reduced(work, row, self.starts[row]..diagonal);
-        }
-        for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
-            let inverse = 1.0 / values[diagonal];
-            work[row] = reduced(work, row, diagonal + 1..self.starts[row + 1]) * inverse;
-        }
-        self.column_position.iter().zip(x).for_each(|(position, value)| *value = work[*position]);
+        let diagonals = || self.diagonals.iter().copied().enumerate();
+        let lower = diagonals().flat_map(|(at, diagonal)| updates(at, self.starts[at]..diagonal));
+        let upper =
+            diagonals().flat_map(|(at, diagonal)| updates(at, diagonal + 1..self.starts[at + 1]));
+        UpdatePlan::new(
+            [lower.collect(), upper.rev().collect()],
+            self.row_position.iter().map(|position| self.diagonals[*position] as u32).collect(),
+            self.column_position.iter().map(|position| rows[*position]).collect(),
+        )
     }
 
     /// Solves with the transpose: by column position on entry, by row position after.

@@ -15,14 +15,15 @@ mod pairing;
 mod rows;
 #[cfg(test)]
 mod tests;
+mod updates;
 
 pub use block_ldl::BlockLdl;
 pub use buckets::Buckets;
 pub use eigen::eigenpairs;
 pub use elimination::Elimination;
 pub use lu::SparseLu;
-pub use rows::{Rows, add_multiple};
+pub use rows::{Rows, add_multiple, vectorised};
+pub use updates::{UpdatePlan, Updates};
 
 /// An entry of a sparse matrix: row, column and value.
 pub type Triplet = (usize, usize, f64);
-pub use rows::vectorised;

@@ -58,9 +58,9 @@ proptest! {
         cells().for_each(|(row, column)| rows.row_mut(order.row_position[row])[column] = product[(row, column)]);
         order.solve(&values, &mut rows);
         prop_assert!(cells().all(|(row, column)| (rows.row(order.column_position[row])[column] - wanted[(row, column)]).abs() < 1e-9));
-        let mut x = product.column(1).into_owned();
-        order.solve_one(&values, x.as_mut_slice(), &mut Vec::new());
-        prop_assert!((x - wanted.column(1)).amax() < 1e-9);
+        let mut x = Vec::new();
+        order.plan_updates().with(&values).solve(product.column(1).into_owned().as_mut_slice(), &mut x);
+        prop_assert!((0..SIZE).all(|k| (x[k] - wanted[(k, 1)]).abs() < 1e-9));
         let (product, mut x) = (matrix.transpose() * wanted.column(0), vec![0.0; SIZE]);
         (0..SIZE).for_each(|k| x[order.column_position[k]] = product[k]);
         order.solve_transposed(&values, &mut x);

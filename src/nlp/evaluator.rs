@@ -22,7 +22,7 @@ struct Workspace {
     hessian: Indices,
 }
 
-/// After construction nothing here allocates.
+/// Once its derivatives are prepared, nothing here allocates.
 pub struct Evaluator {
     pub problem: Arc<Problem>,
     pub jacobian: Sparsity,
@@ -38,13 +38,13 @@ pub struct Evaluator {
 
 impl Evaluator {
     /// An evaluator for values only, until [`Self::prepare_derivatives`].
-    pub fn new(problem: Arc<Problem>) -> Result<Self, String> {
-        problem.compile(&[Part::Angles, Part::Calls, Part::Values])?;
+    pub fn new(problem: Arc<Problem>) -> Self {
+        problem.compile_ahead(&Part::VALUES);
         let workspace = |family: &Arc<Family>| Workspace {
             cache: vec![0.0; family.count * family.kernel.cache_width()],
             ..Workspace::default()
         };
-        Ok(Self {
+        Self {
             workspaces: problem.families.iter().map(workspace).collect(),
             x: problem.start.clone(),
             problem,
@@ -54,11 +54,11 @@ impl Evaluator {
             has_derivatives: false,
             constant_jacobian: Constants::Any(Vec::new()),
             constant_gradient: Vec::new(),
-        })
+        }
     }
 
     pub fn with_derivatives(problem: Arc<Problem>) -> Result<Self, String> {
-        let mut evaluator = Self::new(problem)?;
+        let mut evaluator = Self::new(problem);
         evaluator.prepare_derivatives()?;
         Ok(evaluator)
     }

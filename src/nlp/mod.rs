@@ -156,11 +156,8 @@ impl Problem {
         jit::compile_all(self.families.iter().map(|family| &*family.kernel), parts)
     }
 
-    pub fn compile_ahead(&self, parts: &'static [Part]) {
-        jit::compile_ahead(
-            self.families.iter().map(|family| family.kernel.clone()).collect(),
-            parts,
-        );
+    pub fn compile_ahead(&self, parts: &[Part]) {
+        jit::compile_ahead(self.families.iter().map(|family| &family.kernel), parts);
     }
 
     pub fn add_variable(&mut self, lower: f64, upper: f64, start: f64) -> usize {

@@ -60,16 +60,17 @@ impl<'m> Compiled<'m> {
 
     /// The instance's data must have been checked.
     pub fn of(mut instance: Instance<'m>, timings: &mut Timings) -> Result<Self, Error> {
-        let Timings { compile, jit, .. } = timings;
-        timed(compile, || {
+        timed(&mut timings.compile, || {
             let problem = Arc::new(instance.lower()?);
-            problem.compile_ahead(&Part::FIRST_ORDER);
+            let evaluator = Evaluator::new(problem.clone());
+            if problem.has_objective() {
+                problem.compile_ahead(&Part::ALL);
+            }
             let mistakes = results::mistakes_in_outputs(&mut instance, &problem.start);
             if !mistakes.is_empty() {
                 return Err(Error(mistakes));
             }
             instance.release_expressions();
-            let evaluator = timed(jit, || Evaluator::new(problem.clone())).map_err(jit_fault)?;
             Ok(Self { instance, problem, evaluator: Rc::new(RefCell::new(evaluator)) })
         })
     }
@@ -113,7 +114,7 @@ impl<'m> Compiled<'m> {
 
     /// `None` for a model without time.
     pub fn simulator(&self) -> Option<Simulator<'_>> {
-        self.problem.is_dynamic().then(|| Simulator::for_start(&self.problem).ok()).flatten()
+        self.problem.is_dynamic().then(|| Simulator::for_start(&self.problem))
     }
 
     /// It has no objective, and as many equations as unknowns.

@@ -16,7 +16,7 @@ pub fn least_violation(
 ) -> Result<Outcome, String> {
     let mut elastic = problem.clone();
     elastic.families.retain(|family| !family.objective);
-    let mut plain = Evaluator::new(Arc::new(elastic.clone()))?;
+    let mut plain = Evaluator::new(Arc::new(elastic.clone()));
     let (values, mut is_defining) = (plain.row_values(), vec![false; problem.rows()]);
     problem.definitions.iter().for_each(|(_, row)| is_defining[*row] = true);
     let mut terms = Vec::new();

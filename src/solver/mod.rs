@@ -44,7 +44,7 @@ pub use elastic::least_violation;
 pub use multipliers::Multipliers;
 pub use options::Options;
 pub use outcome::{FEASIBLE, Outcome, SharedEvaluator, Stop, violation};
-pub use request::{Request, Warmth};
+pub use request::{Quick, Request, Warmth};
 pub use settings::{Cancel, GRACE, ProgressSink, Settings};
 pub use shortcuts::{accept_start, keep_static_start};
 pub use whole::{solve, solve_from_cold_start, solve_from_feasible};
@@ -85,9 +85,7 @@ fn call(
         return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
     }
     let mut spent = 0;
-    let may_be_quick = settings.solver == Solver::Embedded && settings.options.allows_quick_method;
-    if may_be_quick
-        && request.tries_quick_method
+    if request.quick.applies(settings)
         && let Some(mut outcome) = solve_quickly(evaluator, &request, settings, &mut spent)
     {
         verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
@@ -95,16 +93,20 @@ fn call(
             return Ok(Outcome { iterations: spent, ..outcome });
         }
     }
-    let session = Session::new(evaluator.clone(), request, settings.clone());
-    let mut outcome = match settings.solver {
-        #[cfg(feature = "ipopt")]
-        Solver::Ipopt => ipopt::solve(session)?,
-        #[cfg(not(feature = "ipopt"))]
-        Solver::Ipopt => return Err(options::NO_IPOPT.into()),
-        Solver::Embedded => embedded::solve(session)?,
-    };
+    let mut outcome =
+        solve_fully(Session::new(evaluator.clone(), request, settings.clone()), settings.solver)?;
     verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
     Ok(Outcome { iterations: spent + outcome.iterations, ..outcome })
+}
+
+fn solve_fully(session: Session, solver: Solver) -> Result<Outcome, String> {
+    match solver {
+        #[cfg(feature = "ipopt")]
+        Solver::Ipopt => ipopt::solve(session),
+        #[cfg(not(feature = "ipopt"))]
+        Solver::Ipopt => Err(options::NO_IPOPT.into()),
+        Solver::Embedded => embedded::solve(session),
+    }
 }
 
 /// The full solver finishes what the quick method has nearly done.
@@ -119,7 +121,8 @@ fn solve_quickly(
     if outcome.stop.is_solved() {
         return Some(outcome);
     }
-    let finished = embedded::solve(session(request.clone().resuming(&outcome))).ok()?;
+    let finished =
+        solve_fully(session(request.clone().resuming(&outcome)), settings.solver).ok()?;
     *spent += finished.iterations;
     Some(finished)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::quick::Pivots;
 use super::scaling::Scaling;
-use super::{Multipliers, Outcome};
+use super::{Multipliers, Outcome, Settings, Solver};
 use crate::nlp::{Bounds, Problem};
 
 /// One call of a solver.
@@ -17,8 +17,7 @@ pub struct Request {
     pub impatient: bool,
     /// Stop early where the iterates stay far from feasible.
     pub quits_when_stuck: bool,
-    /// The embedded solver may begin with its quick method.
-    pub tries_quick_method: bool,
+    pub quick: Quick,
     pub scaling: Scaling,
     pub pivots: Option<Arc<Pivots>>,
 }
@@ -32,7 +31,7 @@ impl Request {
             warmth,
             impatient: false,
             quits_when_stuck: false,
-            tries_quick_method: false,
+            quick: Quick::Never,
             scaling,
             pivots: None,
         }
@@ -45,10 +44,31 @@ impl Request {
             start: previous.x.clone(),
             warmth,
             impatient: true,
-            tries_quick_method: true,
+            quick: Quick::IfEmbedded,
             pivots: previous.pivots.clone(),
             ..self
         }
+    }
+}
+
+/// When the quick method is tried before the solver.
+#[derive(Clone, Copy)]
+pub enum Quick {
+    Never,
+    IfEmbedded,
+    /// For a problem that is only a step of another method.
+    UnlessIpoptIsNamed,
+}
+
+impl Quick {
+    pub(super) fn applies(self, settings: &Settings) -> bool {
+        let is_embedded = settings.solver == Solver::Embedded;
+        settings.options.allows_quick_method
+            && match self {
+                Self::Never => false,
+                Self::IfEmbedded => is_embedded,
+                Self::UnlessIpoptIsNamed => is_embedded || !settings.is_solver_named,
+            }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Hands a whole problem to the solver, and believes its claim of an optimum only after testing it.
 
 use super::stationarity::{Candidate, Finding, examine, plain_sizes};
-use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, call};
+use super::{Outcome, Quick, Request, Settings, SharedEvaluator, Stop, Warmth, call};
 use crate::nlp::{Bounds, Evaluator};
 
 /// Each solve in new units gains about six digits, so more than this many would not help.
@@ -109,13 +109,10 @@ pub fn solve_from_cold_start(
 ) -> Result<Outcome, String> {
     let quits_when_stuck =
         request.start.len() >= LARGE && settings.options.number("mu_init").is_none();
-    let tries_quick_method =
+    let is_worth_haste =
         request.start.len() >= WORTH_HASTE && evaluator.borrow().problem.has_objective();
-    let first = solve(
-        evaluator,
-        Request { quits_when_stuck, tries_quick_method, ..request.clone() },
-        settings,
-    )?;
+    let quick = if is_worth_haste { Quick::IfEmbedded } else { Quick::Never };
+    let first = solve(evaluator, Request { quits_when_stuck, quick, ..request.clone() }, settings)?;
     if first.stop != Stop::Stuck {
         return Ok(first);
     }

@@ -95,11 +95,10 @@ impl<'a, 'm> March<'a, 'm> {
             self.record.fix_history(&mut stretch, from).ok_or(Halt::Unsuited)?;
             let problem = Arc::new(std::mem::take(&mut stretch.problem));
             let mut x = problem.start.clone();
-            let prepared = Evaluator::new(problem.clone())
-                .map_err(Failure::Compile)
-                .and_then(|own| Ok((own, Simulator::exact(&problem)?)));
+            let mut evaluator = Evaluator::new(problem.clone());
+            let simulator = Simulator::exact(&problem);
             self.compile_time += began.elapsed().as_secs_f64();
-            let outcome = prepared.and_then(|(mut evaluator, simulator)| {
+            let outcome = simulator.and_then(|simulator| {
                 if from == 0 {
                     self.observer.begin(self.instance.layout(), &mut x);
                     problem.bounds.clamp(&mut x);

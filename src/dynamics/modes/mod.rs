@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::Simulator;
 use super::march::Halt;
 use super::march::record::Record;
-use super::{Failure, Simulator};
 use crate::linalg::eigenpairs;
 use crate::lower::{Instance, Stretch};
 use crate::nlp::{Evaluator, Problem};
@@ -61,10 +61,8 @@ fn lower_step(
     let problem = Arc::new(std::mem::take(&mut stretch.problem));
     let mut x = problem.start.clone();
     let mut prepare = || {
-        let (simulator, mut evaluator) = (
-            Simulator::exact(&problem)?,
-            Evaluator::new(problem.clone()).map_err(Failure::Compile)?,
-        );
+        let (simulator, mut evaluator) =
+            (Simulator::exact(&problem)?, Evaluator::new(problem.clone()));
         evaluator.satisfy_definitions(&mut x);
         simulator.run_until(if from == 0 { 2 } else { 1 }, &mut x, &|| false)?;
         // Every later point starts as a copy of the one before.

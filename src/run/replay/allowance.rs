@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use crate::diag::{Diagnostic, Fallible};
 use crate::lower::Line;
 use crate::nlp::{self, Evaluator, Problem};
 use crate::solver::FEASIBLE;
@@ -100,8 +99,8 @@ const CHANGES: [Change; 5] = [
 ];
 
 impl Judge {
-    pub fn new(problem: Arc<Problem>, lines: Vec<Line>, x: Vec<f64>) -> Fallible<Self> {
-        Ok(Self { evaluator: Evaluator::new(problem).map_err(Diagnostic::plain)?, lines, x })
+    pub fn new(problem: Arc<Problem>, lines: Vec<Line>, x: Vec<f64>) -> Self {
+        Self { evaluator: Evaluator::new(problem), lines, x }
     }
 
     /// Gives each rate the slope of its quantity. A rate's own line comes after its quantity's.

@@ -214,7 +214,7 @@ impl<'m> Replayer<'_, 'm> {
             Place::Row(row) => layout.row_span(row),
             Place::Variable(at) => layout.variable_span(at),
         };
-        let mut judge = Judge::new(problem.clone(), instance.lines(problem), x.clone())?;
+        let mut judge = Judge::new(problem.clone(), instance.lines(problem), x.clone());
         let misses = judge.misses(|place| is_own(place).then_some(false));
         let worst = worst_of_each(misses.into_iter().map(|miss| (span_of(&miss), miss)));
         Ok(worst.iter().map(|(_, miss)| in_words(layout, miss)).collect())
@@ -227,7 +227,7 @@ type Culprit = (Subject, Option<usize>);
 fn misses(lowered: &mut Limits, limits: &[Limit]) -> Fallible<Vec<(Culprit, Miss)>> {
     let problem = Arc::new(std::mem::take(&mut lowered.problem));
     let mut judge =
-        Judge::new(problem.clone(), std::mem::take(&mut lowered.lines), problem.start.clone())?;
+        Judge::new(problem.clone(), std::mem::take(&mut lowered.lines), problem.start.clone());
     judge.derive_rates();
     let limit_at = |place: Place| {
         let (subject, is_equality) = match place {

@@ -16,7 +16,6 @@ pub fn explain(
 ) -> Result<(Status, Diagnostic), Error> {
     let (model, layout) = (instance.model, instance.layout());
     match failure {
-        Failure::Compile(message) => Err(Diagnostic::plain(message).into()),
         Failure::NotSquare(imbalance) => {
             Err(model.trace_to_user(not_square(layout, problem, &imbalance)).into())
         }

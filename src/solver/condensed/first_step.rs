@@ -26,7 +26,7 @@ impl Condensed<'_> {
     pub(super) fn nearest_static_point(&mut self, x: &[f64]) -> Result<Outcome, String> {
         let statics = &self.split.statics;
         let part = statics.started_at(x);
-        let rows = Evaluator::new(Arc::new(part.clone()))?.row_values();
+        let rows = Evaluator::new(Arc::new(part.clone())).row_values();
         if solver::violation(&part.bounds, &rows) <= FEASIBLE {
             return Ok(self.outcome_of_part(statics, x, None));
         }

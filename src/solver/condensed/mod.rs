@@ -21,7 +21,6 @@ mod units;
 
 use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
 use crate::dynamics::Simulator;
-use crate::jit::Part;
 use crate::nlp::Problem;
 use ending::{Ending, Optimum};
 use sensitivity::Linearisation;
@@ -58,7 +57,6 @@ pub fn solve_condensed(
     }
     let split = settings.options.condense.then(|| Split::new(&problem, &simulator.schedule));
     let Some(split) = split.flatten() else { return Ok(None) };
-    problem.compile(&Part::ALL)?;
     let mut method = Condensed {
         evaluator,
         settings,

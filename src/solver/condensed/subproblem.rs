@@ -9,7 +9,7 @@ use super::units::Units;
 use super::{Condensed, Iterate, MET, violation};
 use crate::nlp::{Evaluator, Problem};
 use crate::solver::stationarity::{Candidate, examine};
-use crate::solver::{self, Multipliers, Request, Scaling, Settings, Stop, Warmth};
+use crate::solver::{self, Multipliers, Quick, Request, Scaling, Settings, Stop, Warmth};
 
 /// How often limits that a step would break are added and the step found again.
 const MOST_ADDITIONS: usize = 6;
@@ -248,7 +248,7 @@ impl<'a> Subproblem<'a> {
         let weight = self.units.weight(here, penalty);
         let mut request = Request {
             impatient: true,
-            tries_quick_method: true,
+            quick: Quick::UnlessIpoptIsNamed,
             scaling: Scaling::new(weight, [&self.units.statics[..], &[1.0]].concat()),
             ..Request::new(&problem, centre.clone(), Warmth::Near)
         };
