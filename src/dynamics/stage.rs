@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use crate::jit::{Buffers, Indices, Part, TablesRef};
+use crate::jit::{Buffers, Indices, Part, TablesRef, compile_ahead};
 use crate::nlp::{Family, Sparsity};
 
 /// The columns are the stage's unknowns, then whatever else it reads. The rows are its equations,
@@ -39,8 +39,6 @@ pub struct Stage<'a> {
     pub(super) data_parts: &'a [std::ops::Range<usize>],
 }
 
-const FIRST: [Part; 2] = [Part::ConstantJacobian, Part::Jacobian];
-
 impl Derivatives {
     pub fn slots_of(&self, row: usize) -> std::ops::Range<usize> {
         self.row_starts[row] as usize..self.row_starts[row + 1] as usize
@@ -64,7 +62,12 @@ impl Shape {
     }
 
     pub fn jacobian(&self) -> &Derivatives {
-        self.jacobian.get_or_init(|| self.derivatives(&FIRST, self.equations + 1))
+        self.jacobian.get_or_init(|| self.derivatives(&Part::JACOBIAN, self.equations + 1))
+    }
+
+    /// For a shape that many steps will have.
+    pub(super) fn compile_ahead(&self) {
+        compile_ahead(self.families.iter().map(|family| &family.kernel), &Part::JACOBIAN);
     }
 
     pub fn hessian(&self) -> &Derivatives {
@@ -133,12 +136,12 @@ impl Workspace {
     }
 
     pub fn jacobian(&mut self, stage: Stage) -> Vec<f64> {
-        self.derivatives(stage, stage.shape.jacobian(), &FIRST, &[])
+        self.derivatives(stage, stage.shape.jacobian(), &Part::JACOBIAN, &[])
     }
 
     /// The terms of the Jacobian that no variable changes.
     pub fn constant_jacobian(&mut self, stage: Stage) -> Vec<f64> {
-        self.derivatives(stage, stage.shape.jacobian(), &FIRST[..1], &[])
+        self.derivatives(stage, stage.shape.jacobian(), &[Part::ConstantJacobian], &[])
     }
 
     /// `weights` has a place for the absorbing row too.

@@ -45,11 +45,13 @@ pub struct TablesRef<'a> {
     pub variables: &'a Indices,
     pub data: &'a [f64],
     pub rows: &'a Indices,
+    /// A run starts at this instance, in these tables and in its slots. Its cache is its own.
+    pub first: usize,
 }
 
 impl Tables {
     pub fn borrowed(&self) -> TablesRef<'_> {
-        TablesRef { variables: &self.variables, data: &self.data, rows: &self.rows }
+        TablesRef { variables: &self.variables, data: &self.data, rows: &self.rows, first: 0 }
     }
 }
 
@@ -135,7 +137,7 @@ impl Function {
         if count == 0 {
             return;
         }
-        let part = |width: usize| ..count * width;
+        let part = |width: usize| tables.first * width..(tables.first + count) * width;
         assert!(tables.variables.bound <= buffers.x.len());
         assert!(!self.reads_weights || tables.rows.bound <= buffers.weights.len());
         assert!(!self.writes_rows || tables.rows.bound <= buffers.out.len());
@@ -148,7 +150,7 @@ impl Function {
             variables: tables.variables[part(widths.variables)].as_ptr(),
             data: tables.data[part(widths.data)].as_ptr(),
             rows: tables.rows[part(widths.rows)].as_ptr(),
-            slots: buffers.slots[..count * widths.slots].as_ptr(),
+            slots: buffers.slots[part(widths.slots)].as_ptr(),
             cache: buffers.cache[..count * widths.cache].as_mut_ptr(),
         };
         // SAFETY: the slicing above covers every table entry that the loop reads, and the

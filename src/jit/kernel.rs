@@ -32,6 +32,7 @@ pub enum Part {
 
 impl Part {
     pub const VALUES: [Self; 3] = [Self::Angles, Self::Calls, Self::Values];
+    pub const JACOBIAN: [Self; 2] = [Self::ConstantJacobian, Self::Jacobian];
     pub const ALL: [Self; 6] = [
         Self::Angles,
         Self::Calls,
@@ -178,6 +179,10 @@ impl Kernel {
         (stores > 0).then(|| &self.loops[part as usize])
     }
 
+    fn compile_unless_claimed(&self, part: Part) {
+        self.loops[part as usize].compile_unless_claimed(|| self.program(part));
+    }
+
     /// All parts but the constant Jacobian need [`Self::prepare`] first.
     pub fn run(&self, part: Part, tables: TablesRef, count: usize, buffers: &mut Buffers) {
         if let Some(own) = self.loop_of(part) {
@@ -207,14 +212,12 @@ pub fn compile_all<'a>(
     let missing: Vec<_> = wanted
         .filter(|(kernel, part)| kernel.loop_of(*part).is_some_and(|own| !own.is_compiled()))
         .collect();
-    let compile = |(kernel, part): &(&Kernel, Part)| {
-        kernel.loops[*part as usize].compile(&kernel.program(*part))
-    };
-    if missing.is_empty() || !has_idle_cores() {
-        missing.iter().try_for_each(compile)
-    } else {
-        missing.par_iter().try_for_each(compile)
+    if !missing.is_empty() && has_idle_cores() {
+        missing.par_iter().for_each(|(kernel, part)| kernel.compile_unless_claimed(*part));
     }
+    let mut rest =
+        missing.iter().filter(|(kernel, part)| !kernel.loops[*part as usize].is_compiled());
+    rest.try_for_each(|(kernel, part)| kernel.loops[*part as usize].compile(&kernel.program(*part)))
 }
 
 /// Starts compiling on another core, if one is idle.
@@ -227,9 +230,7 @@ pub fn compile_ahead<'a>(kernels: impl Iterator<Item = &'a Arc<Kernel>> + Clone,
     if !missing.is_empty() && has_idle_cores() {
         know_host();
         rayon::spawn(move || {
-            for (kernel, part) in missing {
-                kernel.loops[part as usize].compile_unless_claimed(|| kernel.program(part));
-            }
+            missing.iter().for_each(|(own, part)| own.compile_unless_claimed(*part))
         });
     }
 }

@@ -58,8 +58,9 @@ impl Tape {
             for (place, step) in self.steps.iter().enumerate() {
                 let (earlier, rest) = values.split_at_mut(place * lanes);
                 let (out, of) = (&mut rest[..lanes], |at: u32| &earlier[at as usize * lanes..]);
-                let entry =
-                    |width: usize, column: u32, lane| (first + lane) * width + column as usize;
+                let entry = |width: usize, column: u32, lane| {
+                    (tables.first + first + lane) * width + column as usize
+                };
                 match *step {
                     Step::Const(value) => out.fill(value),
                     Step::Data(column) => fill(out, |k| tables.data[entry(widths.data, column, k)]),
@@ -83,20 +84,19 @@ impl Tape {
                 }
             }
             // Instance by instance, so that sums round as those of the machine code do.
-            for (lane, instance) in (first..first + lanes).enumerate() {
+            for lane in 0..lanes {
+                let instance = tables.first + first + lane;
                 for (place, store) in &self.stores {
                     let value = values[*place as usize * lanes + lane];
-                    match *store {
-                        Store::Cache(column) => buffers.cache[column * count + instance] = value,
-                        Store::Row(column) => {
-                            buffers.out[tables.rows[instance * widths.rows + column] as usize] +=
-                                value
+                    let slot = match *store {
+                        Store::Row(column) => tables.rows[instance * widths.rows + column],
+                        Store::Slot(column) => buffers.slots[instance * widths.slots + column],
+                        Store::Cache(column) => {
+                            buffers.cache[column * count + first + lane] = value;
+                            continue;
                         }
-                        Store::Slot(column) => {
-                            buffers.out[buffers.slots[instance * widths.slots + column] as usize] +=
-                                value
-                        }
-                    }
+                    };
+                    buffers.out[slot as usize] += value;
                 }
             }
         }

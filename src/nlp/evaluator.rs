@@ -6,11 +6,14 @@ use std::time::{Duration, Instant};
 use super::constants::Constants;
 use super::sparsity::Sparsity;
 use super::{Family, Problem};
-use crate::jit::{Buffers, Indices, Part};
+use crate::jit::{Buffers, Indices, Part, TablesRef};
 use crate::parallel::side_by_side;
 
 /// Rounds of substitution allowed for definitions that build on one another.
 const MOST_DEFINITION_ROUNDS: usize = 2000;
+
+/// A family runs so many instances at a time, whose tables stay in the cache from one loop to the next.
+const TILE: usize = 512;
 
 /// One family's working memory and slot tables.
 #[derive(Default)]
@@ -32,7 +35,7 @@ pub struct Evaluator {
     has_derivatives: bool,
     x: Vec<f64>,
     workspaces: Vec<Workspace>,
-    constant_jacobian: Constants,
+    constant_jacobian: Arc<Constants>,
     constant_gradient: Vec<f64>,
 }
 
@@ -52,7 +55,7 @@ impl Evaluator {
             hessian: Sparsity::default(),
             elapsed: Duration::ZERO,
             has_derivatives: false,
-            constant_jacobian: Constants::Any(Vec::new()),
+            constant_jacobian: Constants::new(Vec::new(), std::iter::empty()).into(),
             constant_gradient: Vec::new(),
         }
     }
@@ -125,7 +128,13 @@ impl Evaluator {
                 workspace.jacobian = first.next().unwrap_or_default();
             }
         }
-        self.constant_jacobian = Constants::new(constants);
+        let of_rows = families().zip(&self.workspaces).filter(|(family, _)| !family.objective);
+        let slots = of_rows.flat_map(|(family, workspace)| {
+            let width = family.kernel.entries(Part::Jacobian).len();
+            tiles(family)
+                .map(move |(first, count)| &workspace.jacobian[first * width..][..count * width])
+        });
+        self.constant_jacobian = Constants::new(constants, slots).into();
         Ok(())
     }
 
@@ -161,8 +170,12 @@ impl Evaluator {
     }
 
     pub fn jacobian_values(&mut self, out: &mut [f64]) {
-        self.constant_jacobian.copy_to(out);
-        self.add(Part::Jacobian, false, &[], out);
+        let (constants, mut tile) = (self.constant_jacobian.clone(), 0);
+        self.add_in_tiles((Part::Jacobian, false), &[], out, |out| {
+            constants.write_before(tile, out);
+            tile += 1;
+        });
+        constants.write_rest(out);
     }
 
     /// The Hessian of `objective_weight * objective + multipliers . rows`.
@@ -178,6 +191,16 @@ impl Evaluator {
     }
 
     fn add(&mut self, part: Part, objective: bool, weights: &[f64], out: &mut [f64]) {
+        self.add_in_tiles((part, objective), weights, out, |_| {});
+    }
+
+    fn add_in_tiles(
+        &mut self,
+        (part, objective): (Part, bool),
+        weights: &[f64],
+        out: &mut [f64],
+        mut before_tile: impl FnMut(&mut [f64]),
+    ) {
         let began = Instant::now();
         for (family, workspace) in self
             .problem
@@ -188,12 +211,17 @@ impl Evaluator {
         {
             let slots =
                 if part == Part::Hessian { &workspace.hessian } else { &workspace.jacobian };
-            let buffers =
-                &mut Buffers { x: &self.x, weights, slots, cache: &mut workspace.cache, out };
-            if !std::mem::replace(&mut workspace.fresh, true) {
-                family.kernel.prepare(family.tables.borrowed(), family.count, buffers);
+            let is_fresh = std::mem::replace(&mut workspace.fresh, true);
+            for (first, count) in tiles(family) {
+                before_tile(out);
+                let tables = TablesRef { first, ..family.tables.borrowed() };
+                let cache = &mut workspace.cache[first * family.kernel.cache_width()..];
+                let buffers = &mut Buffers { x: &self.x, weights, slots, cache, out };
+                if !is_fresh {
+                    family.kernel.prepare(tables, count, buffers);
+                }
+                family.kernel.run(part, tables, count, buffers);
             }
-            family.kernel.run(part, family.tables.borrowed(), family.count, buffers);
         }
         self.elapsed += began.elapsed();
     }
@@ -217,6 +245,11 @@ impl Evaluator {
             }
         }
     }
+}
+
+/// The first instance of each, and how many it has.
+fn tiles(family: &Family) -> impl Iterator<Item = (usize, usize)> {
+    (0..family.count).step_by(TILE).map(|first| (first, TILE.min(family.count - first)))
 }
 
 fn add_constants(family: &Family, x: &[f64], slots: &Indices, cache: &mut [f64], out: &mut [f64]) {

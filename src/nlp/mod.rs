@@ -188,7 +188,7 @@ impl Problem {
     /// Calls `visit(row, variable)` for every first derivative of a row. A pair can come more than once.
     pub fn each_dependency(&self, mut visit: impl FnMut(usize, usize)) {
         for family in self.families.iter().filter(|family| !family.objective) {
-            for part in [Part::ConstantJacobian, Part::Jacobian] {
+            for part in Part::JACOBIAN {
                 family.each_entry(part, |row, variable| visit(row as usize, variable as usize));
             }
         }

@@ -49,8 +49,9 @@ impl<'a> Repeater<'a> {
                 ends.extend(track.rates[start].zip(track.rates[end]));
             }
         }
-        let places =
-            (0..simulator.schedule.unknowns(simulator.schedule.stages - 1).len() as u32).collect();
+        let shape = simulator.schedule.stage(simulator.schedule.stages - 1).shape;
+        shape.compile_ahead();
+        let places = (0..shape.unknowns as u32).collect();
         let limits = Limits::new(stretch.shortening.as_ref().map_or(&[], |own| &own.1));
         let (newton, history) = (Newton::new(u32::MAX), History::default());
         Self { stretch, simulator, evaluator, grid, from, newton, places, history, ends, limits }
