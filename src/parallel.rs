@@ -85,6 +85,15 @@ pub fn with_help<T>(ahead: impl FnOnce() + Send, work: impl FnOnce() -> T) -> T 
     })
 }
 
+/// Queues a job that nobody waits for. One thread does them all, since more would crowd out the caller.
+pub fn in_background(job: impl FnOnce() + Send + 'static) {
+    static QUEUE: LazyLock<Option<rayon::ThreadPool>> =
+        LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(1).build().ok());
+    if let Some(queue) = &*QUEUE {
+        queue.spawn_fifo(job);
+    }
+}
+
 pub fn side_by_side<A, B: Send>(
     size: usize,
     a: impl FnOnce() -> A,

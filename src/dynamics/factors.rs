@@ -62,12 +62,11 @@ impl Factors {
         self.pivots.plan.get_or_init(|| self.order().plan_updates()).with(&self.values)
     }
 
-    /// The columns and slopes of one equation.
-    pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let jacobian = self.pivots.shape.jacobian();
-        let columns = jacobian.sparsity.columns[jacobian.slots_of(row)].iter();
-        columns
-            .map(|column| *column as usize)
-            .zip(self.jacobian[jacobian.slots_of(row)].iter().copied())
+    /// The row, column and slope of each derivative by what is no unknown of this stage.
+    pub fn outer_terms(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let entries = self.pivots.shape.outer_entries().iter();
+        entries.map(|&[slot, row, column]| {
+            (row as usize, column as usize, self.jacobian[slot as usize])
+        })
     }
 }

@@ -19,6 +19,7 @@ pub struct Shape {
     pub(super) families: Vec<Family>,
     jacobian: OnceCell<Derivatives>,
     hessian: OnceCell<Derivatives>,
+    outer_entries: OnceCell<Vec<[u32; 3]>>,
 }
 
 pub struct Derivatives {
@@ -50,8 +51,8 @@ impl Shape {
         (unknowns, equations, columns): (usize, usize, usize),
         families: Vec<Family>,
     ) -> Self {
-        let (jacobian, hessian) = (OnceCell::new(), OnceCell::new());
-        Self { unknowns, equations, columns, families, jacobian, hessian }
+        let (jacobian, hessian, outer_entries) = Default::default();
+        Self { unknowns, equations, columns, families, jacobian, hessian, outer_entries }
     }
 
     fn derivatives(&self, parts: &[Part], height: usize) -> Derivatives {
@@ -80,6 +81,16 @@ impl Shape {
         entries
             .map(|(slot, (row, column))| (slot, row, column))
             .filter(|(_, row, column)| *row < self.equations && *column < self.unknowns)
+    }
+
+    /// The same by whatever else they read.
+    pub(super) fn outer_entries(&self) -> &[[u32; 3]] {
+        self.outer_entries.get_or_init(|| {
+            let entries = self.jacobian().sparsity.entries().enumerate();
+            let outer = entries
+                .filter(|(_, (row, column))| *row < self.equations && *column >= self.unknowns);
+            outer.map(|(slot, (row, column))| [slot, row, column].map(|at| at as u32)).collect()
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use super::function::{Buffers, TablesRef, know_host};
 use super::tiers::Loop;
 use super::trig::sin_cos;
 use crate::dag::{Dag, Differentiator, Node, NodeId, Pattern, Unary};
-use crate::parallel::has_idle_cores;
+use crate::parallel::{has_idle_cores, in_background};
 
 /// Past this many, kernels that no model holds are freed.
 const KEPT_KERNELS: usize = 512;
@@ -229,7 +229,7 @@ pub fn compile_ahead<'a>(kernels: impl Iterator<Item = &'a Arc<Kernel>> + Clone,
         .collect();
     if !missing.is_empty() && has_idle_cores() {
         know_host();
-        rayon::spawn(move || {
+        in_background(move || {
             missing.iter().for_each(|(own, part)| own.compile_unless_claimed(*part))
         });
     }

@@ -1,6 +1,9 @@
 //! LU with a pivot order and a pattern that are kept, for the many alike matrices along a trajectory.
 
+use std::cell::{Cell, OnceCell};
+
 use super::Triplet;
+use super::levels::Levels;
 use super::markowitz::{Pivoted, choose_pivots};
 use super::rows::{ColumnWork, Rows, across_columns, add_multiple, vectorised};
 use super::updates::{Update, UpdatePlan};
@@ -11,6 +14,10 @@ const THRESHOLDS: [f64; 2] = [1e-6, 0.1];
 const ACCURATE: f64 = 1e-11;
 /// Pivots chosen for an earlier matrix are kept until a multiplier is this many times what it was, or 100 if more.
 const GROWTH: f64 = 100.0;
+/// Laying a factorisation out in levels costs about as much as this many row by row.
+const USES_BEFORE_LEVELS: usize = 4;
+/// With more products than this for each entry, rows are long enough for vectors.
+const MOST_PRODUCTS_IN_LEVELS: usize = 8;
 
 /// Rows and columns are in pivot order; each row has its part of L, its diagonal, then its part of U.
 #[derive(Clone)]
@@ -24,6 +31,8 @@ pub struct Elimination {
     targets: Vec<usize>,
     /// For each row, the largest multiplier to accept.
     ceilings: Vec<f64>,
+    uses: Cell<usize>,
+    levels: OnceCell<Option<Levels>>,
 }
 
 impl Elimination {
@@ -95,18 +104,41 @@ impl Elimination {
         };
         let targets = entries.iter().map(target).collect::<Option<_>>()?;
         let ceilings = vec![0.0; size];
-        Some(Self { row_position, column_position, starts, diagonals, columns, targets, ceilings })
+        Some(Self {
+            row_position,
+            column_position,
+            starts,
+            diagonals,
+            columns,
+            targets,
+            ceilings,
+            uses: Cell::new(0),
+            levels: OnceCell::new(),
+        })
     }
 
     /// The factors of a matrix with other values for the same entries; `None` where these pivots do not suit it.
     pub fn factorise(&self, entries: impl Iterator<Item = f64>) -> Option<Vec<f64>> {
         let mut values = vec![0.0; self.columns.len()];
         self.targets.iter().zip(entries).for_each(|(target, value)| values[*target] += value);
-        let suits = vectorised(
-            #[inline(always)]
-            || self.eliminate(&mut values),
-        );
+        let is_due = self.uses.replace(self.uses.get() + 1) >= USES_BEFORE_LEVELS;
+        let suits = match is_due.then(|| self.levels.get_or_init(|| self.in_levels())) {
+            Some(Some(levels)) => levels.eliminate(&mut values, &self.ceilings),
+            _ => vectorised(
+                #[inline(always)]
+                || self.eliminate(&mut values),
+            ),
+        };
         (suits && self.diagonals.iter().all(|diagonal| values[*diagonal] != 0.0)).then_some(values)
+    }
+
+    fn in_levels(&self) -> Option<Levels> {
+        let Self { starts, diagonals, columns, .. } = self;
+        let lower = diagonals.iter().zip(starts).flat_map(|(end, start)| &columns[*start..*end]);
+        let products: usize =
+            lower.map(|row| starts[*row as usize + 1] - diagonals[*row as usize] - 1).sum();
+        (products <= MOST_PRODUCTS_IN_LEVELS * columns.len())
+            .then(|| Levels::new(starts, diagonals, columns))
     }
 
     #[inline(always)]

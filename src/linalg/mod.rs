@@ -8,6 +8,7 @@ mod definitions;
 mod dense_tail;
 mod eigen;
 mod elimination;
+mod levels;
 mod lu;
 mod markowitz;
 mod ordering;
@@ -22,7 +23,7 @@ pub use buckets::Buckets;
 pub use eigen::eigenpairs;
 pub use elimination::Elimination;
 pub use lu::SparseLu;
-pub use rows::{Rows, add_multiple, vectorised};
+pub use rows::{Rows, add_multiple, add_padded_multiple, vectorised};
 pub use updates::{UpdatePlan, Updates};
 
 /// An entry of a sparse matrix: row, column and value.

@@ -52,6 +52,15 @@ pub fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
+/// The same for rows of [`Rows`], whose length leaves no remainder to test for.
+#[inline(always)]
+pub fn add_padded_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
+    let pieces = target.as_chunks_mut::<NARROW>().0.iter_mut().zip(source.as_chunks::<NARROW>().0);
+    for (target, source) in pieces {
+        *target = std::array::from_fn(|at| target[at] + factor * source[at]);
+    }
+}
+
 impl Rows {
     pub fn zeros(rows: usize, width: usize) -> Self {
         let stride = width.next_multiple_of(NARROW).max(NARROW);

@@ -22,6 +22,8 @@ const TIGHTENING: f64 = 0.7;
 const MOST_TIGHTENINGS: usize = 6;
 /// A swing of this fraction of its limit is held by it.
 const BINDING: f64 = 0.99;
+/// After this many rounds, a solve that follows a slip is replayed to see whether it is worth finishing.
+const FIRST_ROUNDS: usize = 30;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub enum Verdict {
@@ -76,6 +78,8 @@ pub struct Closing {
     pub warnings: Vec<Diagnostic>,
     /// The model refused its input.
     pub error: Option<Error>,
+    /// The solve stalled, so a better answer may exist.
+    pub has_stalled: bool,
 }
 
 impl Closing {
@@ -127,7 +131,7 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
     let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s").into());
     loop {
         let attempted = match extensions {
-            1 => attempt_condensed_first(&study, job, &mut warnings),
+            1 => attempt_after_slip(&study, job, &mut warnings),
             _ => attempt(&study, job, &mut warnings),
         };
         let changes = match attempted {
@@ -172,7 +176,7 @@ fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<C
     for _ in 0..MOST_TIGHTENINGS {
         limit *= TIGHTENING;
         study.values.push(("max_swing".into(), format!("{limit} deg").into()));
-        let (closing, retry) = attempt(&study, &job, &mut Vec::new()).ok()?;
+        let (closing, retry) = attempt_after_slip(&study, &job, &mut Vec::new()).ok()?;
         if closing.verdict.is_safe() {
             return Some(Closing {
                 limit_deg: failed.limit_deg,
@@ -185,17 +189,23 @@ fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<C
     None
 }
 
-/// After a slip past the horizon, a stall mostly means a machine balanced on its point of no return.
-/// The whole problem would take long to find the same, so it is solved only if there is nothing to replay.
-fn attempt_condensed_first(
+/// After a slip past the horizon, rounds that crawl mostly balance a machine on its point of no return.
+/// To finish would take long and give the same, so it is done only if their point does not slip too.
+fn attempt_after_slip(
     study: &Study,
     job: &Job,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<(Closing, Option<Retry>), Error> {
-    match attempt(study, &Job { largest_hessian: Some(0), ..job.clone() }, warnings)? {
-        (closing, None) if closing.verdict == Verdict::Failed => attempt(study, job, warnings),
-        judged => Ok(judged),
+    let mut hasty = Job { largest_hessian: Some(0), ..job.clone() };
+    hasty.settings.options.most_rounds = FIRST_ROUNDS;
+    let first = attempt(study, &hasty, warnings)?;
+    let is_unfinished =
+        first.0.has_stalled || first.0.verdict == Verdict::Failed && first.1.is_none();
+    if !is_unfinished || matches!(first.1, Some(Retry::Longer { .. })) {
+        return Ok(first);
     }
+    let finished = attempt(study, job, warnings)?;
+    Ok(if first.0.verdict.is_safe() && !finished.0.verdict.is_safe() { first } else { finished })
 }
 
 fn attempt(
@@ -225,6 +235,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
         limit_deg: limit.map(|limit| (limit * degrees * 1e9).round() / 1e9),
         reachable_deg: least.map(|least| least * degrees),
         horizon,
+        has_stalled: solved.outcome.stop == Stop::Stalled,
         ..Closing::default()
     };
     // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.

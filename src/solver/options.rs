@@ -35,6 +35,8 @@ pub struct Options {
     /// Branch and bound stops at this relative gap, or after this many nodes.
     pub gap: f64,
     pub most_nodes: usize,
+    /// The rounds of a condensed solve converge in tens where they converge at all. After this many it has stalled.
+    pub most_rounds: usize,
     /// The solver may factorise with pivots chosen in advance.
     pub fixed_pivots: bool,
     /// A dynamic problem may be solved over its static variables alone.
@@ -55,6 +57,7 @@ impl Default for Options {
             given: Vec::new(),
             gap: 1e-5,
             most_nodes: usize::MAX,
+            most_rounds: 150,
             fixed_pivots: true,
             condense: true,
             highs: true,

@@ -8,9 +8,7 @@ use super::{Condensed, Ending, FIRST_PENALTY, Iterate, MET, SLACK_PENALTY};
 use crate::diag::significant;
 use crate::solver::Stop;
 
-/// Rounds converge in tens where they converge at all. Past this many, or in a trust region this
-/// small, the method has stalled and claims nothing.
-const MOST_ROUNDS: usize = 150;
+/// In a trust region this small, the method has stalled and claims nothing.
 const SMALLEST_RADIUS: f64 = 1e-7;
 /// The trust region stays finite, so that each small problem has a solution.
 const LARGEST_RADIUS: f64 = 1e6;
@@ -42,7 +40,7 @@ impl Condensed<'_> {
     ) -> Ending {
         let mut fruitless = 0;
         let mut linear: Option<Linearisation> = None;
-        for round in 1..=MOST_ROUNDS {
+        for round in 1..=self.settings.options.most_rounds {
             self.settings
                 .report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
             let is_done = self.seeks_feasibility && here.violation == 0.0;

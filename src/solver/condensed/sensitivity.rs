@@ -6,7 +6,7 @@ use super::curvature::{Curvature, Source};
 use super::extract::NONE;
 use super::split::{Limit, Split};
 use crate::dynamics::{Factors, Workspace};
-use crate::linalg::{Rows, add_multiple};
+use crate::linalg::{Rows, add_multiple, add_padded_multiple, vectorised};
 use crate::solver::Multipliers;
 
 /// This many stages show an input's effect well enough to choose its unit.
@@ -38,6 +38,29 @@ fn source(split: &Split, variable: usize) -> Source {
         (NONE, input) => Source::Input(input),
         (row, _) => Source::Row(row),
     }
+}
+
+/// Fills the first rows with what each equation's other variables ask of its unknowns' slopes.
+fn write_known_slopes(stage: &Factors, sources: &[Source], slopes: &mut Rows) {
+    let (positions, stride) = (&stage.order().row_position, slopes.stride);
+    let (known, earlier) = slopes.values.split_at_mut(positions.len() * stride);
+    known.fill(0.0);
+    vectorised(
+        #[inline(always)]
+        || {
+            for (row, column, slope) in stage.outer_terms() {
+                let own = &mut known[positions[row] * stride..][..stride];
+                match sources[column] {
+                    Source::Constant => {}
+                    Source::Input(input) => own[input as usize] -= slope,
+                    Source::Row(place) => {
+                        let other = &earlier[(place as usize - positions.len()) * stride..];
+                        add_padded_multiple(own, -slope, other)
+                    }
+                }
+            }
+        },
+    );
 }
 
 impl Linearisation {
@@ -109,8 +132,7 @@ impl Linearisation {
         curvature: &mut Curvature,
     ) {
         let (slopes, mut workspace) = (&mut self.slopes, Workspace::default());
-        let (mut sources, mut terms, mut weights) = (Vec::new(), Vec::new(), Vec::new());
-        let mut known = vec![0.0; slopes.stride];
+        let (mut sources, mut weights) = (Vec::new(), Vec::new());
         let (last, spacing) =
             (split.schedule.stages - 1, split.schedule.stages.div_ceil(SAMPLED_STAGES));
         for (number, own) in (1..).zip(&self.stages) {
@@ -119,19 +141,7 @@ impl Linearisation {
             sources.clear();
             sources.extend(order.column_position.iter().map(|row| Source::Row(*row as u32)));
             sources.extend(stage.columns[unknowns..].iter().map(|v| source(split, *v as usize)));
-            for (row, position) in order.row_position.iter().enumerate() {
-                known.fill(0.0);
-                terms.clear();
-                for (column, slope) in own.terms(row).filter(|(column, _)| *column >= unknowns) {
-                    match sources[column] {
-                        Source::Constant => {}
-                        Source::Input(input) => known[input as usize] -= slope,
-                        Source::Row(earlier) => terms.push((earlier as usize, -slope)),
-                    }
-                }
-                slopes.add_to(&mut known, &terms);
-                slopes.row_mut(*position).copy_from_slice(&known);
-            }
+            write_known_slopes(own, &sources, slopes);
             order.solve(&own.values, slopes);
             if (last - number) % spacing == 0 {
                 for (variable, position) in stage.unknowns().iter().zip(&order.column_position) {
@@ -167,7 +177,7 @@ impl Linearisation {
             lower: vec![0.0; n],
             upper: vec![0.0; n],
         };
-        let mut pull = self.whole_gradient.clone();
+        let (mut pull, mut solution) = (self.whole_gradient.clone(), Vec::new());
         for &(limit, weight) in weights {
             self.terms_of(limit).for_each(|(variable, slope)| pull[variable] += weight * slope);
             match split.limits[limit] {
@@ -178,7 +188,7 @@ impl Linearisation {
         }
         for (stage, own) in (1..split.schedule.stages).zip(&self.stages).rev() {
             let (stage, order) = (split.schedule.stage(stage), own.order());
-            let mut solution = vec![0.0; stage.shape.unknowns];
+            solution.resize(stage.shape.unknowns, 0.0);
             for (variable, position) in stage.unknowns().iter().zip(&order.column_position) {
                 solution[*position] = -pull[*variable as usize];
             }
@@ -186,11 +196,11 @@ impl Linearisation {
                 continue;
             }
             order.solve_transposed(&own.values, &mut solution);
-            for (row, position) in order.row_position.iter().enumerate() {
-                multipliers.rows[stage.equations[row] as usize] = solution[*position];
-                for (column, slope) in own.terms(row) {
-                    pull[stage.columns[column] as usize] += solution[*position] * slope;
-                }
+            for (row, position) in stage.equations.iter().zip(&order.row_position) {
+                multipliers.rows[*row as usize] = solution[*position];
+            }
+            for (row, column, slope) in own.outer_terms() {
+                pull[stage.columns[column] as usize] += solution[order.row_position[row]] * slope;
             }
         }
         multipliers
