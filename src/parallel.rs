@@ -99,13 +99,31 @@ pub fn side_by_side<A, B: Send>(
     a: impl FnOnce() -> A,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if size < WORTHWHILE || !has_idle_cores() {
+    if !is_worth_a_thread(size) {
         return (a(), b());
     }
     std::thread::scope(|scope| {
         let other = scope.spawn(b);
         (a(), other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
+}
+
+/// Hands `items` to `work`. If a core is idle, it makes them while `work` is busy with earlier ones.
+pub fn pipelined<I: Send, T>(
+    size: usize,
+    mut items: impl Iterator<Item = I> + Send,
+    work: impl FnOnce(&mut dyn Iterator<Item = I>) -> T,
+) -> T {
+    if !is_worth_a_thread(size) {
+        return work(&mut items);
+    }
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let make = move || _ = items.try_for_each(|item| sender.send(item));
+    side_by_side(size, move || work(&mut receiver.into_iter()), make).0
+}
+
+fn is_worth_a_thread(size: usize) -> bool {
+    size >= WORTHWHILE && has_idle_cores() && cores() > 1
 }
 
 #[cfg(test)]

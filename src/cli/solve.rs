@@ -101,7 +101,9 @@ impl Work {
             all_states: self.arguments.all_states,
         };
         let finished = study.run(self.task, &self.job, extras);
-        Ok((finished.map_err(|error| (study.warnings, error))?, read_time))
+        // The process is about to end, so the model is not taken apart.
+        let study = std::mem::ManuallyDrop::new(study);
+        Ok((finished.map_err(|error| (study.warnings.clone(), error))?, read_time))
     }
 
     /// The work stops by itself at the limit. One long step, such as a factorisation, cannot, and is abandoned.

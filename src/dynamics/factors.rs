@@ -1,7 +1,6 @@
 //! A stage's Jacobian, factorised with the pivots of the stage before wherever they suit.
 
-use std::cell::OnceCell;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use super::stage::{Shape, Stage, Workspace};
 use crate::linalg::{Elimination, Triplet, UpdatePlan, Updates};
@@ -11,28 +10,29 @@ const FADED: f64 = 1e-12;
 
 pub struct Factors {
     jacobian: Vec<f64>,
-    pivots: Rc<Pivots>,
+    pivots: Arc<Pivots>,
     /// Of the Jacobian's part by the unknowns.
     pub values: Vec<f64>,
 }
 
 struct Pivots {
-    shape: Rc<Shape>,
+    shape: Arc<Shape>,
     order: Elimination,
     /// The Jacobian's entries by the unknowns.
     slots: Vec<usize>,
-    plan: OnceCell<UpdatePlan>,
+    plan: OnceLock<UpdatePlan>,
 }
 
 impl Factors {
     /// At the workspace's point. The stage must be square. `None` where it is singular.
     pub fn new(stage: Stage, workspace: &mut Workspace, before: Option<&Self>) -> Option<Self> {
         let (shape, jacobian) = (stage.shape, workspace.jacobian(stage));
-        let factorise = |pivots: Rc<Pivots>| {
+        let factorise = |pivots: Arc<Pivots>| {
             let values = pivots.order.factorise(pivots.slots.iter().map(|slot| jacobian[*slot]));
             Some((values?, pivots))
         };
-        let alike = before.map(|before| &before.pivots).filter(|own| Rc::ptr_eq(&own.shape, shape));
+        let alike =
+            before.map(|before| &before.pivots).filter(|own| Arc::ptr_eq(&own.shape, shape));
         let fresh = || {
             let entry = |(slot, row, column)| (slot, (row, column, jacobian[slot]));
             let (slots, entries): (Vec<usize>, Vec<_>) = shape.own_entries().map(entry).unzip();
@@ -48,7 +48,12 @@ impl Factors {
             let mended =
                 alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
             let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries))?;
-            factorise(Rc::new(Pivots { shape: shape.clone(), order, slots, plan: OnceCell::new() }))
+            factorise(Arc::new(Pivots {
+                shape: shape.clone(),
+                order,
+                slots,
+                plan: OnceLock::new(),
+            }))
         };
         let (values, pivots) = alike.cloned().and_then(factorise).or_else(fresh)?;
         Some(Self { jacobian, pivots, values })

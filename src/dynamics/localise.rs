@@ -1,7 +1,7 @@
 //! Renumbers each stage's instances to its own columns and rows, and shares what repeats.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::stage::{Shape, Stage};
 use crate::jit::Tables;
@@ -20,7 +20,7 @@ pub struct Localised {
 }
 
 struct Entry {
-    shape: Rc<Shape>,
+    shape: Arc<Shape>,
     first_column: usize,
     first_part: usize,
 }
@@ -146,7 +146,7 @@ impl Localised {
             let before = all.stages.last();
             let shape = match before.filter(|_| draft.is_like(&last)) {
                 Some(before) => before.shape.clone(),
-                None => Rc::new(draft.shape(problem)),
+                None => Arc::new(draft.shape(problem)),
             };
             all.stages.push(Entry { shape, first_column, first_part });
             std::mem::swap(&mut draft, &mut last);

@@ -3,8 +3,7 @@
 //! Along a trajectory nearly all stages look alike in those terms. They share their tables, which
 //! therefore stay in the cache, and their derivatives' slots are worked out once.
 
-use std::cell::OnceCell;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use crate::jit::{Buffers, Indices, Part, TablesRef, compile_ahead};
 use crate::nlp::{Family, Sparsity};
@@ -17,9 +16,9 @@ pub struct Shape {
     pub(super) columns: usize,
     /// Their tables have no data; each stage has its own.
     pub(super) families: Vec<Family>,
-    jacobian: OnceCell<Derivatives>,
-    hessian: OnceCell<Derivatives>,
-    outer_entries: OnceCell<Vec<[u32; 3]>>,
+    jacobian: OnceLock<Derivatives>,
+    hessian: OnceLock<Derivatives>,
+    outer_entries: OnceLock<Vec<[u32; 3]>>,
 }
 
 pub struct Derivatives {
@@ -30,7 +29,7 @@ pub struct Derivatives {
 
 #[derive(Clone, Copy)]
 pub struct Stage<'a> {
-    pub shape: &'a Rc<Shape>,
+    pub shape: &'a Arc<Shape>,
     /// The problem's variable for each column.
     pub columns: &'a [u32],
     /// The problem's row for each equation.

@@ -1,6 +1,7 @@
 //! LU with a pivot order and a pattern that are kept, for the many alike matrices along a trajectory.
 
-use std::cell::{Cell, OnceCell};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::Triplet;
 use super::levels::Levels;
@@ -31,8 +32,13 @@ pub struct Elimination {
     targets: Vec<usize>,
     /// For each row, the largest multiplier to accept.
     ceilings: Vec<f64>,
-    uses: Cell<usize>,
-    levels: OnceCell<Option<Levels>>,
+    reuse: Arc<Reuse>,
+}
+
+#[derive(Default)]
+struct Reuse {
+    count: AtomicUsize,
+    levels: OnceLock<Option<Levels>>,
 }
 
 impl Elimination {
@@ -112,8 +118,7 @@ impl Elimination {
             columns,
             targets,
             ceilings,
-            uses: Cell::new(0),
-            levels: OnceCell::new(),
+            reuse: Arc::default(),
         })
     }
 
@@ -121,8 +126,8 @@ impl Elimination {
     pub fn factorise(&self, entries: impl Iterator<Item = f64>) -> Option<Vec<f64>> {
         let mut values = vec![0.0; self.columns.len()];
         self.targets.iter().zip(entries).for_each(|(target, value)| values[*target] += value);
-        let is_due = self.uses.replace(self.uses.get() + 1) >= USES_BEFORE_LEVELS;
-        let suits = match is_due.then(|| self.levels.get_or_init(|| self.in_levels())) {
+        let is_due = self.reuse.count.fetch_add(1, Ordering::Relaxed) >= USES_BEFORE_LEVELS;
+        let suits = match is_due.then(|| self.reuse.levels.get_or_init(|| self.in_levels())) {
             Some(Some(levels)) => levels.eliminate(&mut values, &self.ceilings),
             _ => vectorised(
                 #[inline(always)]

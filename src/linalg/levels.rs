@@ -1,8 +1,9 @@
 //! An LU factorisation with known pivots as flat lists of operations, for the same reason as `updates`.
 //!
-//! The pivots of one level do not affect one another.
+//! A level takes one step in each row that is ready for it. Every entry so meets the same
+//! operations in the same order as row by row, and gets the same bits.
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Level {
     /// An entry of L, its pivot, and its row.
     divisions: Vec<[u32; 3]>,
@@ -10,32 +11,29 @@ struct Level {
     subtractions: Vec<[u32; 3]>,
 }
 
-#[derive(Clone)]
 pub(super) struct Levels(Vec<Level>);
 
 impl Levels {
     /// The pattern is row by row in pivot order, with rising columns.
     pub fn new(starts: &[usize], diagonals: &[usize], columns: &[u32]) -> Self {
-        let (mut depths, mut levels) = (vec![0; diagonals.len()], Vec::new());
-        let mut entry_in_row = vec![0; diagonals.len()];
-        let upper = |row: usize| diagonals[row] + 1..starts[row + 1];
+        let (mut levels, mut entry_in_row) = (Vec::new(), vec![0; diagonals.len()]);
+        // For each row, the first level that finds it finished.
+        let mut finished: Vec<usize> = Vec::with_capacity(diagonals.len());
         for (row, &diagonal) in diagonals.iter().enumerate() {
             (starts[row]..starts[row + 1])
                 .for_each(|at| entry_in_row[columns[at] as usize] = at as u32);
+            let mut next = 0;
             for entry in starts[row]..diagonal {
                 let pivot = columns[entry] as usize;
-                depths[row] = depths[row].max(depths[pivot] + 1);
-                let Level { divisions, subtractions } = &mut levels[depths[pivot]];
-                divisions.push([entry as u32, diagonals[pivot] as u32, row as u32]);
+                next = finished[pivot].max(next) + 1;
+                levels.resize_with(levels.len().max(next), Level::default);
+                let Level { divisions, subtractions } = &mut levels[next - 1];
+                divisions.push([entry, diagonals[pivot], row].map(|at| at as u32));
                 let subtraction =
                     |at: usize| [entry_in_row[columns[at] as usize], entry as u32, at as u32];
-                subtractions.extend(upper(pivot).map(subtraction));
+                subtractions.extend((diagonals[pivot] + 1..starts[pivot + 1]).map(subtraction));
             }
-            let own = depths[row];
-            levels.resize_with(levels.len().max(own + 1), Level::default);
-            for later in upper(row).map(|at| columns[at] as usize) {
-                depths[later] = depths[later].max(own + 1);
-            }
+            finished.push(next);
         }
         Self(levels)
     }

@@ -53,6 +53,10 @@ proptest! {
         // The pivots are kept for a matrix of the same pattern.
         entries.iter_mut().enumerate().for_each(|(k, entry)| entry.2 *= 1.0 + 0.01 * k as f64);
         let (values, matrix, wanted) = (order.factorise(entries.iter().map(|entry| entry.2)).unwrap(), dense(&entries), DMatrix::from_fn(SIZE, WIDTH, |row, column| (row * (column % 3 + 1)) as f64));
+        // Pivots that are used again and again go by levels.
+        for _ in 0..6 {
+            prop_assert_eq!(&order.factorise(entries.iter().map(|entry| entry.2)).unwrap(), &values);
+        }
         let (product, mut rows) = (&matrix * &wanted, Rows::zeros(SIZE, WIDTH));
         let cells = || (0..SIZE).flat_map(|row| (0..WIDTH).map(move |column| (row, column)));
         cells().for_each(|(row, column)| rows.row_mut(order.row_position[row])[column] = product[(row, column)]);
@@ -147,5 +151,5 @@ fn block_ldl_does_not_solve_both_ends_of_a_line_for_its_angles() {
 fn elimination_refuses_a_singular_matrix_and_a_pivot_that_has_vanished() {
     assert!(Elimination::new(2, &[(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)]).is_none());
     let order = Elimination::new(2, &[(0, 0, 4.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 4.0)]).unwrap();
-    assert!(order.factorise([1e-9, 1.0, 1.0, 1e-9].into_iter()).is_none());
+    assert!((0..8).all(|_| order.factorise([1e-9, 1.0, 1.0, 1e-9].into_iter()).is_none()));
 }

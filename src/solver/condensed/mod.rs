@@ -15,6 +15,7 @@ mod rounds;
 mod runaway;
 mod sensitivity;
 mod split;
+mod stages;
 mod state;
 mod subproblem;
 mod units;
@@ -22,6 +23,7 @@ mod units;
 use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
 use crate::dynamics::Simulator;
 use crate::nlp::Problem;
+use crate::parallel::side_by_side;
 use ending::{Ending, Optimum};
 use sensitivity::Linearisation;
 use split::{Limit, Split};
@@ -50,12 +52,15 @@ pub fn solve_condensed(
     settings: &Settings,
 ) -> Result<Option<Outcome>, String> {
     let problem = evaluator.borrow().problem.clone();
-    let verdict =
-        verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone(), settings.solver);
+    let (schedule, may_condense) = (&simulator.schedule, settings.options.condense);
+    let (verdict, split) = side_by_side(
+        problem.variables() + problem.rows(),
+        || verify::presolve(&mut evaluator.borrow_mut(), &mut request.clone(), settings.solver),
+        || may_condense.then(|| Split::new(&problem, schedule)),
+    );
     if let Some(stop) = verdict.filter(Stop::is_infeasible) {
         return Ok(Some(Outcome::at(stop, request.start.clone(), &mut evaluator.borrow_mut())));
     }
-    let split = settings.options.condense.then(|| Split::new(&problem, &simulator.schedule));
     let Some(split) = split.flatten() else { return Ok(None) };
     let mut method = Condensed {
         evaluator,

@@ -5,8 +5,10 @@ use faer::ColRef;
 use super::curvature::{Curvature, Source};
 use super::extract::NONE;
 use super::split::{Limit, Split};
-use crate::dynamics::{Factors, Workspace};
+use super::stages::{factorise_stages, stage_hessians};
+use crate::dynamics::Factors;
 use crate::linalg::{Rows, add_multiple, add_padded_multiple, vectorised};
+use crate::parallel::pipelined;
 use crate::solver::Multipliers;
 
 /// This many stages show an input's effect well enough to choose its unit.
@@ -27,9 +29,8 @@ pub struct Linearisation {
     pub curvature: Vec<f64>,
     /// For each input, the largest fraction of its size by which a unit moves some part of the trajectory.
     pub effects: Vec<f64>,
-    /// For each limit, its row of the Jacobian as (variable, slope) pairs, signed.
-    limit_starts: Vec<usize>,
-    limit_terms: Vec<(usize, f64)>,
+    /// Of the split's judge.
+    jacobian: Vec<f64>,
 }
 
 fn source(split: &Split, variable: usize) -> Source {
@@ -67,30 +68,14 @@ impl Linearisation {
     /// `None` where the equations are singular or a derivative is not finite.
     pub fn new(split: &Split, x: &[f64], weights: &Weights, has_objective: bool) -> Option<Self> {
         let (width, mut judge) = (split.inputs.len(), split.judge.borrow_mut());
-        let (mut jacobian, mut whole_gradient) =
-            (vec![0.0; judge.jacobian.len()], vec![0.0; x.len()]);
-        judge.at(x).jacobian_values(&mut jacobian);
-        if has_objective {
-            judge.gradient(&mut whole_gradient);
-        }
-        let (mut limit_starts, mut limit_terms) = (vec![0], Vec::new());
-        for &Limit { is_row, at, factor, .. } in &split.limits {
-            if is_row {
-                let slots = split.judged_row_starts[at]..split.judged_row_starts[at + 1];
-                let term =
-                    |slot: usize| (judge.jacobian.columns[slot] as usize, factor * jacobian[slot]);
-                limit_terms.extend(slots.map(|slot| term(slot as usize)));
-            } else {
-                limit_terms.push((at, factor));
+        let (mut whole_gradient, mut jacobian) =
+            (vec![0.0; x.len()], vec![0.0; judge.jacobian.len()]);
+        let stages = factorise_stages(split.schedule, x, || {
+            judge.at(x).jacobian_values(&mut jacobian);
+            if has_objective {
+                judge.gradient(&mut whole_gradient);
             }
-            limit_starts.push(limit_terms.len());
-        }
-        let (mut workspace, mut stages) = (Workspace::default(), Vec::new());
-        for stage in (1..split.schedule.stages).map(|stage| split.schedule.stage(stage)) {
-            workspace.load(stage, x);
-            workspace.prepare(stage);
-            stages.push(Factors::new(stage, &mut workspace, stages.last())?);
-        }
+        })?;
         let mut model = Self {
             whole_gradient,
             slopes: Rows::zeros(split.places.count, width),
@@ -98,12 +83,14 @@ impl Linearisation {
             gradient: Vec::new(),
             curvature: Vec::new(),
             effects: vec![0.0; width],
-            limit_starts,
-            limit_terms,
+            jacobian,
         };
         let mut multipliers = model.multipliers(split, weights).rows;
         let mut curvature = Curvature::new(&model.slopes);
-        model.propagate(split, x, &multipliers, &mut curvature);
+        let hessians = stage_hessians(split.schedule, x, &multipliers);
+        pipelined(x.len() + multipliers.len(), hessians, |hessians| {
+            model.propagate(split, x, hessians, &mut curvature)
+        });
         if has_objective || !weights.is_empty() {
             let mut values = vec![0.0; judge.hessian.len()];
             multipliers.push(0.0);
@@ -128,11 +115,10 @@ impl Linearisation {
         &mut self,
         split: &Split,
         x: &[f64],
-        multipliers: &[f64],
+        hessians: &mut dyn Iterator<Item = Option<Vec<f64>>>,
         curvature: &mut Curvature,
     ) {
-        let (slopes, mut workspace) = (&mut self.slopes, Workspace::default());
-        let (mut sources, mut weights) = (Vec::new(), Vec::new());
+        let (slopes, mut sources) = (&mut self.slopes, Vec::new());
         let (last, spacing) =
             (split.schedule.stages - 1, split.schedule.stages.div_ceil(SAMPLED_STAGES));
         for (number, own) in (1..).zip(&self.stages) {
@@ -151,13 +137,7 @@ impl Linearisation {
                 }
             }
 
-            weights.clear();
-            weights.extend(stage.equations.iter().map(|row| multipliers[*row as usize]));
-            if weights.iter().any(|weight| *weight != 0.0) {
-                weights.push(0.0);
-                workspace.load(stage, x);
-                workspace.prepare(stage);
-                let values = workspace.hessian(stage, &weights);
+            if let Some(values) = hessians.next().flatten() {
                 curvature.add((&stage.shape.hessian().sparsity, &values), |at| sources[at], slopes);
             }
             for (variable, position) in stage.unknowns().iter().zip(&order.column_position) {
@@ -179,7 +159,8 @@ impl Linearisation {
         };
         let (mut pull, mut solution) = (self.whole_gradient.clone(), Vec::new());
         for &(limit, weight) in weights {
-            self.terms_of(limit).for_each(|(variable, slope)| pull[variable] += weight * slope);
+            self.terms_of(split, limit)
+                .for_each(|(variable, slope)| pull[variable] += weight * slope);
             match split.limits[limit] {
                 Limit { is_row: true, at, factor, .. } => multipliers.rows[at] += factor * weight,
                 Limit { at, factor: factor @ 0.0.., .. } => multipliers.upper[at] = factor * weight,
@@ -206,8 +187,15 @@ impl Linearisation {
         multipliers
     }
 
-    fn terms_of(&self, limit: usize) -> impl Iterator<Item = (usize, f64)> {
-        self.limit_terms[self.limit_starts[limit]..self.limit_starts[limit + 1]].iter().copied()
+    /// A limit's slopes by the variables, signed.
+    fn terms_of(&self, split: &Split, limit: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (&Limit { is_row, at, factor, .. }, starts) =
+            (&split.limits[limit], &split.judged_row_starts);
+        let slots = if is_row { starts[at] as usize..starts[at + 1] as usize } else { 0..0 };
+        let of_row = split.judged_columns[slots.clone()].iter().zip(&self.jacobian[slots]);
+        of_row
+            .map(move |(variable, slope)| (*variable as usize, factor * slope))
+            .chain((!is_row).then_some((at, factor)))
     }
 
     /// The chain rule, for slopes by the variables.
@@ -233,7 +221,7 @@ impl Linearisation {
 
     /// A limit's derivatives by the inputs.
     pub fn limit_slopes(&self, split: &Split, limit: usize) -> Vec<f64> {
-        self.by_inputs(split, self.terms_of(limit))
+        self.by_inputs(split, self.terms_of(split, limit))
     }
 
     /// By how much every limit changes, to first order, when the inputs move.
@@ -254,6 +242,6 @@ impl Linearisation {
             Source::Input(input) => slope * movement[input as usize],
             Source::Row(row) => slope * moved[row as usize],
         };
-        (0..split.limits.len()).map(|limit| self.terms_of(limit).map(change).sum()).collect()
+        (0..split.limits.len()).map(|limit| self.terms_of(split, limit).map(change).sum()).collect()
     }
 }

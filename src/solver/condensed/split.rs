@@ -57,6 +57,7 @@ pub struct Split<'a> {
     /// The objective and the rows of `limits`, numbered as in the whole problem; a last row absorbs the rest.
     pub judge: RefCell<Evaluator>,
     pub judged_row_starts: Vec<u32>,
+    pub judged_columns: Vec<u32>,
     /// The objective involves the trajectory, so it too is only modelled.
     pub timed_objective: bool,
     pub statics: Extract,
@@ -147,6 +148,7 @@ impl<'a> Split<'a> {
             inputs,
             limits,
             judged_row_starts: judge.jacobian.row_starts(m + 1),
+            judged_columns: judge.jacobian.columns.clone(),
             judge: RefCell::new(judge),
             timed_objective,
             statics,
