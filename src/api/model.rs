@@ -10,7 +10,7 @@ use crate::check;
 use crate::diag::{Error, Source};
 use crate::input::Given;
 use crate::restore::{Listing, mark_damage};
-use crate::run::{Extras, Job, Sources, Study, Task, read_network, write_case_file};
+use crate::run::{Extras, Job, Setting, Sources, Study, Task, read_network, write_case_file};
 use crate::solver::{Outcome, Solver};
 
 /// A checked model with its data. Solving it again reuses its kernels and starts from the last solution.
@@ -73,9 +73,13 @@ impl Model {
 
     /// Sets a param or a set, like `--set`: `value` may be `40`, `"40 deg"` or `"3,6,10"`.
     pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self, Error> {
-        self.study.model.settable(name, None)?;
-        self.study.values.retain(|(earlier, _)| earlier != name);
-        self.study.values.push((name.to_owned(), value.to_string().into()));
+        self.replace(name.to_owned(), value.to_string().into())
+    }
+
+    fn replace(&mut self, name: String, value: Setting) -> Result<&mut Self, Error> {
+        self.study.model.settable(&name, None)?;
+        self.study.values.retain(|(earlier, _)| *earlier != name);
+        self.study.values.push((name, value));
         Ok(self)
     }
 
@@ -166,9 +170,7 @@ impl Model {
         own.manner.time_limit = inputs.time_limit.or(own.manner.time_limit);
         own.study.data.extend(given.data);
         for (name, value) in given.values {
-            own.study.model.settable(&name, None)?;
-            own.study.values.retain(|(earlier, _)| *earlier != name);
-            own.study.values.push((name, value));
+            own.replace(name, value)?;
         }
         if given.case.is_none() && given.dynamics.is_none() && damaged.is_none() {
             return Ok(own);

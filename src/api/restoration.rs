@@ -1,12 +1,13 @@
 //! The restoration of a damaged grid.
 
 use std::num::NonZeroUsize;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::{Inputs, Model, Solution};
 use crate::check;
 use crate::diag::{Diagnostic, Error};
-use crate::restore::{self, Aims, Effort};
+use crate::restore::{self, Aims, Effort, Listing};
 use crate::results::Arrays;
 use crate::run::StepFiles;
 use crate::solver::Solver;
@@ -37,7 +38,7 @@ pub struct Restoration {
 
 fn checked(model: Option<&Model>, default: &str) -> Result<Arc<check::Model>, Error> {
     let Some(Model { study, .. }) = model else {
-        return restore::Restoration::model(None, default);
+        return check::load(Path::new(default)).map(Arc::new);
     };
     if study.network.is_some() || !study.data.is_empty() || !study.values.is_empty() {
         let error = Diagnostic::plain(format!("{} has inputs of its own", study.model.name));
@@ -52,13 +53,14 @@ impl Restoration {
         inputs.refuse_those_of_one_run("a restoration")?;
         let (settings, mut warnings) = inputs.settings(Solver::Embedded)?;
         let mut files = inputs.write_case.as_deref().map(StepFiles::new);
-        let mut plan = self.routine(inputs)?.plan(&inputs.sources()?, &settings, files.as_mut())?;
+        let mut plan =
+            self.routine(inputs.listing()?)?.plan(&inputs.sources()?, &settings, files.as_mut())?;
         files.map_or(Ok(()), |files| files.written)?;
         warnings.append(&mut plan.warnings);
         Ok(Solution::new(plan.document, Arrays::default(), &warnings))
     }
 
-    pub(super) fn routine(&self, inputs: &Inputs) -> Result<restore::Restoration, Error> {
+    pub(crate) fn routine(&self, damaged: Option<Listing>) -> Result<restore::Restoration, Error> {
         let effort = self.effort.unwrap_or(1.0);
         if !Effort::FACTORS.contains(&effort) {
             return Err(Diagnostic::plain("the effort must be from 0.01 to 1000").into());
@@ -66,7 +68,7 @@ impl Restoration {
         Ok(restore::Restoration {
             load_model: checked(self.load_model.as_ref(), "std.load_delivery")?,
             closing_model: checked(self.closing_model.as_ref(), "std.line_closing")?,
-            damaged: inputs.listing()?,
+            damaged,
             order: self.order.clone(),
             postpone: !self.no_postpone,
             aims: Aims {

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::diag::{Diagnostic, Fallible};
 use crate::input::Cell;
-use crate::results::{Cells, Keys, Output};
+use crate::results::{Cells, Keys, Output, combinations};
 use crate::run::Setting;
 
 /// The value of a param, a set, a variable or an output.
@@ -138,11 +138,7 @@ impl Value {
         Ok(match self {
             Self::Missing => Json::Null,
             Self::Bool(flag) => (*flag).into(),
-            Self::Number(number) if number.is_infinite() => number.to_string().into(),
-            Self::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
-                (*number as i64).into()
-            }
-            Self::Number(number) => (*number).into(),
+            Self::Number(number) => Cell::Number(*number).to_json(),
             Self::Integer(integer) => (*integer).into(),
             Self::Complex(..) => return refusal("is complex; give its parts as two params"),
             Self::Text(text) => text.clone().into(),
@@ -155,15 +151,9 @@ impl Value {
                 if size != Some(array.entries.len()) {
                     return refusal("has not one entry for each key");
                 }
-                let mut index = vec![Vec::new()];
-                for axis in &array.axes {
-                    let keys =
-                        axis.keys.iter().map(|key| each(key)).collect::<Fallible<Vec<_>>>()?;
-                    let longer = |outer: &Vec<Json>| {
-                        Vec::from_iter(keys.iter().map(|key| [&outer[..], key].concat()))
-                    };
-                    index = index.iter().flat_map(longer).collect();
-                }
+                let keys = |axis: &Axis| axis.keys.iter().map(|key| each(key)).collect();
+                let keys: Vec<Vec<_>> = array.axes.iter().map(keys).collect::<Fallible<_>>()?;
+                let index = combinations(keys.iter().map(|axis| axis.iter().map(Vec::as_slice)));
                 let names = Vec::from_iter(array.axes.iter().flat_map(|axis| &axis.names));
                 json!({ "axes": names, "index": index, "value": each(&array.entries)? })
             }

@@ -14,13 +14,19 @@ use crate::syntax::ast::{self, Statement};
 pub fn load(target: &Path) -> Result<Model, Error> {
     let (name, mut loader) = (target.to_string_lossy(), Loader::default());
     let in_library = name.starts_with("std.") && !name.ends_with(".tsr") && !target.is_file();
-    let file =
-        if in_library { loader.files.of_library(&name) } else { loader.files.of_path(target) };
-    let file = file.map_err(|error| match library::find(&format!("std.{name}")) {
-        Ok(meant) if !target.exists() => {
-            error.first().hint(format!("did you mean `{}`?", meant.source.name)).into()
+    if in_library {
+        let text = &library::find(&name)?.source.text;
+        return library::parsing_ahead(text, || {
+            loader.check(loader.files.of_library(&name)?, None)
+        });
+    }
+    let file = loader.files.of_path(target).map_err(|error| {
+        match library::find(&format!("std.{name}")) {
+            Ok(meant) if !target.exists() => {
+                error.first().hint(format!("did you mean `{}`?", meant.source.name)).into()
+            }
+            _ => error,
         }
-        _ => error,
     })?;
     library::parsing_ahead(&file.source.clone().text, || loader.check(file, None))
 }

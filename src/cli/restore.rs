@@ -7,7 +7,7 @@ use super::terminal::Terminal;
 use super::{Ending, stop_cleanly_on_interrupt};
 use crate::diag::Error;
 use crate::report::summary;
-use crate::restore::{Aims, Effort, Listing, Restoration};
+use crate::restore::{Effort, Listing, Restoration};
 use crate::run::StepFiles;
 use crate::solver::Solver;
 
@@ -82,20 +82,18 @@ impl RoutineArguments {
     }
 
     pub fn restoration(&self) -> Result<Restoration, Error> {
-        Ok(Restoration {
-            load_model: Restoration::model(self.load_model.as_ref(), "std.load_delivery")?,
-            closing_model: Restoration::model(self.closing_model.as_ref(), "std.line_closing")?,
-            damaged: self.damaged.clone().map(Listing::Typed),
+        let flags = crate::Restoration {
+            load_model: self.load_model.as_ref().map(crate::Model::load).transpose()?,
+            closing_model: self.closing_model.as_ref().map(crate::Model::load).transpose()?,
             order: self.order.clone(),
-            postpone: !self.no_postpone,
-            aims: Aims {
-                crews: self.crews.map(usize::from),
-                fewest: self.fewest,
-                keeps_load: self.keep_load,
-                studies_closings: !self.no_closings,
-                effort: Effort(self.effort.unwrap_or(1.0)),
-            },
-        })
+            no_postpone: self.no_postpone,
+            crews: self.crews,
+            fewest: self.fewest,
+            keep_load: self.keep_load,
+            no_closings: self.no_closings,
+            effort: self.effort,
+        };
+        flags.routine(self.damaged.clone().map(Listing::Typed))
     }
 }
 

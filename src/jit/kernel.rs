@@ -133,7 +133,7 @@ impl Kernel {
         3 * self.angles.len() + self.calls.len()
     }
 
-    fn program(&self, part: Part) -> Program<'_> {
+    pub(super) fn program(&self, part: Part) -> Program<'_> {
         let n = self.angles.len();
         let mut cached = FxHashMap::default();
         if !matches!(part, Part::Angles | Part::ConstantJacobian) {

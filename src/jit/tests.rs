@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{Buffers, Indices, Kernel, Part, Tables, compile_all};
+use super::function::Function;
+use super::tape::Tape;
+use super::{Buffers, Indices, Kernel, Part, Tables, TablesRef, compile_all};
 use crate::dag::{self, Binary, Dag, Node, NodeId, Pattern, Unary};
 
 const VARIABLES: usize = 4;
@@ -247,6 +249,10 @@ impl Compiled {
     }
 }
 
+fn awkward_numbers() -> impl Strategy<Value = f64> {
+    prop_oneof![5 => -1.5..1.5f64, 1 => prop::sample::select(vec![0.0, -0.0, 0.0, -0.0, 1.0, f64::INFINITY, f64::NAN])]
+}
+
 fn close(a: f64, b: f64, tolerance: f64) -> bool {
     (a - b).abs() <= tolerance * (1.0 + b.abs())
 }
@@ -277,7 +283,31 @@ proptest! {
         }
     }
 
-    /// The test above shows that no entry is missing; this one, that none is spare or repeated.
+    /// A run may change from one to the other at any moment, so this is what makes results repeatable.
+    #[test]
+    fn a_tape_gives_the_bits_of_the_machine_code(tree in trees(), x in prop::collection::vec(awkward_numbers(), 11)) {
+        const SKIPPED: usize = 2;
+        const COUNT: usize = 21;
+        let kernel = Compiled::new(&tree, &[0.7, 1.3]).kernel;
+        let table = |width: usize, among: u32| Indices::from(Vec::from_iter((0..((SKIPPED + COUNT) * width) as u32).map(|k| (k * k + k / 3) % among)));
+        let data = table(kernel.pattern.data, 11).iter().map(|at| x[*at as usize]).collect();
+        let tables = Tables { variables: table(kernel.pattern.variables, 11), data, rows: table(1, 11) };
+        let tables = TablesRef { first: SKIPPED, ..tables.borrowed() };
+        let mut cache = vec![0.0; COUNT * kernel.cache_width()];
+        kernel.prepare(tables, COUNT, &mut Buffers { x: &x, weights: &x, slots: &Indices::default(), cache: &mut cache, out: &mut [] });
+        for part in Part::ALL {
+            let (program, slots) = (kernel.program(part), table(kernel.entries(part).len(), 37));
+            let bits = |run: &dyn Fn(&mut Buffers)| {
+                let (mut cache, mut out) = (cache.clone(), vec![0.0; 37]);
+                run(&mut Buffers { x: &x, weights: &x, slots: &slots, cache: &mut cache, out: &mut out });
+                Vec::from_iter(cache.iter().chain(&out).map(|own| (!own.is_nan()).then(|| own.to_bits())))
+            };
+            let (function, tape) = (Function::compile(&program).unwrap(), Tape::new(&program));
+            prop_assert_eq!(bits(&|buffers| tape.run(tables, COUNT, buffers)), bits(&|buffers| function.run(tables, COUNT, buffers)), "{:?}", part);
+        }
+    }
+
+    /// The first test shows that no entry is missing; this one, that none is spare or repeated.
     #[test]
     fn sparsity_has_no_entry_that_the_structure_lacks(tree in trees()) {
         let (compiled, (variables, pairs)) = (Compiled::new(&tree, &[0.7, 1.3]), tree.structure());

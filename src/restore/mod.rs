@@ -26,7 +26,7 @@ mod steps;
 mod topology;
 mod warnings;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, PoisonError};
 use std::time::Instant;
 
@@ -86,10 +86,6 @@ pub struct Plan {
 
 impl Restoration {
     /// The user's model if one is named, else the library's.
-    pub fn model(path: Option<&PathBuf>, default: &str) -> Result<Arc<Model>, Error> {
-        check::load(path.map_or(Path::new(default), PathBuf::as_path)).map(Arc::new)
-    }
-
     pub fn check_setting(&self, name: &str) -> Result<(), Diagnostic> {
         let models = [&self.load_model, &self.closing_model];
         if RESERVED.contains(&name) {
@@ -200,7 +196,7 @@ impl Restoration {
         let delivery = keeping.as_ref().unwrap_or(&free);
         let closing_study = self.aims.studies_closings.then_some(closing_study);
         let closings = Closings::new(delivery, closing_study, (&unhurried, effort), &warnings)?;
-        let model = Self::model(None, "std.dc_load_delivery")?;
+        let model = Arc::new(check::load(Path::new("std.dc_load_delivery"))?);
         let linear = &Linear { delivery: &free, model, settings, effort };
 
         let (start, first) =

@@ -7,5 +7,5 @@ mod trial;
 
 pub use reader::Reader;
 pub use start::warm_start;
-pub use table::{Arrays, Cells, Keys, Output, Values};
+pub use table::{Arrays, Cells, Keys, Output, Values, combinations};
 pub use trial::mistakes_in_outputs;

@@ -51,15 +51,22 @@ pub struct Arrays {
     pub duals: Values,
 }
 
+/// A key for every combination of the axes' own, the last varying fastest.
+pub fn combinations<'a>(
+    axes: impl Iterator<Item = impl Iterator<Item = &'a [Json]> + Clone>,
+) -> Vec<Json> {
+    let mut keys = vec![Vec::new()];
+    for axis in axes {
+        let extended =
+            |outer: &Vec<Json>| Vec::from_iter(axis.clone().map(|key| [outer, key].concat()));
+        keys = keys.iter().flat_map(extended).collect();
+    }
+    keys.into_iter().map(Json::Array).collect()
+}
+
 impl Table {
     fn keys(&self) -> Vec<Json> {
-        let mut keys = vec![Vec::new()];
-        for axis in &self.axes {
-            let extended =
-                |outer: &Vec<Json>| Vec::from_iter(axis.iter().map(|key| [outer, key].concat()));
-            keys = keys.iter().flat_map(extended).collect();
-        }
-        keys.into_iter().map(Json::Array).collect()
+        combinations(self.axes.iter().map(Keys::iter))
     }
 
     fn write(&self, out: &mut impl Write) -> io::Result<()> {

@@ -85,7 +85,7 @@ fn call(
         return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
     }
     let mut spent = 0;
-    if request.quick.applies(settings)
+    if may_be_quick(request.quick, settings)
         && let Some(mut outcome) = solve_quickly(evaluator, &request, settings, &mut spent)
     {
         verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
@@ -97,6 +97,16 @@ fn call(
         solve_fully(Session::new(evaluator.clone(), request, settings.clone()), settings.solver)?;
     verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
     Ok(Outcome { iterations: spent + outcome.iterations, ..outcome })
+}
+
+fn may_be_quick(quick: Quick, settings: &Settings) -> bool {
+    let is_embedded = settings.solver == Solver::Embedded;
+    settings.options.allows_quick_method
+        && match quick {
+            Quick::Never => false,
+            Quick::IfEmbedded => is_embedded,
+            Quick::UnlessIpoptIsNamed => is_embedded || !settings.is_solver_named,
+        }
 }
 
 fn solve_fully(session: Session, solver: Solver) -> Result<Outcome, String> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::quick::Pivots;
 use super::scaling::Scaling;
-use super::{Multipliers, Outcome, Settings, Solver};
+use super::{Multipliers, Outcome};
 use crate::nlp::{Bounds, Problem};
 
 /// One call of a solver.
@@ -58,18 +58,6 @@ pub enum Quick {
     IfEmbedded,
     /// For a problem that is only a step of another method.
     UnlessIpoptIsNamed,
-}
-
-impl Quick {
-    pub(super) fn applies(self, settings: &Settings) -> bool {
-        let is_embedded = settings.solver == Solver::Embedded;
-        settings.options.allows_quick_method
-            && match self {
-                Self::Never => false,
-                Self::IfEmbedded => is_embedded,
-                Self::UnlessIpoptIsNamed => is_embedded || !settings.is_solver_named,
-            }
-    }
 }
 
 /// How much the start can be trusted.

@@ -113,7 +113,10 @@ impl Reader<'_> {
                 _ => inner,
             });
         }
-        let mut value = self.primary(token, depth + 1)?;
+        let mut value = match tokens.next_if(|next| next.as_rule() == Rule::arguments) {
+            Some(arguments) => self.call(&token, arguments, depth + 1)?,
+            None => self.primary(token, depth + 1)?,
+        };
         while let Some(suffix) =
             tokens.next_if(|token| matches!(token.as_rule(), Rule::index | Rule::field))
         {
@@ -130,6 +133,13 @@ impl Reader<'_> {
             value = Expr { kind, span };
         }
         Ok(value)
+    }
+
+    fn call(&self, name: &Pair, arguments: Pair, depth: usize) -> Fallible<Expr> {
+        let (name, mut parts) = (self.name(name), Children::of(self, arguments));
+        let span = name.span.to(&parts.span);
+        let (items, settings) = (self.items(&mut parts, depth)?, self.settings(&mut parts)?);
+        Ok(Expr { kind: ExprKind::Call(name, items, settings), span })
     }
 
     fn primary(&self, pair: Pair, depth: usize) -> Fallible<Expr> {
@@ -160,11 +170,6 @@ impl Reader<'_> {
                 span = span.to(&branches[2].span);
                 ExprKind::If(Box::new(branches))
             }
-            Rule::call => ExprKind::Call(
-                self.name(&parts.required(Rule::name)?),
-                self.items(&mut parts, depth)?,
-                self.settings(&mut parts)?,
-            ),
             Rule::square => ExprKind::List(self.items(&mut parts, depth)?),
             Rule::curly => ExprKind::Set(self.items(&mut parts, depth)?),
             Rule::round => match <[Expr; 1]>::try_from(self.exprs(&mut parts, depth)?) {

@@ -168,6 +168,10 @@ fn results_are_the_same_on_any_number_of_threads() {
     for command in [
         format!("restore {case} --damaged all --order search --set max_swing=12"),
         format!("solve std.line_closing --case {case} --set line=8 --set max_swing=20"),
+        // Long enough for its stages to be shared among cores.
+        format!(
+            "solve std.line_closing --case {case} --set line=8 --set max_swing=20 --set horizon=10"
+        ),
         format!("sweep std.line_closing --case {case} --set line=8 --over max_swing=15,20,25,30"),
     ] {
         let [alone, shared] = [1, 4].map(|threads| {

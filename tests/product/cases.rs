@@ -208,3 +208,27 @@ fn awkward_restorations() {
     assert!(number(&rts["initial"]["served_mw"]) > 2000.0 && rts["all_stable"] == true);
     assert_near(&rts["steps"][8]["served_mw"], 2850.0, 1e-3);
 }
+
+/// At 90 degrees the least redispatch only delays a slip until just past the horizon, whatever that is.
+#[test]
+#[ignore = "needs TSRC_CASES"]
+fn a_limit_past_the_point_of_no_return_is_tightened_until_the_closing_holds() {
+    let flags = "--damaged all --order utilization --no-postpone --set inertia=5 --set damping=0 --set xd=0.2";
+    let plan = restore("matpower/case39", &format!("{flags} --set max_swing=90"));
+    assert_eq!(plan["all_stable"], true);
+    let closings = items(&plan["steps"]).iter().map(|step| &step["closing"]);
+    let [tightened] = Vec::from_iter(closings.filter(|own| own["enforced_deg"].is_number()))[..]
+    else {
+        panic!("one closing slips")
+    };
+    assert!(number(&tightened["watch_swing_deg"]) < number(&tightened["enforced_deg"]) + 0.1);
+    // A limit of 10 degrees is tighter than is needed, so it must cost more.
+    let cautious = restore("matpower/case39", &format!("{flags} --set max_swing=10"));
+    let cost = |plan: &Value| {
+        items(&plan["steps"])
+            .iter()
+            .filter_map(|step| step["closing"]["objective"].as_f64())
+            .sum::<f64>()
+    };
+    assert!(0.0 < cost(&plan) && cost(&plan) < cost(&cautious));
+}

@@ -23,7 +23,7 @@ pub fn between(left: &Token, right: &Token) -> bool {
             false
         }
         (_, Rule::open_paren) => {
-            !matches!(right.parent, Some(Rule::call | Rule::fn_decl | Rule::component))
+            !matches!(right.parent, Some(Rule::arguments | Rule::fn_decl | Rule::component))
         }
         (Rule::kw_part, Rule::open_square) => true,
         (_, Rule::open_square) => !matches!(right.parent, Some(Rule::index | Rule::domain)),

@@ -7,6 +7,8 @@ mod tests;
 
 use rustc_hash::FxHashSet;
 
+use serde_json::Value as Json;
+
 use super::InputError;
 use number::{Mark, Reading};
 use records::Record;
@@ -36,6 +38,21 @@ pub enum Cell {
     /// Never NaN.
     Number(f64),
     Text(String),
+}
+
+impl Cell {
+    /// As a JSON file would have it, which knows whole numbers and no infinity.
+    pub fn to_json(&self) -> Json {
+        match self {
+            Self::Empty => Json::Null,
+            Self::Number(number) if number.is_infinite() => number.to_string().into(),
+            Self::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+                (*number as i64).into()
+            }
+            Self::Number(number) => (*number).into(),
+            Self::Text(text) => text.clone().into(),
+        }
+    }
 }
 
 impl Table {

@@ -57,18 +57,6 @@ struct Supplier<'a> {
     inputs: &'a mut Inputs,
 }
 
-fn cell_json(cell: &Cell) -> Json {
-    match cell {
-        Cell::Empty => Json::Null,
-        Cell::Number(number) if number.is_infinite() => number.to_string().into(),
-        Cell::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
-            (*number as i64).into()
-        }
-        Cell::Number(number) => (*number).into(),
-        Cell::Text(text) => text.clone().into(),
-    }
-}
-
 fn refuse_empty_keys(table: &Table, key_columns: &[usize]) -> Result<(), InputError> {
     for row in &table.rows {
         if let Some(key) = key_columns.iter().find(|key| matches!(row.cells[**key], Cell::Empty)) {
@@ -208,8 +196,8 @@ impl Supplier<'_> {
             (table.column("name"), table.column("value"), matches.len(), &matches[..])
         {
             for row in &table.rows {
-                let name = cell_json(&row.cells[0]).as_str().unwrap_or_default().to_owned();
-                self.object(&place(row.line), Map::from_iter([(name, cell_json(&row.cells[1]))]))?;
+                let name = row.cells[0].to_json().as_str().unwrap_or_default().to_owned();
+                self.object(&place(row.line), Map::from_iter([(name, row.cells[1].to_json())]))?;
             }
             return Ok(Vec::new());
         }
@@ -225,7 +213,7 @@ impl Supplier<'_> {
         let mut warnings = Vec::new();
         for (column, id) in matches.iter().enumerate() {
             let (header, cells) =
-                (&table.header[column], table.rows.iter().map(|row| cell_json(&row.cells[column])));
+                (&table.header[column], table.rows.iter().map(|row| row.cells[column].to_json()));
             match *id {
                 Some(id) if self.is_set(id) => {
                     _ = self.inputs.supplied.insert(
@@ -254,7 +242,7 @@ impl Supplier<'_> {
                         self.key_order(id, &names).into_iter().map(|at| key_columns[at]),
                     );
                     let entry = |(row, value): (&input::Row, Json)| Entry {
-                        key: key_columns.iter().map(|key| cell_json(&row.cells[*key])).collect(),
+                        key: key_columns.iter().map(|key| row.cells[*key].to_json()).collect(),
                         value,
                         place: place(row.line),
                     };

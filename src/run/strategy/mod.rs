@@ -12,8 +12,9 @@
 //! | Each `again`, through steps 1 to 6 | There is a solution, and it meets the condition | What its last round may |
 //! | 7. The least violation of the whole problem | The solver failed, or took the problem for infeasible | `infeasible` if it converges on a miss. From a feasible point, step 4 again |
 //!
-//! A static model that was solved before first tries step 4 from that solution. Steps 0 to 5 are in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a
-//! stall, a count or the clock, is `limit` or `failed`. [`status`] alone turns a stop into a word.
+//! A static model that was solved before first tries step 4 from that solution. Steps 0 to 5 are
+//! in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a stall, a count
+//! or the clock, is `limit` or `failed`. [`status`] alone turns a stop into a word.
 
 mod attempt;
 mod otherwise;
