@@ -24,8 +24,18 @@ struct Pivots {
 }
 
 impl Factors {
+    /// The backward error that is allowed where a solution is used as it is.
+    pub const EXACT: f64 = 1e-11;
+    /// The same where it is only one of Newton's steps, whose residual is then evaluated.
+    pub(super) const ROUGH: f64 = 1e-8;
+
     /// At the workspace's point. The stage must be square. `None` where it is singular.
-    pub fn new(stage: Stage, workspace: &mut Workspace, before: Option<&Self>) -> Option<Self> {
+    pub fn new(
+        stage: Stage,
+        workspace: &mut Workspace,
+        before: Option<&Self>,
+        allowed: f64,
+    ) -> Option<Self> {
         let (shape, jacobian) = (stage.shape, workspace.jacobian(stage));
         let factorise = |pivots: Arc<Pivots>| {
             let values = pivots.order.factorise(pivots.slots.iter().map(|slot| jacobian[*slot]));
@@ -43,11 +53,12 @@ impl Factors {
                     (*row, *column, constants[*slot] + FADED * value)
                 };
                 let guide = Vec::from_iter(slots.iter().zip(&entries).map(faded));
-                Elimination::guided(shape.unknowns, &entries, &guide)
+                Elimination::guided(shape.unknowns, &entries, &guide, allowed)
             };
-            let mended =
-                alike.and_then(|own| own.order.clone().tested_on(&entries).or_else(&mut steady));
-            let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries))?;
+            let mended = alike.and_then(|own| {
+                own.order.clone().tested_on(&entries, allowed).or_else(&mut steady)
+            });
+            let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries, allowed))?;
             factorise(Arc::new(Pivots {
                 shape: shape.clone(),
                 order,

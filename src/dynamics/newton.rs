@@ -35,6 +35,8 @@ pub struct Newton {
     step: Vec<f64>,
     scratch: Vec<f64>,
     keeps_pivots: bool,
+    /// Rough pivots have failed where exact ones did not.
+    needs_exact_pivots: bool,
     factors: Option<Lu>,
     /// The last factors with pivots to keep, once they are too old to solve with.
     retired: Option<Factors>,
@@ -86,7 +88,16 @@ impl Newton {
             return Ok(());
         }
         self.workspace.load(square.stage, x);
-        let converged = self.iterate(square, levels);
+        let mut converged = self.iterate(square, levels);
+        if !converged {
+            self.retire_factors();
+            if self.retired.take_if(|last| last.order().error > Factors::EXACT).is_some() {
+                self.workspace.load(square.stage, x);
+                self.needs_exact_pivots = true;
+                converged = self.iterate(square, levels);
+                self.needs_exact_pivots = converged;
+            }
+        }
         let unknowns = square.stage.unknowns().iter().zip(&self.workspace.x);
         unknowns.for_each(|(variable, value)| x[*variable as usize] = *value);
         if converged {
@@ -174,7 +185,8 @@ impl Newton {
     fn factorise(&mut self, Square { stage, unknowns, equations }: Square) -> Option<Lu> {
         if self.keeps_pivots && [stage.shape.unknowns, stage.shape.equations] == [unknowns.len(); 2]
         {
-            let factors = Factors::new(stage, &mut self.workspace, self.retired.as_ref())?;
+            let allowed = if self.needs_exact_pivots { Factors::EXACT } else { Factors::ROUGH };
+            let factors = Factors::new(stage, &mut self.workspace, self.retired.as_ref(), allowed)?;
             let updates = factors.updates();
             return Some(Lu::Kept(factors, updates));
         }

@@ -74,10 +74,11 @@ impl Tape {
                         fill(out, |k| buffers.cache[column as usize * count + first + k])
                     }
                     Step::Unary(op, a) => fill(out, |k| op.apply(of(a)[k])),
-                    Step::Binary(op, a, b) => {
-                        let pairs = out.iter_mut().zip(of(a).iter().zip(of(b)));
-                        pairs.for_each(|(out, (a, b))| *out = op.apply(*a, *b));
-                    }
+                    // The usual operations get loops of their own, with no choice inside.
+                    Step::Binary(Binary::Add, a, b) => zip(out, of(a), of(b), |a, b| a + b),
+                    Step::Binary(Binary::Sub, a, b) => zip(out, of(a), of(b), |a, b| a - b),
+                    Step::Binary(Binary::Mul, a, b) => zip(out, of(a), of(b), |a, b| a * b),
+                    Step::Binary(op, a, b) => zip(out, of(a), of(b), |a, b| op.apply(a, b)),
                     Step::Select(test, a, b) => {
                         fill(out, |k| of(if of(test)[k] != 0.0 { a } else { b })[k])
                     }
@@ -106,4 +107,9 @@ impl Tape {
 #[inline]
 fn fill(out: &mut [f64], value: impl Fn(usize) -> f64) {
     out.iter_mut().enumerate().for_each(|(lane, out)| *out = value(lane));
+}
+
+#[inline]
+fn zip(out: &mut [f64], a: &[f64], b: &[f64], op: impl Fn(f64, f64) -> f64) {
+    out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = op(*a, *b));
 }

@@ -11,14 +11,14 @@ use super::updates::{Update, UpdatePlan};
 
 /// A step of time is a small pivot that causes no fill, so such pivots are tried before safe ones.
 const THRESHOLDS: [f64; 2] = [1e-6, 0.1];
-/// The backward error that bold pivots must reach.
-const ACCURATE: f64 = 1e-11;
 /// Pivots chosen for an earlier matrix are kept until a multiplier is this many times what it was, or 100 if more.
 const GROWTH: f64 = 100.0;
 /// Laying a factorisation out in levels costs about as much as this many row by row.
 const USES_BEFORE_LEVELS: usize = 4;
-/// With more products than this for each entry, rows are long enough for vectors.
-const MOST_PRODUCTS_IN_LEVELS: usize = 8;
+/// The lists of more products than this outgrow the cache, and are slower than going row by row.
+const MOST_PRODUCTS_IN_LEVELS: usize = 100_000;
+/// So they are with more than this for each entry, where rows are long enough for vectors.
+const MOST_PRODUCTS_PER_ENTRY: usize = 8;
 
 /// Rows and columns are in pivot order; each row has its part of L, its diagonal, then its part of U.
 #[derive(Clone)]
@@ -32,6 +32,8 @@ pub struct Elimination {
     targets: Vec<usize>,
     /// For each row, the largest multiplier to accept.
     ceilings: Vec<f64>,
+    /// The backward error that bold pivots showed in their latest test.
+    pub error: f64,
     reuse: Arc<Reuse>,
 }
 
@@ -42,23 +44,31 @@ struct Reuse {
 }
 
 impl Elimination {
-    /// Repeated entries add up. `None` for a singular matrix.
-    pub fn new(size: usize, entries: &[Triplet]) -> Option<Self> {
-        Self::guided(size, entries, entries).or_else(|| {
+    /// Repeated entries add up. Bold pivots must have no more than the `allowed` backward error.
+    /// `None` for a singular matrix.
+    pub fn new(size: usize, entries: &[Triplet], allowed: f64) -> Option<Self> {
+        Self::guided(size, entries, entries, allowed).or_else(|| {
             let order = Self::laid_out(choose_pivots(size, entries, THRESHOLDS[1])?, entries)?;
             Some(order.fitted_to(entries)?.0)
         })
     }
 
     /// With the pivots that suit `guide`, which has other values for the same entries, if they suit these too.
-    pub fn guided(size: usize, entries: &[Triplet], guide: &[Triplet]) -> Option<Self> {
-        Self::laid_out(choose_pivots(size, guide, THRESHOLDS[0])?, entries)?.tested_on(entries)
+    pub fn guided(
+        size: usize,
+        entries: &[Triplet],
+        guide: &[Triplet],
+        allowed: f64,
+    ) -> Option<Self> {
+        Self::laid_out(choose_pivots(size, guide, THRESHOLDS[0])?, entries)?
+            .tested_on(entries, allowed)
     }
 
     /// The same pivots, if they are accurate for a matrix that `factorise` has refused.
-    pub fn tested_on(self, entries: &[Triplet]) -> Option<Self> {
+    pub fn tested_on(self, entries: &[Triplet], allowed: f64) -> Option<Self> {
         let (order, values) = self.fitted_to(entries)?;
-        order.is_accurate(&values, entries).then_some(order)
+        let error = order.backward_error(&values, entries);
+        (error <= allowed).then_some(Self { error, ..order })
     }
 
     /// Raises the ceilings to suit this matrix, and returns its factors too.
@@ -74,7 +84,7 @@ impl Elimination {
     }
 
     /// Judged on one system, whose solution is irregular and about 1 throughout.
-    fn is_accurate(&self, values: &[f64], entries: &[Triplet]) -> bool {
+    fn backward_error(&self, values: &[f64], entries: &[Triplet]) -> f64 {
         let wanted = |column: usize| 1.0 + (column as f64 * std::f64::consts::SQRT_2).fract();
         let (mut residual, mut sizes) =
             (vec![0.0; self.ceilings.len()], vec![0.0; self.ceilings.len()]);
@@ -85,7 +95,9 @@ impl Elimination {
         let mut found = Vec::new();
         self.plan_updates().with(values).solve(&mut residual.clone(), &mut found);
         entries.iter().for_each(|&(row, column, value)| residual[row] -= value * found[column]);
-        residual.iter().zip(sizes).all(|(residual, size)| residual.abs() <= ACCURATE * size)
+        // In this order a NaN is the largest.
+        let errors = residual.iter().zip(sizes).map(|(residual, size)| (residual / size).abs());
+        errors.max_by(f64::total_cmp).unwrap_or(0.0)
     }
 
     fn laid_out(Pivoted { pivots, pattern }: Pivoted, entries: &[Triplet]) -> Option<Self> {
@@ -118,6 +130,7 @@ impl Elimination {
             columns,
             targets,
             ceilings,
+            error: 0.0,
             reuse: Arc::default(),
         })
     }
@@ -142,7 +155,7 @@ impl Elimination {
         let lower = diagonals.iter().zip(starts).flat_map(|(end, start)| &columns[*start..*end]);
         let products: usize =
             lower.map(|row| starts[*row as usize + 1] - diagonals[*row as usize] - 1).sum();
-        (products <= MOST_PRODUCTS_IN_LEVELS * columns.len())
+        (products <= MOST_PRODUCTS_IN_LEVELS.min(MOST_PRODUCTS_PER_ENTRY * columns.len()))
             .then(|| Levels::new(starts, diagonals, columns))
     }
 

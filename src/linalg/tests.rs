@@ -49,7 +49,7 @@ proptest! {
     #[test]
     fn elimination_solves_with_the_matrix_and_its_transpose(mut entries in entries()) {
         entries.extend((0..SIZE).map(|row| (row, (5 * row + 3) % SIZE, 5.0)));
-        let order = Elimination::new(SIZE, &entries).unwrap();
+        let order = Elimination::new(SIZE, &entries, 1e-11).unwrap();
         // The pivots are kept for a matrix of the same pattern.
         entries.iter_mut().enumerate().for_each(|(k, entry)| entry.2 *= 1.0 + 0.01 * k as f64);
         let (values, matrix, wanted) = (order.factorise(entries.iter().map(|entry| entry.2)).unwrap(), dense(&entries), DMatrix::from_fn(SIZE, WIDTH, |row, column| (row * (column % 3 + 1)) as f64));
@@ -149,7 +149,10 @@ fn block_ldl_does_not_solve_both_ends_of_a_line_for_its_angles() {
 
 #[test]
 fn elimination_refuses_a_singular_matrix_and_a_pivot_that_has_vanished() {
-    assert!(Elimination::new(2, &[(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)]).is_none());
-    let order = Elimination::new(2, &[(0, 0, 4.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 4.0)]).unwrap();
+    assert!(
+        Elimination::new(2, &[(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)], 1e-11).is_none()
+    );
+    let order =
+        Elimination::new(2, &[(0, 0, 4.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 4.0)], 1e-11).unwrap();
     assert!((0..8).all(|_| order.factorise([1e-9, 1.0, 1.0, 1e-9].into_iter()).is_none()));
 }

@@ -14,6 +14,8 @@ const MOST_DEFINITION_ROUNDS: usize = 2000;
 
 /// A family runs so many instances at a time, whose tables stay in the cache from one loop to the next.
 const TILE: usize = 512;
+/// A matrix with no more entries stays in the cache as a whole, in any order.
+const CACHED_ENTRIES: usize = 1 << 16;
 
 /// One family's working memory and slot tables.
 #[derive(Default)]
@@ -107,7 +109,10 @@ impl Evaluator {
         let ((jacobian, first), (hessian, second)) = side_by_side(
             n + m,
             || Sparsity::assign(&first, m, n),
-            || Sparsity::assign(&second, n, n),
+            || match Sparsity::assign(&second, n, n) {
+                (large, slots) if large.len() > CACHED_ENTRIES => large.in_order_of_use(&slots),
+                small => small,
+            },
         );
         if jacobian.len().max(hessian.len()) > i32::MAX as usize {
             return Err("the model has more derivatives than a solver can count".into());

@@ -3,7 +3,7 @@
 use super::{Buckets, Family};
 use crate::jit::{Indices, Part};
 
-/// The entries of a matrix, row by row.
+/// The entries of a matrix: row by row, unless they were put [in order of use](Self::in_order_of_use).
 #[derive(Default)]
 pub struct Sparsity {
     pub rows: Vec<u32>,
@@ -50,6 +50,26 @@ impl Sparsity {
             .map(|source| rest.split_off(..length(source)).unwrap_or_default().to_vec().into())
             .collect();
         (sparsity, tables)
+    }
+
+    /// Renumbers the entries as the slot tables first name them. An instance's are then near
+    /// together, where those of a Hessian's rows are all over the memory.
+    pub fn in_order_of_use(&self, tables: &[Indices]) -> (Self, Vec<Indices>) {
+        let (mut ordered, mut places) = (Self::default(), vec![u32::MAX; self.len()]);
+        let mut renumber = |slot: &u32| {
+            let place = &mut places[*slot as usize];
+            if *place == u32::MAX {
+                *place = ordered.len() as u32;
+                ordered.rows.push(self.rows[*slot as usize]);
+                ordered.columns.push(self.columns[*slot as usize]);
+            }
+            *place
+        };
+        let tables = tables
+            .iter()
+            .map(|table| Vec::from_iter(table.iter().map(&mut renumber)).into())
+            .collect();
+        (ordered, tables)
     }
 
     /// Where each row's entries start, and last where they all end.

@@ -49,23 +49,40 @@ impl Set {
                 .zip(&key.values[..])
                 .for_each(|(out, key)| *out = merge(*out, member(key)));
         }
-        // Keys mostly repeat or run through the set in order, which needs no lookup.
-        let (mut scratch, mut last) = (Vec::new(), 0);
+        if let ([key], [column]) = (keys, &self.columns[..])
+            && key.values.len() == out.len()
+        {
+            let (members, own) = (&column.values[..], &key.values[..]);
+            return self
+                .follow(keys, out, merge, |row, member| members.get(member) == Some(&own[row]));
+        }
         let pairs: Vec<(&[f64], &[f64])> = self
             .columns
             .iter()
             .zip(keys)
             .map(|(members, keys)| (&members.values[..], &keys.values[..]))
             .collect();
+        self.follow(keys, out, merge, |row, member| {
+            pairs
+                .iter()
+                .all(|(members, keys)| members.get(member) == Some(&keys[row.min(keys.len() - 1)]))
+        });
+    }
+
+    /// Keys mostly repeat or run through the set in order, which needs no lookup.
+    #[inline]
+    fn follow(
+        &self,
+        keys: &[Data],
+        out: &mut [u32],
+        merge: impl Fn(u32, u32) -> u32,
+        is_at: impl Fn(usize, usize) -> bool,
+    ) {
+        let (mut scratch, mut last) = (Vec::new(), 0);
         for (row, out) in out.iter_mut().enumerate() {
-            let is_at = |member: usize| {
-                pairs.iter().all(|(members, keys)| {
-                    members.get(member) == Some(&keys[row.min(keys.len() - 1)])
-                })
-            };
-            let member = if is_at(last) {
+            let member = if is_at(row, last) {
                 Some(last as u32)
-            } else if is_at(last + 1) {
+            } else if is_at(row, last + 1) {
                 Some(last as u32 + 1)
             } else {
                 self.find(keys, row, &mut scratch)

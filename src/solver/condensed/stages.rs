@@ -20,7 +20,7 @@ pub fn factorise_stages(
         for stage in stages.map(|stage| schedule.stage(stage)) {
             workspace.load(stage, x);
             workspace.prepare(stage);
-            all.push(Factors::new(stage, &mut workspace, all.last().or(before))?);
+            all.push(Factors::new(stage, &mut workspace, all.last().or(before), Factors::EXACT)?);
         }
         Some(all)
     };
