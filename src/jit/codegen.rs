@@ -58,6 +58,15 @@ pub fn is_call(node: Node) -> bool {
     }
 }
 
+fn relation(op: Binary) -> Option<FloatCC> {
+    match op {
+        Binary::Less => Some(FloatCC::LessThan),
+        Binary::LessEqual => Some(FloatCC::LessThanOrEqual),
+        Binary::Equal => Some(FloatCC::Equal),
+        _ => None,
+    }
+}
+
 /// Fills `function` with `fn(&Arguments)`, for a count of at least one.
 pub fn generate(program: &Program, function: &mut ir::Function, target: TargetFrontendConfig) {
     function.signature = Signature::new(target.default_call_conv);
@@ -167,7 +176,13 @@ impl Emitter<'_> {
         };
         if !matches!(store, Store::Cache(_)) {
             let so_far = self.load(address, 0);
-            value = self.builder.ins().fadd(value, so_far);
+            // A negation takes three instructions, and most derivatives of a balance end in one.
+            value = match program.dag.node(root) {
+                Node::Unary(Unary::Neg, inner) => {
+                    self.builder.ins().fsub(so_far, self.values[&inner])
+                }
+                _ => self.builder.ins().fadd(value, so_far),
+            };
         }
         self.builder.ins().store(MemFlagsData::trusted(), value, address, 0);
     }
@@ -203,9 +218,13 @@ impl Emitter<'_> {
             }
             Node::Unary(op, a) => self.unary(op, self.values[&a]),
             Node::Binary(op, a, b) => self.binary(op, self.values[&a], self.values[&b]),
-            Node::Select(condition, a, b) => {
-                self.unless_zero(self.values[&condition], self.values[&a], self.values[&b])
-            }
+            Node::Select(condition, a, b) => match self.program.dag.node(condition) {
+                Node::Binary(op, x, y) if let Some(relation) = relation(op) => {
+                    let holds = self.builder.ins().fcmp(relation, self.values[&x], self.values[&y]);
+                    self.builder.ins().select(holds, self.values[&a], self.values[&b])
+                }
+                _ => self.unless_zero(self.values[&condition], self.values[&a], self.values[&b]),
+            },
         }
     }
 
@@ -229,32 +248,27 @@ impl Emitter<'_> {
     }
 
     fn binary(&mut self, op: Binary, x: Value, y: Value) -> Value {
-        let relation = match op {
-            Binary::Add => return self.builder.ins().fadd(x, y),
-            Binary::Sub => return self.builder.ins().fsub(x, y),
-            Binary::Mul => return self.builder.ins().fmul(x, y),
-            Binary::Div => return self.builder.ins().fdiv(x, y),
-            Binary::Min => return self.builder.ins().fmin(x, y),
-            Binary::Max => return self.builder.ins().fmax(x, y),
-            Binary::Pow | Binary::Atan2 => {
-                return self.call(
-                    call_binary as *const () as usize,
-                    i64::from(op == Binary::Pow),
-                    &[x, y],
-                );
-            }
+        if let Some(relation) = relation(op) {
+            let (one, zero) = (self.constant(1.0), self.constant(0.0));
+            let holds = self.builder.ins().fcmp(relation, x, y);
+            return self.builder.ins().select(holds, one, zero);
+        }
+        match op {
+            Binary::Add => self.builder.ins().fadd(x, y),
+            Binary::Sub => self.builder.ins().fsub(x, y),
+            Binary::Mul => self.builder.ins().fmul(x, y),
+            Binary::Div => self.builder.ins().fdiv(x, y),
+            Binary::Min => self.builder.ins().fmin(x, y),
+            Binary::Max => self.builder.ins().fmax(x, y),
             Binary::Scale => {
                 let (product, zero) = (self.builder.ins().fmul(x, y), self.constant(0.0));
                 let product = self.unless_zero(x, product, zero);
-                return self.unless_zero(y, product, zero);
+                self.unless_zero(y, product, zero)
             }
-            Binary::Less => FloatCC::LessThan,
-            Binary::LessEqual => FloatCC::LessThanOrEqual,
-            Binary::Equal => FloatCC::Equal,
-        };
-        let (one, zero) = (self.constant(1.0), self.constant(0.0));
-        let holds = self.builder.ins().fcmp(relation, x, y);
-        self.builder.ins().select(holds, one, zero)
+            _ => {
+                self.call(call_binary as *const () as usize, i64::from(op == Binary::Pow), &[x, y])
+            }
+        }
     }
 
     fn call(&mut self, address: usize, selector: i64, operands: &[Value]) -> Value {

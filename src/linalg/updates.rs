@@ -47,8 +47,9 @@ impl UpdatePlan {
         };
         // Each unknown is divided by its pivot only at the end.
         let upper = upper.iter().map(|own| with(own, inverses[own.source as usize]));
-        let mut updates = Vec::from_iter(lower.iter().map(|own| with(own, 1.0)).chain(upper));
-        updates.retain(|own| own.factor != 0.0);
+        let mut updates = Vec::with_capacity(self.updates.iter().map(Vec::len).sum());
+        let all = lower.iter().map(|own| with(own, 1.0)).chain(upper);
+        all.filter(|own| own.factor != 0.0).for_each(|own| updates.push(own));
         Updates {
             updates,
             ends: self.rows.iter().map(|row| (*row, inverses[*row as usize])).collect(),
