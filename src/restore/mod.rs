@@ -85,7 +85,6 @@ pub struct Plan {
 }
 
 impl Restoration {
-    /// The user's model if one is named, else the library's.
     pub fn check_setting(&self, name: &str) -> Result<(), Diagnostic> {
         let models = [&self.load_model, &self.closing_model];
         if RESERVED.contains(&name) {
