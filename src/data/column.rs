@@ -101,6 +101,11 @@ impl Data {
         self.with_values(rows.map(|row| self.at(row)).collect()).with_kind(kind)
     }
 
+    /// Whether it is true for every instance, or false for every one. `None` where they differ.
+    pub fn unanimous(&self) -> Option<bool> {
+        [true, false].into_iter().find(|all| !self.values.any(|own| (own != 0.0) != *all))
+    }
+
     /// A value that is true for the instances where it is not 0: their rows, then the other rows.
     pub fn partition(&self, len: usize) -> (Vec<u32>, Vec<u32>) {
         (0..len as u32).partition(|row| self.at(*row as usize) != 0.0)

@@ -80,8 +80,12 @@ impl Numbers {
     }
 
     pub fn any(&self, test: impl Fn(f64) -> bool) -> bool {
-        let scan = |values: &[f64]| values.iter().fold(false, |any, value| any | test(*value));
-        scan(self.root()) && scan(self)
+        let scan = |column: &Self| {
+            let mut any = false;
+            column.each(|value| any |= test(value));
+            any
+        };
+        scan(self.root()) && (self.origin.is_none() || scan(self))
     }
 
     #[inline]

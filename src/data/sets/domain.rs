@@ -24,6 +24,10 @@ impl Domain {
         self.factors.iter().map(|factor| factor.columns.len()).sum()
     }
 
+    pub fn shares_factors(&self, other: &Self) -> bool {
+        self.factors.iter().map(Rc::as_ptr).eq(other.factors.iter().map(Rc::as_ptr))
+    }
+
     /// The columns that hold one entry's indices, each with its row there.
     pub fn key(&self, entry: usize) -> impl Iterator<Item = (&Data, usize)> {
         let mut stride = self.len();

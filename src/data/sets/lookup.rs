@@ -21,14 +21,19 @@ impl Set {
     /// The place in this set of one row of `keys`.
     #[inline]
     pub fn find(&self, keys: &[Data], row: usize, scratch: &mut Vec<u64>) -> Option<u32> {
+        let Lookup::Tuples(rows) = self.lookup() else { return self.find_single(keys[0].at(row)) };
+        scratch.clear();
+        scratch.extend(key_of(keys, row));
+        rows.get(scratch.as_slice()).copied()
+    }
+
+    /// The same for a key of one part.
+    #[inline]
+    pub fn find_single(&self, key: f64) -> Option<u32> {
         match self.lookup() {
-            Lookup::Dense(least, rows) => find_dense(*least, rows, keys[0].at(row)),
-            Lookup::Single(rows) => rows.get(&key_bits(keys[0].at(row))).copied(),
-            Lookup::Tuples(rows) => {
-                scratch.clear();
-                scratch.extend(key_of(keys, row));
-                rows.get(scratch.as_slice()).copied()
-            }
+            Lookup::Dense(least, rows) => find_dense(*least, rows, key),
+            Lookup::Single(rows) => rows.get(&key_bits(key)).copied(),
+            Lookup::Tuples(_) => None,
         }
     }
 

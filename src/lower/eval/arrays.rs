@@ -2,7 +2,7 @@
 
 use super::Instance;
 use crate::check::{Expr, Items};
-use crate::data::{ABSENT, Data, Domain, Kind, Positions, Set};
+use crate::data::{Data, Domain, Kind, Positions, Set};
 use crate::diag::{Diagnostic, Fallible, Span, count};
 use crate::lower::graph::Real;
 use crate::lower::value::{Array, Frame, SetValue, Value};
@@ -186,19 +186,16 @@ impl<'m> Instance<'m> {
                 ));
             }
         }
-        let found = domain.entries(keys, frame.len);
-        if found.contains(&ABSENT) {
-            let row = found.iter().take_while(|entry| **entry != ABSENT).count();
+        self.build.graph.entries(domain, keys, frame.len).map_err(|row| {
             let key: Vec<String> = keys.iter().map(|key| texts.plain(key, row)).collect();
             let error =
                 Diagnostic::error(span, format!("`{name}` has no entry [{}]", key.join(", ")));
             let sets: Vec<String> =
                 domain.factors.iter().map(|factor| factor.sketch(texts)).collect();
-            return Err(texts
+            texts
                 .at_instance(error, frame, row)
-                .hint(format!("its indices are {}", sets.join(" by "))));
-        }
-        Ok(self.build.graph.positions(found))
+                .hint(format!("its indices are {}", sets.join(" by ")))
+        })
     }
 
     /// A value for each entry of `domain`, from a list, something indexed, or one value for all.
@@ -232,6 +229,9 @@ impl<'m> Instance<'m> {
         }
         if domain.len() == 0 {
             return Ok(Value::nothing());
+        }
+        if array.domain.shares_factors(domain) {
+            return Ok(array.value.clone());
         }
         let frame = Frame { len: domain.len(), ..Frame::ROOT };
         let entries = self.locate(&array.domain, &domain.columns(), &frame, span.text(), span)?;

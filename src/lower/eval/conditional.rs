@@ -91,11 +91,10 @@ impl<'m> Instance<'m> {
                 )));
             }
         };
-        let (taken, others) =
-            condition.partition(if condition.single().is_some() { 1 } else { frame.len });
-        if taken.is_empty() || others.is_empty() {
-            return self.eval(if others.is_empty() { then } else { otherwise }, frame);
+        if let Some(holds) = condition.unanimous() {
+            return self.eval(if holds { then } else { otherwise }, frame);
         }
+        let (taken, others) = condition.partition(frame.len);
         let mut pieces = Vec::new();
         for (rows, branch) in [(taken, then), (others, otherwise)] {
             let (part, _) = self.build.graph.subframe(frame, rows.clone());
@@ -122,13 +121,13 @@ impl<'m> Instance<'m> {
                 ));
                 continue;
             };
-            let (true_rows, false_rows) =
-                known.partition(if known.single().is_some() { 1 } else { frame.len });
-            let (open, decided) =
-                if needed { (true_rows, false_rows) } else { (false_rows, true_rows) };
-            if decided.is_empty() {
+            let unanimous = known.unanimous();
+            if unanimous == Some(needed) {
                 so_far = self.condition(expr, frame)?;
-            } else if !open.is_empty() {
+            } else if unanimous.is_none() {
+                let (true_rows, false_rows) = known.partition(frame.len);
+                let (open, decided) =
+                    if needed { (true_rows, false_rows) } else { (false_rows, true_rows) };
                 let (part, _) = self.build.graph.subframe(frame, open.clone());
                 let pieces = vec![
                     (open, Value::Real(self.condition(expr, &part)?)),

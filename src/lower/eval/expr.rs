@@ -184,6 +184,10 @@ impl<'m> Instance<'m> {
                 ),
             ));
         }
+        if let ([key], None) = (&keys[..], &set.parts) {
+            let found = key.map(|key| f64::from(set.members.find_single(key).is_some()));
+            return Ok(Data { timed: false, ..found.with_kind(Kind::Bool) });
+        }
         Ok(Data::new(
             set.find_each(&keys, frame.len)
                 .iter()

@@ -12,7 +12,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::dag::{Binary, Dag, Node, NodeId};
-use crate::data::{Data, Kind, Numbers, Positions, fingerprint};
+use crate::data::{ABSENT, Data, Domain, Kind, Numbers, Positions, fingerprint};
 use crate::diag::Span;
 use crate::nlp::Buckets;
 
@@ -86,6 +86,7 @@ pub struct Graph {
     gathered_data: FxHashMap<(usize, usize), Gathered>,
     gathered_positions: FxHashMap<(usize, usize), [Positions; 3]>,
     gathered_nodes: FxHashMap<(NodeId, usize), NodeId>,
+    located: FxHashMap<Vec<usize>, (Domain, Vec<Data>, Positions)>,
 }
 
 impl Graph {
@@ -100,6 +101,31 @@ impl Graph {
         let column = Positions::uninterned(values);
         alike.push(column.clone());
         column
+    }
+
+    /// The entry of `domain` for each row of `keys`, or else the first row that has none.
+    pub fn entries(
+        &mut self,
+        domain: &Domain,
+        keys: &[Data],
+        instances: usize,
+    ) -> Result<Positions, usize> {
+        // Outputs index one trajectory after another with the same long keys. Those that only repeat a set are cheap to hold.
+        let addresses = keys.iter().all(|key| key.values.origin().is_some()).then(|| {
+            let factors = domain.factors.iter().map(|own| Rc::as_ptr(own) as usize);
+            Vec::from_iter(factors.chain(keys.iter().map(|own| Rc::as_ptr(&own.values) as usize)))
+        });
+        if let Some((.., known)) = addresses.as_ref().and_then(|own| self.located.get(own)) {
+            return Ok(known.clone());
+        }
+        let found = domain.entries(keys, instances);
+        if found.contains(&ABSENT) {
+            return Err(found.iter().take_while(|entry| **entry != ABSENT).count());
+        }
+        let found = self.positions(found);
+        self.located
+            .extend(addresses.map(|own| (own, (domain.clone(), keys.to_vec(), found.clone()))));
+        Ok(found)
     }
 
     pub fn consecutive(&mut self, first: usize, count: usize) -> Positions {

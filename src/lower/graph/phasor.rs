@@ -47,6 +47,10 @@ impl Graph {
     }
 
     fn sum_of_squares(&mut self, a: &Real, b: &Real) -> Real {
+        // A long trajectory's squares would each need fresh memory.
+        if let (Real::Data(a), Real::Data(b), None) = (a, b, &self.clock) {
+            return a.zip(b, |a, b| a * a + b * b).into();
+        }
         let (aa, bb) = (self.times(a, a), self.times(b, b));
         self.plus(Binary::Add, &aa, &bb)
     }
