@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 pub use derivative::Differentiator;
 pub use ops::{Binary, Unary};
-pub use pattern::{Pattern, evaluate};
+pub use pattern::{Pattern, evaluate, rounding_errors};
 
 /// A node's operands always have smaller ids than it has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -71,6 +71,33 @@ impl Pattern {
     }
 }
 
+/// For each node, given its value: about how far rounding can move it.
+/// A variable is rounded as a number of its size is.
+pub fn rounding_errors(nodes: &[Node], values: &[f64], size_of: impl Fn(u32) -> f64) -> Vec<f64> {
+    let mut errors: Vec<f64> = Vec::with_capacity(nodes.len());
+    for (node, value) in nodes.iter().zip(values) {
+        let of = |id: NodeId| values[id.index()];
+        let ends = |id: NodeId| [-1.0, 1.0].map(|side| of(id) + side * errors[id.index()]);
+        let furthest = |most: f64, other: f64| most.max((other - value).abs());
+        let inherited = match *node {
+            Node::Binary(Binary::Less | Binary::LessEqual | Binary::Equal, ..) => 0.0,
+            Node::Unary(op, a) => ends(a).map(|a| op.apply(a)).into_iter().fold(0.0, furthest),
+            Node::Binary(op, a, b) => {
+                let corners = ends(a).map(|a| ends(b).map(|b| op.apply(a, b)));
+                corners.into_iter().flatten().fold(0.0, furthest)
+            }
+            Node::Select(condition, a, b) => {
+                errors[if of(condition) != 0.0 { a } else { b }.index()]
+            }
+            Node::Var(variable) => f64::EPSILON * size_of(variable),
+            _ => 0.0,
+        };
+        let is_exact = matches!(node, Node::Const(_) | Node::Data(_));
+        errors.push(if is_exact { 0.0 } else { inherited + f64::EPSILON * value.abs() });
+    }
+    errors
+}
+
 /// The value of every node. This is the oracle for tests and the means of diagnosis; kernels never use it.
 pub fn evaluate(nodes: &[Node], mut leaf: impl FnMut(Node) -> f64) -> Vec<f64> {
     let mut values: Vec<f64> = Vec::with_capacity(nodes.len());
@@ -86,4 +113,16 @@ pub fn evaluate(nodes: &[Node], mut leaf: impl FnMut(Node) -> f64) -> Vec<f64> {
         });
     }
     values
+}
+
+#[cfg(test)]
+#[test]
+fn a_magnitude_of_zeros_has_the_rounding_of_its_parts() {
+    let mut dag = Dag::default();
+    let part = dag.build(Node::Var(0));
+    let square = dag.mul(part, part);
+    let root = dag.unary(super::Unary::Sqrt, square);
+    let (pattern, ..) = Pattern::extract(&dag, &[root]);
+    let errors = rounding_errors(&pattern.nodes, &evaluate(&pattern.nodes, |_| 0.0), |_| 4.0);
+    assert_eq!(errors[pattern.outputs[0].index()], 4.0 * f64::EPSILON);
 }

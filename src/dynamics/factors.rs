@@ -1,9 +1,9 @@
 //! A stage's Jacobian, factorised with the pivots of the stage before wherever they suit.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::stage::{Shape, Stage, Workspace};
-use crate::linalg::{Elimination, Triplet, UpdatePlan, Updates};
+use crate::linalg::{Elimination, Triplet, Updates};
 
 /// An entry that is scaled by this is a pivot only where its column has no other.
 const FADED: f64 = 1e-12;
@@ -20,7 +20,6 @@ struct Pivots {
     order: Elimination,
     /// The Jacobian's entries by the unknowns.
     slots: Vec<usize>,
-    plan: OnceLock<UpdatePlan>,
 }
 
 impl Factors {
@@ -59,12 +58,7 @@ impl Factors {
                 own.order.clone().tested_on(&entries, allowed).or_else(&mut steady)
             });
             let order = mended.or_else(|| Elimination::new(shape.unknowns, &entries, allowed))?;
-            factorise(Arc::new(Pivots {
-                shape: shape.clone(),
-                order,
-                slots,
-                plan: OnceLock::new(),
-            }))
+            factorise(Arc::new(Pivots { shape: shape.clone(), order, slots }))
         };
         let (values, pivots) = alike.cloned().and_then(factorise).or_else(fresh)?;
         Some(Self { jacobian, pivots, values })
@@ -75,7 +69,7 @@ impl Factors {
     }
 
     pub(super) fn updates(&self) -> Updates {
-        self.pivots.plan.get_or_init(|| self.order().plan_updates()).with(&self.values)
+        self.order().updates(&self.values)
     }
 
     /// The row, column and slope of each derivative by what is no unknown of this stage.

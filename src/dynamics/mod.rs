@@ -14,14 +14,16 @@ mod stage;
 #[cfg(test)]
 mod tests;
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 
 use crate::nlp::Problem;
-use newton::{Newton, Square};
+use newton::Newton;
 use predict::{Predictor, predict};
+use stage::Square;
 
 pub use factors::Factors;
 pub use matching::{Imbalance, left_over_equations, left_over_unknowns};
+pub use newton::Doubt;
 pub use schedule::Schedule;
 pub use stage::Workspace;
 
@@ -49,6 +51,8 @@ pub struct Simulator<'a> {
     pub schedule: Schedule,
     /// The parts of the first stage that are solved ahead of it, as its unknowns and equations.
     openings: OnceCell<Vec<[Vec<u32>; 2]>>,
+    /// The first that a step raised.
+    pub doubt: Cell<Option<Doubt>>,
 }
 
 impl<'a> Simulator<'a> {
@@ -69,7 +73,12 @@ impl<'a> Simulator<'a> {
     }
 
     fn new(problem: &'a Problem, purpose: Purpose) -> Self {
-        Self { problem, schedule: Schedule::new(problem, purpose), openings: OnceCell::new() }
+        let (openings, doubt) = Default::default();
+        Self { problem, schedule: Schedule::new(problem, purpose), openings, doubt }
+    }
+
+    fn note_doubt(&self, newton: &Newton) {
+        self.doubt.update(|first| first.or(newton.doubt));
     }
 
     /// How many second derivatives the equations of all stages have.
@@ -130,6 +139,7 @@ impl<'a> Simulator<'a> {
                     });
                 return outcome;
             }
+            self.note_doubt(&newton);
         }
         Ok(())
     }
@@ -167,14 +177,25 @@ fn advance(
             Err(row) => worst_row = row,
         }
     }
-    if stage == 1 {
+    let mut starts = vec![start];
+    if stage > 1 {
+        starts[0] = x.to_vec();
+        predict(problem, unknowns, &mut starts[0], 1);
+    } else {
         // The default start of 0 is where roots, logarithms and quotients fail.
-        let mut retry = start;
+        let mut ones = starts[0].clone();
         for value in unknowns.map(|variable| variable as usize) {
-            retry[value] = if retry[value] == 0.0 { 1.0 } else { retry[value] };
+            ones[value] = if ones[value] == 0.0 { 1.0 } else { ones[value] };
         }
-        if newton.solve(square, levels, &mut retry).is_ok() {
-            x.copy_from_slice(&retry);
+        starts.push(ones.clone());
+        if newton.solve(square, levels, &mut ones).is_ok() {
+            x.copy_from_slice(&ones);
+            return Ok(());
+        }
+    }
+    for mut start in starts {
+        if newton.solve_damped(square, levels, &mut start) {
+            x.copy_from_slice(&start);
             return Ok(());
         }
     }

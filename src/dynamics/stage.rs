@@ -5,6 +5,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use crate::dag::{self, Node};
 use crate::jit::{Buffers, Indices, Part, TablesRef, compile_ahead};
 use crate::nlp::{Family, Sparsity};
 
@@ -37,6 +38,20 @@ pub struct Stage<'a> {
     pub(super) data: &'a [f64],
     /// Each family's part of `data`.
     pub(super) data_parts: &'a [std::ops::Range<usize>],
+}
+
+/// As many of a stage's unknowns as of its equations, each by its place there and in rising order.
+#[derive(Clone, Copy)]
+pub struct Square<'a> {
+    pub stage: Stage<'a>,
+    pub unknowns: &'a [u32],
+    pub equations: &'a [u32],
+}
+
+impl Square<'_> {
+    pub fn is_whole(&self) -> bool {
+        [self.stage.shape.unknowns, self.stage.shape.equations] == [self.unknowns.len(); 2]
+    }
 }
 
 impl Derivatives {
@@ -143,6 +158,30 @@ impl Workspace {
         self.each_family(stage, (&[], rows), |_, family, tables, mut buffers| {
             family.kernel.run(Part::Values, tables, family.count, &mut buffers)
         });
+    }
+
+    /// How far rounding can move each of the rows that are `wanted`, given the size of each column.
+    /// This interprets, so it is slow.
+    pub fn rounding_errors(&self, stage: Stage, sizes: &[f64], wanted: &[bool]) -> Vec<f64> {
+        let mut errors = vec![0.0; wanted.len()];
+        for (family, part) in stage.shape.families.iter().zip(stage.data_parts) {
+            let (pattern, data) = (&family.kernel.pattern, &stage.data[part.clone()]);
+            let matters =
+                |own: &usize| family.rows_of(*own).iter().any(|row| wanted[*row as usize]);
+            for instance in (0..family.count).filter(matters) {
+                let column = |at: u32| family.variables_of(instance)[at as usize] as usize;
+                let values = dag::evaluate(&pattern.nodes, |leaf| match leaf {
+                    Node::Var(at) => self.x[column(at)],
+                    Node::Data(at) => data[instance * pattern.data + at as usize],
+                    _ => f64::NAN,
+                });
+                let own = dag::rounding_errors(&pattern.nodes, &values, |at| sizes[column(at)]);
+                for (row, output) in family.rows_of(instance).iter().zip(&pattern.outputs) {
+                    errors[*row as usize] += own[output.index()];
+                }
+            }
+        }
+        errors
     }
 
     pub fn jacobian(&mut self, stage: Stage) -> Vec<f64> {

@@ -7,7 +7,7 @@ use super::Triplet;
 use super::levels::Levels;
 use super::markowitz::{Pivoted, choose_pivots};
 use super::rows::{ColumnWork, Rows, across_columns, add_multiple, vectorised};
-use super::updates::{Update, UpdatePlan};
+use super::updates::{Update, UpdatePlan, Updates};
 
 /// A step of time is a small pivot that causes no fill, so such pivots are tried before safe ones.
 const THRESHOLDS: [f64; 2] = [1e-6, 0.1];
@@ -34,6 +34,8 @@ pub struct Elimination {
     ceilings: Vec<f64>,
     /// The backward error that bold pivots showed in their latest test.
     pub error: f64,
+    /// Whether the rows and columns together are an odd permutation.
+    is_odd: bool,
     reuse: Arc<Reuse>,
 }
 
@@ -41,6 +43,7 @@ pub struct Elimination {
 struct Reuse {
     count: AtomicUsize,
     levels: OnceLock<Option<Levels>>,
+    plan: OnceLock<UpdatePlan>,
 }
 
 impl Elimination {
@@ -93,7 +96,7 @@ impl Elimination {
             sizes[row] += value.abs();
         }
         let mut found = Vec::new();
-        self.plan_updates().with(values).solve(&mut residual.clone(), &mut found);
+        self.updates(values).solve(&mut residual.clone(), &mut found);
         entries.iter().for_each(|&(row, column, value)| residual[row] -= value * found[column]);
         // In this order a NaN is the largest.
         let errors = residual.iter().zip(sizes).map(|(residual, size)| (residual / size).abs());
@@ -123,6 +126,7 @@ impl Elimination {
         let targets = entries.iter().map(target).collect::<Option<_>>()?;
         let ceilings = vec![0.0; size];
         Some(Self {
+            is_odd: is_odd(&row_position) != is_odd(&column_position),
             row_position,
             column_position,
             starts,
@@ -148,6 +152,10 @@ impl Elimination {
             ),
         };
         (suits && self.diagonals.iter().all(|diagonal| values[*diagonal] != 0.0)).then_some(values)
+    }
+
+    pub fn has_negative_determinant(&self, values: &[f64]) -> bool {
+        self.diagonals.iter().fold(self.is_odd, |sign, pivot| sign != (values[*pivot] < 0.0))
     }
 
     fn in_levels(&self) -> Option<Levels> {
@@ -193,7 +201,11 @@ impl Elimination {
     }
 
     /// For solves with one right-hand side.
-    pub fn plan_updates(&self) -> UpdatePlan {
+    pub fn updates(&self, values: &[f64]) -> Updates {
+        self.reuse.plan.get_or_init(|| self.plan_updates()).with(values)
+    }
+
+    fn plan_updates(&self) -> UpdatePlan {
         let mut rows = vec![0; self.diagonals.len()];
         (0..).zip(&self.row_position).for_each(|(row, position)| rows[*position] = row);
         let updates = |position: usize, entries: std::ops::Range<usize>| {
@@ -227,6 +239,18 @@ impl Elimination {
                 .for_each(|entry| x[self.columns[entry] as usize] -= values[entry] * x[row]);
         }
     }
+}
+
+fn is_odd(permutation: &[usize]) -> bool {
+    let (mut order, mut is_odd) = (permutation.to_vec(), false);
+    for place in 0..order.len() {
+        while order[place] != place {
+            let other = order[place];
+            order.swap(place, other);
+            is_odd = !is_odd;
+        }
+    }
+    is_odd
 }
 
 struct Substitution<'a> {

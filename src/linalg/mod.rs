@@ -24,7 +24,7 @@ pub use eigen::eigenpairs;
 pub use elimination::Elimination;
 pub use lu::SparseLu;
 pub use rows::{Rows, add_multiple, add_padded_multiple, vectorised};
-pub use updates::{UpdatePlan, Updates};
+pub use updates::Updates;
 
 /// An entry of a sparse matrix: row, column and value.
 pub type Triplet = (usize, usize, f64);

@@ -57,13 +57,14 @@ proptest! {
         for _ in 0..6 {
             prop_assert_eq!(&order.factorise(entries.iter().map(|entry| entry.2)).unwrap(), &values);
         }
+        prop_assert_eq!(order.has_negative_determinant(&values), matrix.determinant() < 0.0);
         let (product, mut rows) = (&matrix * &wanted, Rows::zeros(SIZE, WIDTH));
         let cells = || (0..SIZE).flat_map(|row| (0..WIDTH).map(move |column| (row, column)));
         cells().for_each(|(row, column)| rows.row_mut(order.row_position[row])[column] = product[(row, column)]);
         order.solve(&values, &mut rows);
         prop_assert!(cells().all(|(row, column)| (rows.row(order.column_position[row])[column] - wanted[(row, column)]).abs() < 1e-9));
         let mut x = Vec::new();
-        order.plan_updates().with(&values).solve(product.column(1).into_owned().as_mut_slice(), &mut x);
+        order.updates(&values).solve(product.column(1).into_owned().as_mut_slice(), &mut x);
         prop_assert!((0..SIZE).all(|k| (x[k] - wanted[(k, 1)]).abs() < 1e-9));
         let (product, mut x) = (matrix.transpose() * wanted.column(0), vec![0.0; SIZE]);
         (0..SIZE).for_each(|k| x[order.column_position[k]] = product[k]);

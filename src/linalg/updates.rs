@@ -15,7 +15,7 @@ pub(super) struct Update<T> {
 }
 
 /// The order of the updates, which depends on the pivots alone. Places are the matrix's own rows.
-pub struct UpdatePlan {
+pub(super) struct UpdatePlan {
     /// Their factors are entries of L, then of U.
     updates: [Vec<Update<u32>>; 2],
     /// For each row, the entry of its pivot.

@@ -21,6 +21,8 @@ pub use finite_differences::{Mismatch, compare_derivatives};
 pub use inspect::{Term, find_invalid_number, terms_of_rows};
 pub use sparsity::Sparsity;
 
+/// A row that misses by no more than this holds. It is the solvers' own tolerance, as we set it.
+pub const FEASIBLE: f64 = 1e-6;
 /// Marks a variable that has no predecessor in time.
 pub const NO_VARIABLE: u32 = u32::MAX;
 

@@ -37,13 +37,14 @@ use crate::nlp::{Evaluator, Problem};
 use scaling::Scaling;
 use session::Session;
 
+pub use crate::nlp::FEASIBLE;
 pub use branch::{Search, branch_and_bound};
 pub use choice::Solver;
 pub use condensed::solve_condensed;
 pub use elastic::least_violation;
 pub use multipliers::Multipliers;
 pub use options::Options;
-pub use outcome::{FEASIBLE, Outcome, SharedEvaluator, Stop, violation};
+pub use outcome::{Outcome, SharedEvaluator, Stop, violation};
 pub use request::{Quick, Request, Warmth};
 pub use settings::{Cancel, GRACE, ProgressSink, Settings};
 pub use shortcuts::{accept_start, keep_static_start};

@@ -6,10 +6,7 @@ use std::sync::Arc;
 
 use super::Multipliers;
 use super::quick::Pivots;
-use crate::nlp::{Bounds, Evaluator, Problem};
-
-/// A row that misses by no more than this holds. It is the solvers' own tolerance, as we set it.
-pub const FEASIBLE: f64 = 1e-6;
+use crate::nlp::{Bounds, Evaluator, FEASIBLE, Problem};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Stop {

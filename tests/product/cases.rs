@@ -221,7 +221,12 @@ fn a_limit_past_the_point_of_no_return_is_tightened_until_the_closing_holds() {
     else {
         panic!("one closing slips")
     };
-    assert!(number(&tightened["watch_swing_deg"]) < number(&tightened["enforced_deg"]) + 0.1);
+    // The cut limit follows from a solve at the edge of stability, so rounding moves it by degrees. It binds only within the horizon.
+    let [swing, enforced, watched] =
+        ["swing_deg", "enforced_deg", "watch_swing_deg"].map(|name| number(&tightened[name]));
+    assert_within(swing, enforced, 0.01);
+    assert!(enforced <= 0.7 * 90.0 && watched < 90.0);
+    assert!(watched < enforced + 0.1 || tightened["later"].is_string());
     // A limit of 10 degrees is tighter than is needed, so it must cost more.
     let cautious = restore("matpower/case39", &format!("{flags} --set max_swing=10"));
     let cost = |plan: &Value| {

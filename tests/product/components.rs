@@ -5,7 +5,6 @@ use serde_json::Value;
 use crate::replay::assert_verdict;
 use crate::support::*;
 
-const METHODS: [&str; 3] = ["trapezoidal", "backward_euler", "radau"];
 const NINE_BUSES: &str = "--case examples/wscc9.tsr";
 
 fn over_time(result: &Value, name: &str) -> Vec<(f64, f64)> {

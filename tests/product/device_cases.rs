@@ -164,6 +164,22 @@ fn swings_and_clearing_times() {
     }
 }
 
+/// The voltage there is then the magnitude of rounding errors, at the kink of that function.
+#[test]
+#[ignore = "needs TSRC_CASES"]
+fn a_fault_at_a_machines_terminals_raises_no_doubt() {
+    for (name, bus) in [("andes_kundur_trip", 1), ("andes_npcc_trip", 21), ("andes_npcc_trip", 51)]
+    {
+        let result = detailed(
+            "simulate std.transient",
+            name,
+            &format!("--set fault_bus={bus} --set horizon=0.2s"),
+        );
+        assert_eq!(result["status"], "completed");
+        assert!(!warnings(&result).contains("may be wrong"), "{name} {bus}");
+    }
+}
+
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn closings_with_detailed_machines_hold() {

@@ -226,10 +226,6 @@ fn edited(old: &str, new: &str) -> Folder {
 const EDITED: &str = "--case examples/wscc9.tsr --dyn m.dyr";
 const SEXS: &str = "'SEXS'   1  0.2 10 100 0.05 -4 5";
 
-fn warnings(result: &Value) -> String {
-    result["warnings"].to_string()
-}
-
 fn drift(result: &Value) -> f64 {
     let angles = curve(&result["values"]["angle_deg"], 2);
     angles.iter().map(|(_, angle)| (angle - angles[0].1).abs()).fold(0.0, f64::max)

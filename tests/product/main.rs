@@ -4,6 +4,7 @@
 
 mod api;
 mod architecture;
+mod branches;
 mod cases;
 mod closing;
 mod command_line;
@@ -26,6 +27,7 @@ mod replay;
 mod replay_cases;
 mod researchers;
 mod restoration;
+mod scaling;
 mod statuses;
 mod stored;
 mod storms;

@@ -6,6 +6,8 @@ use serde_json::Value;
 pub const SOLVERS: &[&str] =
     if cfg!(feature = "ipopt") { &["embedded", "ipopt"] } else { &["embedded"] };
 
+pub const METHODS: [&str; 3] = ["trapezoidal", "backward_euler", "radau"];
+
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -128,6 +130,10 @@ pub fn solve_with_each(model: &str) -> Vec<Value> {
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+pub fn warnings(result: &Value) -> String {
+    result["warnings"].to_string()
 }
 
 pub fn items(value: &Value) -> &[Value] {

@@ -27,13 +27,13 @@ pub trait Observer {
     fn should_stop(&self) -> bool;
     /// May change the start of the first stretch.
     fn begin(&mut self, layout: &Layout, x: &mut [f64]);
-    /// `x` has been solved. With `stage`, that alone is new.
+    /// `x` has been solved. With a stage, that alone is new.
     fn solved(
         &mut self,
         instance: &Instance,
         evaluator: &mut Evaluator,
         x: &[f64],
-        stage: Option<(u32, &Simulator)>,
+        solver: (&Simulator, Option<u32>),
     );
 }
 
@@ -133,7 +133,7 @@ impl<'a, 'm> March<'a, 'm> {
         self.record.keep_rates(stretch, x, from == 0);
         outcome?;
         if stretch.clock.is_none() {
-            self.observer.solved(self.instance, evaluator, x, None);
+            self.observer.solved(self.instance, evaluator, x, (simulator, None));
             return Ok(stretch.points[stretch.points.len() - 1]);
         }
         let mut repeater = Repeater::new(stretch, simulator, evaluator, (&self.grid, from));
@@ -156,7 +156,7 @@ impl<'a, 'm> March<'a, 'm> {
                         instance,
                         evaluator,
                         x,
-                        (at > 0).then_some((stages, simulator)),
+                        (simulator, (at > 0).then_some(stages)),
                     );
                 },
             )?;

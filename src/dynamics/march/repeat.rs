@@ -2,8 +2,9 @@
 
 use super::switches::{Crossing, Limits, Log};
 use crate::data::TimeGrid;
-use crate::dynamics::newton::{Newton, Square};
-use crate::dynamics::predict::{History, predict};
+use crate::dynamics::newton::Newton;
+use crate::dynamics::predict::{History, Tangent, predict};
+use crate::dynamics::stage::Square;
 use crate::dynamics::{Failure, Simulator};
 use crate::lower::{Layout, Stretch};
 use crate::nlp::Evaluator;
@@ -87,26 +88,31 @@ impl<'a> Repeater<'a> {
         let last = self.stretch.points.len() - 1;
         let (began, length) =
             (self.grid.times[at], self.grid.times[at + last] - self.grid.times[at]);
-        self.solve(at, (0.0, 1.0), x, true)?;
-        if self.limits.earliest(x, 1.0).is_none() {
-            self.history.push(self.unknowns(), x, self.newton.first_residual);
+        let (problem, unknowns) = (self.simulator.problem, self.unknowns());
+        let has_guess = self.history.extrapolate(unknowns, x);
+        self.solve(at, (0.0, 1.0), x, has_guess)?;
+        let tangent =
+            self.limits.earliest(x, 1.0).map(|_| self.history.tangent(problem, unknowns, x));
+        // A switch bends few of the trajectories, so the unsplit step still serves later guesses.
+        self.history.push(unknowns, x, self.newton.first_residual);
+        let Some(mut tangent) = tangent else {
             keep(self.evaluator, x, &Vec::from_iter((1..=last).map(|slot| (slot, at + slot))));
             self.limits.accept(x, (began, length, 1.0), None, (layout, log));
             self.move_on(x);
             return Ok(at + last);
-        }
-        self.history = History::default();
+        };
         let (mut done, mut splits) = (0.0, 0);
         for point in at + 1..=at + last {
             let goal = (self.grid.times[point] - began) / length;
             while done < goal {
                 let mut part = goal - done;
                 if part < 1.0 {
-                    self.solve(at, (done, part), x, false)?;
+                    self.solve_part(at, (done, part), &mut tangent, x)?;
                 }
                 let crossing = self.limits.earliest(x, part).filter(|_| splits < MOST_SPLITS);
                 if let Some(crossing) = &crossing {
-                    (part, splits) = (self.locate(crossing, at, (done, part), x)?, splits + 1);
+                    (part, splits) =
+                        (self.locate(crossing, at, (done, part), &mut tangent, x)?, splits + 1);
                 }
                 self.limits.accept(
                     x,
@@ -119,6 +125,7 @@ impl<'a> Repeater<'a> {
                     keep(self.evaluator, x, &[(last, point)]);
                 }
                 self.move_on(x);
+                tangent.move_on(problem, x);
             }
         }
         Ok(at + last)
@@ -130,6 +137,7 @@ impl<'a> Repeater<'a> {
         crossing: &Crossing,
         at: usize,
         (done, part): (f64, f64),
+        tangent: &mut Tangent,
         x: &mut [f64],
     ) -> Result<f64, Failure> {
         let (mut early, mut late) = ((0.0, crossing.gaps[0]), (part, crossing.gaps[1]));
@@ -141,7 +149,7 @@ impl<'a> Repeater<'a> {
             if (guess - reached).abs() <= LOCATED {
                 break;
             }
-            self.solve(at, (done, guess), x, false)?;
+            self.solve_part(at, (done, guess), tangent, x)?;
             let gap = self.limits.gaps(crossing.place, x, guess)[1];
             *(if gap < 0.0 { &mut early } else { &mut late }) = (guess, gap);
             reached = guess;
@@ -157,13 +165,26 @@ impl<'a> Repeater<'a> {
         self.ends.iter().for_each(|(start, end)| x[*start as usize] = x[*end as usize]);
     }
 
+    fn solve_part(
+        &mut self,
+        at: usize,
+        (done, part): (f64, f64),
+        tangent: &mut Tangent,
+        x: &mut [f64],
+    ) -> Result<(), Failure> {
+        tangent.guess(part, x);
+        self.solve(at, (done, part), x, true)?;
+        tangent.learn(part, x);
+        Ok(())
+    }
+
     /// Solves the `part` of the step after the point `at` that follows what is `done` of it.
     fn solve(
         &mut self,
         at: usize,
         (done, part): (f64, f64),
         x: &mut [f64],
-        is_new: bool,
+        has_guess: bool,
     ) -> Result<(), Failure> {
         let (problem, stage) = (self.simulator.problem, self.simulator.schedule.stages - 1);
         if let Some((fraction, _)) = &self.stretch.shortening {
@@ -183,15 +204,20 @@ impl<'a> Repeater<'a> {
             unknowns: &self.places,
             equations: &self.places,
         };
-        // Extrapolation is the better guess, except just after something has switched.
-        let has_guess = !is_new || self.history.extrapolate(unknowns, x);
-        if has_guess && self.newton.solve(square, &problem.bounds.row_lower, x).is_ok() {
-            return Ok(());
+        self.newton.is_detour = part < 1.0;
+        let levels = &problem.bounds.row_lower;
+        if !has_guess || self.newton.solve(square, levels, x).is_err() {
+            predict(problem, unknowns.iter().copied(), x, 1);
+            self.evaluator.satisfy_definitions(x);
+            let mut start = x.to_vec();
+            if let Err(row) = self.newton.solve(square, levels, x) {
+                if !self.newton.solve_damped(square, levels, &mut start) {
+                    return Err(self.simulator.failure(stage, row));
+                }
+                x.copy_from_slice(&start);
+            }
         }
-        predict(problem, unknowns.iter().copied(), x, 1);
-        self.evaluator.satisfy_definitions(x);
-        self.newton
-            .solve(square, &problem.bounds.row_lower, x)
-            .map_err(|row| self.simulator.failure(stage, row))
+        self.simulator.note_doubt(&self.newton);
+        Ok(())
     }
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use crate::lower::{Layout, Limited};
 
-/// A state this near to its limit, relative to that, is at it as far as Newton's method can tell.
+/// A state this near to its limit is at it as far as Newton's method can tell.
 const AT_LIMIT: f64 = 1e-10;
 /// A limit that chatters would fill the result.
 const MOST_LOGGED: usize = 1000;

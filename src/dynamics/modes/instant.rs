@@ -2,7 +2,8 @@
 
 use crate::dynamics::Simulator;
 use crate::dynamics::march::Halt;
-use crate::dynamics::newton::{Newton, Square};
+use crate::dynamics::newton::Newton;
+use crate::dynamics::stage::Square;
 use crate::dynamics::stage::{Stage, Workspace};
 use crate::linalg::{SparseLu, Triplet};
 use crate::lower::{Layout, Limit, Stretch};

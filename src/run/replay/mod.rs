@@ -78,13 +78,13 @@ impl<'m> Replayer<'_, 'm> {
             (&*self.replay.model, &mut self.solved.instance, &mut self.adjustments);
         let mend =
             &mut |run: &Compiled<'m>| inputs::make_square(run, (solved, self.replay), adjustments);
-        simulate_as(
-            stepping.unwrap_or_else(|| check::stepping(model)),
-            model,
-            inputs,
-            &self.job,
-            mend,
-        )
+        let stepping = stepping.unwrap_or_else(|| check::stepping(model));
+        let simulated = simulate_as(stepping, model, inputs, &self.job, mend)?;
+        let warnings = &mut self.solved.instance.warnings;
+        let doubt =
+            simulated.doubt.clone().map(|own| own.via(&self.replay.target, "in this replay"));
+        warnings.extend(doubt.filter(|own| !warnings.contains(own)));
+        Ok(simulated)
     }
 
     /// Says that a simulation gave no verdict on these limits.

@@ -1,8 +1,8 @@
-//! Says in the model's own names why a simulation did not reach its end.
+//! Says in the model's own names why a simulation did not reach its end, or is in doubt.
 
 use crate::check::{Expr, ExprKind, Function, Model};
 use crate::diag::{Diagnostic, Error, count, list_some, significant};
-use crate::dynamics::{Failure, Imbalance};
+use crate::dynamics::{Doubt, Failure, Imbalance};
 use crate::lower::{Instance, Layout};
 use crate::nlp::Problem;
 use crate::run::{Status, diagnose};
@@ -33,6 +33,33 @@ pub fn explain(
             Ok((Status::Failed, model.trace_to_user(fault)))
         }
     }
+}
+
+pub fn doubt(instance: &Instance, doubt: Doubt) -> Diagnostic {
+    let layout = instance.layout();
+    let (span, what, hint) = match doubt {
+        Doubt::Imprecise { row } => (
+            layout.row_span(row),
+            format!(
+                "{} is nearly met, but only because its terms are so small",
+                layout.row_name(row)
+            ),
+            "it has no root here, or a double one as in `y^2 == 0`",
+        ),
+        Doubt::Jump { variable, from, to } => {
+            let [from, to] = [from, to].map(|value| significant(value, 4));
+            (
+                layout.variable_span(variable),
+                format!(
+                    "{} jumps from {from} to {to}, another solution of the equations",
+                    layout.variable_name(variable)
+                ),
+                "the solution that it was on ends here, as in a voltage collapse, or the step is too long to follow it",
+            )
+        }
+    };
+    let message = format!("{what}; values from here on may be wrong");
+    instance.model.trace_to_user(Diagnostic::warning(span, message).hint(hint))
 }
 
 fn when(layout: &Layout, stage: u32) -> String {

@@ -22,6 +22,8 @@ pub struct Simulated<'m> {
     pub failure: Option<(Status, Diagnostic)>,
     /// A warning for each inequality or bound that is exceeded.
     pub excesses: Vec<Diagnostic>,
+    /// Why its values are in doubt. The instance has this warning too.
+    pub doubt: Option<Diagnostic>,
     pub switches: Vec<Switch>,
     /// The problem and its solution, if it was lowered whole.
     pub whole: Option<(Arc<Problem>, Vec<f64>)>,
@@ -52,6 +54,7 @@ pub fn simulate_as<'m>(
         instance,
         failure: None,
         excesses: Vec::new(),
+        doubt: None,
         switches: Vec::new(),
         whole: None,
         timings,
@@ -70,6 +73,7 @@ struct Onlooker<'a> {
     job: &'a Job,
     excesses: Excesses,
     warning: Option<Diagnostic>,
+    doubt: Option<Diagnostic>,
 }
 
 impl Observer for Onlooker<'_> {
@@ -87,12 +91,14 @@ impl Observer for Onlooker<'_> {
         instance: &Instance,
         evaluator: &mut Evaluator,
         x: &[f64],
-        stage: Option<(u32, &Simulator)>,
+        (simulator, stage): (&Simulator, Option<u32>),
     ) {
-        let row =
-            |row: usize| stage.is_none_or(|(stage, own)| own.schedule.row_stages[row] == stage);
-        let variable =
-            |at: usize| stage.is_none_or(|(stage, own)| own.schedule.variable_stages[at] == stage);
+        let schedule = &simulator.schedule;
+        let row = |row: usize| stage.is_none_or(|stage| schedule.row_stages[row] == stage);
+        let variable = |at: usize| stage.is_none_or(|stage| schedule.variable_stages[at] == stage);
+        if self.doubt.is_none() {
+            self.doubt = simulator.doubt.get().map(|own| failure::doubt(instance, own));
+        }
         self.excesses.look(instance, evaluator, x, [&row, &variable]);
     }
 }
@@ -100,8 +106,10 @@ impl Observer for Onlooker<'_> {
 impl<'m> Simulated<'m> {
     /// Returns false if only lowering the whole can tell what the model does.
     fn march(&mut self, stepping: Stepping, job: &Job) -> Result<bool, Error> {
-        let (began, mut onlooker) =
-            (Instant::now(), Onlooker { job, excesses: Excesses::default(), warning: None });
+        let (began, mut onlooker) = (
+            Instant::now(),
+            Onlooker { job, excesses: Excesses::default(), warning: None, doubt: None },
+        );
         let Ok(mut march) = March::new(&mut self.instance, &mut onlooker) else { return Ok(false) };
         let outcome = march.run(stepping);
         self.timings.compile += march.compile_time;
@@ -119,14 +127,20 @@ impl<'m> Simulated<'m> {
         self.switches = march.finish();
         self.excesses = onlooker.excesses.into_warnings();
         self.instance.warnings.extend(onlooker.warning);
+        self.instance.warnings.extend(onlooker.doubt.clone());
+        self.doubt = onlooker.doubt;
         Ok(true)
     }
 
     fn lowered_whole(mut self, job: &Job, mend: Mend<'_, 'm>) -> Result<Self, Error> {
         let mut compiled = Compiled::of(self.instance, &mut self.timings)?;
         let mut x = compiled.start(job.start_values.as_deref());
-        let run = |problem: &Problem, x: &mut [f64]| {
-            Simulator::exact(problem)?.run(x, &|| job.settings.out_of_time())
+        let mut doubt = None;
+        let mut run = |problem: &Problem, x: &mut [f64]| {
+            let simulator = Simulator::exact(problem)?;
+            simulator.run(x, &|| job.settings.out_of_time())?;
+            doubt = simulator.doubt.get();
+            Ok(())
         };
         let outcome =
             timed(&mut self.timings.simulation, || match run(&compiled.problem, &mut x) {
@@ -148,11 +162,14 @@ impl<'m> Simulated<'m> {
             .map(|fault| failure::explain(fault, &instance, &problem, &x))
             .transpose()?;
         excesses.look(&instance, &mut evaluator.borrow_mut(), &x, [&|_| true; 2]);
+        let doubt = doubt.map(|own| failure::doubt(&instance, own));
+        instance.warnings.extend(doubt.clone());
         instance.set_point(Point { x: x.clone(), ..Point::default() });
         Ok(Self {
             instance,
             failure,
             excesses: excesses.into_warnings(),
+            doubt,
             whole: Some((problem, x)),
             ..self
         })
