@@ -177,22 +177,23 @@ fn advance(
             Err(row) => worst_row = row,
         }
     }
-    let mut starts = vec![start];
-    if stage > 1 {
-        starts[0] = x.to_vec();
-        predict(problem, unknowns, &mut starts[0], 1);
-    } else {
+    let starts = if stage == 1 {
         // The default start of 0 is where roots, logarithms and quotients fail.
-        let mut ones = starts[0].clone();
+        let mut ones = start.clone();
         for value in unknowns.map(|variable| variable as usize) {
             ones[value] = if ones[value] == 0.0 { 1.0 } else { ones[value] };
         }
-        starts.push(ones.clone());
-        if newton.solve(square, levels, &mut ones).is_ok() {
-            x.copy_from_slice(&ones);
+        let mut retry = ones.clone();
+        if newton.solve(square, levels, &mut retry).is_ok() {
+            x.copy_from_slice(&retry);
             return Ok(());
         }
-    }
+        vec![start, ones]
+    } else {
+        let mut last = x.to_vec();
+        predict(problem, unknowns, &mut last, 1);
+        vec![last]
+    };
     for mut start in starts {
         if newton.solve_damped(square, levels, &mut start) {
             x.copy_from_slice(&start);

@@ -88,11 +88,10 @@ impl Elimination {
 
     /// Judged on one system, whose solution is irregular and about 1 throughout.
     fn backward_error(&self, values: &[f64], entries: &[Triplet]) -> f64 {
-        let wanted = |column: usize| 1.0 + (column as f64 * std::f64::consts::SQRT_2).fract();
         let (mut residual, mut sizes) =
             (vec![0.0; self.ceilings.len()], vec![0.0; self.ceilings.len()]);
         for &(row, column, value) in entries {
-            residual[row] += value * wanted(column);
+            residual[row] += value * irregular(column);
             sizes[row] += value.abs();
         }
         let mut found = Vec::new();
@@ -239,6 +238,11 @@ impl Elimination {
                 .for_each(|entry| x[self.columns[entry] as usize] -= values[entry] * x[row]);
         }
     }
+}
+
+/// Numbers from 1 to 2 with no pattern, so that sums of their multiples do not cancel.
+pub fn irregular(place: usize) -> f64 {
+    1.0 + (place as f64 * std::f64::consts::SQRT_2).fract()
 }
 
 fn is_odd(permutation: &[usize]) -> bool {

@@ -21,7 +21,7 @@ mod updates;
 pub use block_ldl::BlockLdl;
 pub use buckets::Buckets;
 pub use eigen::eigenpairs;
-pub use elimination::Elimination;
+pub use elimination::{Elimination, irregular};
 pub use lu::SparseLu;
 pub use rows::{Rows, add_multiple, add_padded_multiple, vectorised};
 pub use updates::Updates;

@@ -27,7 +27,7 @@ impl Record {
     /// Takes the values in one of a stretch's slots as those of this point.
     pub fn keep(&mut self, stretch: &Stretch, x: &[f64], slot: usize, point: usize) {
         self.latest = point;
-        for &Track { decl, first, lines, inner, has_time, .. } in &stretch.tracks {
+        for track @ &Track { decl, first, lines, inner, has_time, .. } in &stretch.tracks {
             let length = if has_time { lines * self.points } else { lines };
             let fresh =
                 || Kept { values: vec![0.0; length], lines, inner, rates: Default::default() };
@@ -36,13 +36,9 @@ impl Record {
                 values.copy_from_slice(&x[first..][..lines]);
                 continue;
             }
-            let own = x[first..].chunks((inner * stretch.points.len()).max(1));
-            for (kept, own) in values.chunks_mut((inner * self.points).max(1)).zip(own) {
-                match inner {
-                    1 => kept[point] = own[slot],
-                    _ => kept[point * inner..][..inner]
-                        .copy_from_slice(&own[slot * inner..][..inner]),
-                }
+            for line in 0..lines {
+                values[track.entry(line, point, self.points)] =
+                    x[first + track.entry(line, slot, stretch.points.len())];
             }
         }
     }

@@ -3,8 +3,7 @@
 use crate::dynamics::Simulator;
 use crate::dynamics::march::Halt;
 use crate::dynamics::newton::Newton;
-use crate::dynamics::stage::Square;
-use crate::dynamics::stage::{Stage, Workspace};
+use crate::dynamics::stage::{Square, Stage, Workspace};
 use crate::linalg::{SparseLu, Triplet};
 use crate::lower::{Layout, Limit, Stretch};
 

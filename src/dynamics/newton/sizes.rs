@@ -2,6 +2,7 @@
 
 use super::lu::Lu;
 use crate::dynamics::stage::{Square, Workspace};
+use crate::linalg::irregular;
 
 /// A thousandth of what counts as feasible, so that the misses of many steps do not add up to that.
 pub const TOLERANCE: f64 = 1e-9;
@@ -101,9 +102,7 @@ impl Sizes {
 
 /// About how far each unknown moves if the equations are off by `errors`.
 fn reach_of(errors: &[f64], factors: &mut Lu) -> Vec<f64> {
-    // Irregular weights keep the errors from cancelling.
-    let weight = |row: usize| 1.0 + (row as f64 * std::f64::consts::SQRT_2).fract();
-    let weighted = Vec::from_iter(errors.iter().zip(0..).map(|(own, row)| own * weight(row)));
+    let weighted = Vec::from_iter(errors.iter().zip(0..).map(|(own, row)| own * irregular(row)));
     let mut reach = Vec::new();
     if !factors.solve(&weighted, &mut reach, &mut Vec::new()) {
         reach.fill(0.0);
