@@ -19,15 +19,18 @@ thread_local! {
     static IN_JOB: Cell<bool> = const { Cell::new(false) };
 }
 
+/// The process that first asked about cores, and so may have started the pool.
+static POOLS_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
+
 pub fn cores() -> usize {
+    LazyLock::force(&POOLS_PROCESS);
     rayon::current_num_threads()
 }
 
 /// Inside a parallel job, the other cores have jobs of their own. A forked process, as Python's
 /// `multiprocessing` makes, has the pool but not its threads, and would wait for them for ever.
 pub fn has_idle_cores() -> bool {
-    static POOLS_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
-    !IN_JOB.get() && *POOLS_PROCESS == std::process::id()
+    *POOLS_PROCESS == std::process::id() && !IN_JOB.get()
 }
 
 /// Counts the current thread as busy, unless it is so already.

@@ -162,6 +162,20 @@ def test_a_forked_process_solves_too():
     assert found == closing_cost(20)
 
 
+def test_a_process_that_forks_after_only_a_sweep_solves_too():
+    # In a process of its own, so that the sweep is what starts the pool of threads.
+    script = f"""
+import multiprocessing, tsrc
+def cost():
+    return tsrc.solve("std.line_closing", {CASE!r}, set={{"line": 8, "max_swing": 20}}).status
+tsrc.sweep({TARGET!r}, over={{"goal": [2, 3]}})
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(cost).get(timeout=120))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout == "optimal\n"
+
+
 def test_a_small_problem_after_a_large_one_is_as_exact():
     model = tsrc.Model("""
         param scale = 1
