@@ -6,7 +6,7 @@
 use super::block::{Block, Shape, invert, product, subtract};
 use super::coupling::UNPAIRED;
 use super::dense_tail::DenseTail;
-use super::ordering::{factor_pattern, order, upper_pattern};
+use super::ordering::{factor_pattern, fills_in, order, upper_pattern};
 use super::pairing::{Pairs, pair};
 use super::rows::vectorised;
 
@@ -60,6 +60,7 @@ fn coupled(place: &[u32], places: &[(u32, u32)], blocks: usize) -> Vec<bool> {
 
 impl BlockLdl {
     /// `places` is the lower triangle, and may repeat. The unknowns from `variables` on are constraints.
+    /// `None` if the factor would fill in.
     pub fn analyse(
         size: usize,
         variables: usize,
@@ -82,7 +83,8 @@ impl BlockLdl {
         };
         let mut is_first = vec![false; blocks];
         first.iter().for_each(|row| is_first[place[*row as usize] as usize / 2] = true);
-        let position = order(&is_first, places.iter().map(|at| block_pair(&place, at)))?;
+        let position =
+            order(&is_first, &Vec::from_iter(places.iter().map(|at| block_pair(&place, at))))?;
         place.iter_mut().for_each(|place| *place = 2 * position[*place as usize / 2] + *place % 2);
         let mut shape = unordered.clone();
         position.iter().zip(unordered).for_each(|(position, own)| shape[*position as usize] = own);
@@ -94,6 +96,9 @@ impl BlockLdl {
             *target = 4 * *target + 2 * (a.min(b) % 2) + a.max(b) % 2;
         }
         let (row_starts, row_columns, counts) = factor_pattern(&upper_starts, &upper_rows);
+        if fills_in(&counts, size, places) {
+            return None;
+        }
         let is_dense = |k: &usize| counts[*k] as f64 >= DENSE * (blocks - 1 - k) as f64;
         let dense = (0..blocks).rev().take_while(is_dense).count();
         let head = if dense >= SHORTEST_TAIL { blocks - dense } else { blocks };

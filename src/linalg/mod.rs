@@ -13,6 +13,7 @@ mod lu;
 mod markowitz;
 mod ordering;
 mod pairing;
+mod refinement;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ pub use buckets::Buckets;
 pub use eigen::eigenpairs;
 pub use elimination::{Elimination, irregular};
 pub use lu::SparseLu;
+pub use refinement::{Refinement, largest};
 pub use rows::{Rows, add_multiple, add_padded_multiple, vectorised};
 pub use updates::Updates;
 

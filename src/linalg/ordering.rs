@@ -7,6 +7,10 @@ use faer::sparse::linalg::amd;
 use super::Buckets;
 
 const NONE: u32 = u32::MAX;
+/// The most neighbours that a group may join before the ordering has a say.
+const WIDEST_GROUP: usize = 24;
+/// Fixed pivots do their arithmetic some ten times as fast as a pivoting solver. This much more of it is a clear loss.
+const MOST_EXTRA_WORK: f64 = 100.0;
 
 /// A symmetric block pattern by columns, without duplicates, and the place there of each of `pairs`.
 pub fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>, Vec<u32>) {
@@ -31,41 +35,73 @@ pub fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>
 }
 
 /// The position of each block in an order that keeps the factor sparse, with those marked `first` before the rest.
-pub fn order(first: &[bool], pairs: impl Iterator<Item = (u32, u32)>) -> Option<Vec<u32>> {
-    let (blocks, early) = (first.len(), first.iter().filter(|first| **first).count());
+///
+/// Eliminating a group of such blocks that touch joins all the group's neighbours. A group with
+/// many neighbours, as a chain of ramp limits has, therefore takes its turn among the rest.
+pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
+    let (blocks, is_first) = (first.len(), |block: u32| first[block as usize]);
+    let group = groups(blocks, pairs.iter().filter(|(a, b)| is_first(*a) && is_first(*b)));
+    let borders = pairs.iter().filter(|(a, b)| is_first(*a) != is_first(*b));
+    let (owners, neighbours): (Vec<u32>, Vec<u32>) = borders
+        .map(|&(a, b)| if is_first(a) { (group[a as usize], b) } else { (group[b as usize], a) })
+        .unzip();
+    let (by_owner, mut clique) = (Buckets::new(&owners, blocks), Vec::new());
+    let (mut later, mut is_narrow) = (Vec::new(), vec![true; blocks]);
+    for (owner, is_narrow) in is_narrow.iter_mut().enumerate() {
+        clique.clear();
+        clique.extend(by_owner.members(owner).iter().map(|at| neighbours[*at as usize]));
+        clique.sort_unstable();
+        clique.dedup();
+        *is_narrow = clique.len() <= WIDEST_GROUP;
+        for (place, a) in clique.iter().enumerate().filter(|_| *is_narrow) {
+            later.extend(clique[..place].iter().map(|b| (*a, *b)));
+        }
+    }
+    let first = Vec::from_iter((0..blocks).map(|at| first[at] && is_narrow[group[at] as usize]));
+    later.extend(pairs.iter().filter(|(a, b)| !first[*a as usize] && !first[*b as usize]));
     let mut counts = [0, 0];
     let mut next = |first: &bool| {
         counts[usize::from(*first)] += 1;
         counts[usize::from(*first)] - 1
     };
     let own: Vec<u32> = first.iter().map(&mut next).collect();
-    // Eliminating a block joins all its neighbours.
-    let (mut later, mut owners, mut neighbours) = (Vec::new(), Vec::new(), Vec::new());
-    for (a, b) in pairs.map(|(a, b)| (a as usize, b as usize)).filter(|(a, b)| a != b) {
-        match (first[a], first[b]) {
-            (false, false) => later.push((own[a], own[b])),
-            (true, true) => {}
-            (a_is_first, _) => {
-                owners.push(own[if a_is_first { a } else { b }]);
-                neighbours.push(own[if a_is_first { b } else { a }]);
-            }
-        }
-    }
-    let (by_owner, mut clique) = (Buckets::new(&owners, early), Vec::new());
-    for owner in 0..early {
-        clique.clear();
-        clique.extend(by_owner.members(owner).iter().map(|at| neighbours[*at as usize]));
-        clique.sort_unstable();
-        clique.dedup();
-        for (place, a) in clique.iter().enumerate() {
-            later.extend(clique[..place].iter().map(|b| (*a, *b)));
-        }
-    }
-    let position = minimum_degree(blocks - early, &later)?;
-    let placed = |(first, own): (&bool, u32)| {
-        if *first { own } else { early as u32 + position[own as usize] }
-    };
+    later.iter_mut().for_each(|(a, b)| (*a, *b) = (own[*a as usize], own[*b as usize]));
+    let [late, early] = counts;
+    let position = minimum_degree(late as usize, &later)?;
+    let placed =
+        |(first, own): (&bool, u32)| if *first { own } else { early + position[own as usize] };
     Some(first.iter().zip(own).map(placed).collect())
+}
+
+/// For each block, the lowest of those that `links` connect it to.
+fn groups<'a>(blocks: usize, links: impl Iterator<Item = &'a (u32, u32)>) -> Vec<u32> {
+    let mut parent = Vec::from_iter(0..blocks as u32);
+    for link in links {
+        let [a, b] = [link.0, link.1].map(|mut block| {
+            while parent[block as usize] != block {
+                parent[block as usize] = parent[parent[block as usize] as usize];
+                block = parent[block as usize];
+            }
+            block
+        });
+        parent[a.max(b) as usize] = a.min(b);
+    }
+    (0..blocks).for_each(|block| parent[block] = parent[parent[block] as usize]);
+    parent
+}
+
+/// Whether a factor with columns of these lengths takes far more work than one of the same matrix
+/// whose order is free, as a pivoting solver's is.
+pub fn fills_in(counts: &[usize], size: usize, places: &[(u32, u32)]) -> bool {
+    let work = |counts: &[usize]| counts.iter().map(|count| (*count as f64).powi(2)).sum::<f64>();
+    let exceeds = |other: f64| work(counts) > MOST_EXTRA_WORK * other;
+    let free_work = |position: Vec<u32>| {
+        let placed = places.iter().map(|(a, b)| (position[*a as usize], position[*b as usize]));
+        let (starts, rows, _) = upper_pattern(size, &Vec::from_iter(placed));
+        work(&factor_pattern(&starts, &rows).2)
+    };
+    // No order takes less work than there are entries, which spares most matrices the second ordering.
+    exceeds(places.len() as f64) && minimum_degree(size, places).map(free_work).is_some_and(exceeds)
 }
 
 fn minimum_degree(blocks: usize, pairs: &[(u32, u32)]) -> Option<Vec<u32>> {

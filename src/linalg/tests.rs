@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::ordering::{factor_pattern, fills_in, order, upper_pattern};
 use super::pairing::pair;
 use super::{BlockLdl, Elimination, Rows, Triplet};
 
@@ -156,4 +157,38 @@ fn elimination_refuses_a_singular_matrix_and_a_pivot_that_has_vanished() {
     let order =
         Elimination::new(2, &[(0, 0, 4.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 4.0)], 1e-11).unwrap();
     assert!((0..8).all(|_| order.factorise([1e-9, 1.0, 1.0, 1e-9].into_iter()).is_none()));
+}
+
+/// Two chains of `length` blocks. Each pair of their links is joined through two blocks that go first.
+fn ladder(length: u32) -> (Vec<bool>, Vec<(u32, u32)>) {
+    let rung =
+        |k: u32| [(0, 4), (1, 5), (0, 2), (2, 3), (3, 1)].map(|(a, b)| (4 * k + a, 4 * k + b));
+    let pairs = (0..length).flat_map(rung).filter(|(_, b)| *b < 4 * length);
+    ((0..4 * length).map(|block| block % 4 >= 2).collect(), pairs.collect())
+}
+
+fn column_lengths(first: &[bool], pairs: &[(u32, u32)]) -> Vec<usize> {
+    let position = order(first, pairs).unwrap();
+    let placed = pairs.iter().map(|(a, b)| (position[*a as usize], position[*b as usize]));
+    let (starts, rows, _) = upper_pattern(first.len(), &Vec::from_iter(placed));
+    factor_pattern(&starts, &rows).2
+}
+
+#[test]
+fn blocks_that_go_first_keep_a_banded_matrix_banded() {
+    let (first, mut pairs) = ladder(300);
+    assert!(column_lengths(&first, &pairs).into_iter().all(|length| length <= 6));
+    // Ramp limits join them all into one group.
+    pairs.extend((1..300).map(|k| (4 * k - 2, 4 * k + 2)));
+    assert!(column_lengths(&first, &pairs).into_iter().all(|length| length <= 8));
+}
+
+#[test]
+fn a_dense_factor_is_refused_only_where_a_sparse_one_exists() {
+    let (first, sparse) = ladder(100);
+    let (size, full) = (first.len(), Vec::from_iter((0..first.len()).rev()));
+    let dense = Vec::from_iter((0..size as u32).flat_map(|a| (0..a).map(move |b| (a, b))));
+    assert!(fills_in(&full, size, &sparse));
+    assert!(!fills_in(&column_lengths(&first, &sparse), size, &sparse));
+    assert!(!fills_in(&full, size, &dense));
 }
