@@ -16,3 +16,15 @@ for pair in fixed:ma27 dynamic:MUMPS; do
 done
 "$tsrc" solve examples/frequency_band.tsr | grep 'the answer holds'
 "$tsrc" solve examples/first.tsr --set load=1e4 | grep '^infeasible'
+
+# A user's HSL is what Ipopt calls, and not our factorisation. This stand-in says so and ends the run.
+hsl=$(cd "$(dirname "$tsrc")" && pwd)/stand-in-hsl.so
+cc -shared -fPIC -xc - -o "$hsl" <<'SOURCE'
+#include <stdio.h>
+#include <stdlib.h>
+void ma27id_(void) { fputs("the stand-in was called\n", stderr); _Exit(0); }
+void ma27ad_(void) {}
+void ma27bd_(void) {}
+void ma27cd_(void) {}
+SOURCE
+"$tsrc" solve examples/opf9.tsr --option "hsllib=$hsl" --option linear_system_scaling=none 2>&1 | grep 'the stand-in was called'

@@ -44,6 +44,12 @@ class Result:
         return message
 
     @property
+    def attempts(self) -> list[dict[str, Any]]:
+        """From `solve`: each method that was tried, in order, and how it ended."""
+        attempts: list[dict[str, Any]] = self._field("attempts") or []
+        return attempts
+
+    @property
     def holds(self) -> bool | None:
         """True only if every limit was checked and met, in a plan at every closing.
 

@@ -158,7 +158,7 @@ fn describe(terms: &[&Term], constant: f64, layout: &Layout, x: &[f64]) -> Strin
     let _ = writeln!(text, "  value {}", significant(total, 6));
     for ((order, by), (parts, value)) in derivatives.iter().take(2 * MOST_TERMS) {
         let (names, formula, value) = (
-            by.iter().map(|variable| layout.variable_name(*variable as usize)).collect::<Vec<_>>(),
+            by.iter().map(|variable| layout.column_name(*variable as usize)).collect::<Vec<_>>(),
             parts.join(" + "),
             significant(*value, 6),
         );
@@ -194,9 +194,8 @@ fn written_nodes(term: &Term, layout: &Layout, values: &[f64]) -> Vec<(String, u
                 if values[id.index()] < 0.0 { 2 } else { ATOM },
             ),
             Node::Var(column) => (
-                layout.variable_name(
-                    term.family.variables_of(term.instance)[column as usize] as usize,
-                ),
+                layout
+                    .column_name(term.family.variables_of(term.instance)[column as usize] as usize),
                 ATOM,
             ),
             Node::Binary(Binary::Mul | Binary::Scale, a, b) if is(a, "0") || is(b, "0") => {

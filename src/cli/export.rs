@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Ending, Error> 
     )?;
     write_file(
         &path.with_extension("col"),
-        &distinct_lines(file.variables.iter().map(|variable| layout.variable_name(*variable))),
+        &distinct_lines(file.variables.iter().map(|variable| layout.column_name(*variable))),
     )?;
     write_file(&path, &file.text)?;
     terminal.result(&format!(

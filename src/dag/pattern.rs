@@ -60,6 +60,56 @@ impl Pattern {
         })
     }
 
+    /// For each node: whether `root` reads it, or is it.
+    pub fn below(&self, root: usize) -> Vec<bool> {
+        let mut below = vec![false; self.nodes.len()];
+        below[root] = true;
+        for place in (0..=root).rev() {
+            if below[place] {
+                self.nodes[place].operands().for_each(|operand| below[operand.index()] = true);
+            }
+        }
+        below
+    }
+
+    /// The variables that a node reads, with or without a slope.
+    pub fn columns_below(&self, root: usize) -> Vec<usize> {
+        let column = |(node, is_below): (&Node, bool)| match node {
+            Node::Var(column) if is_below => Some(*column as usize),
+            _ => None,
+        };
+        self.nodes.iter().zip(self.below(root)).filter_map(column).collect()
+    }
+
+    /// The nodes that compare something which depends on a variable.
+    pub fn comparisons(&self) -> Vec<usize> {
+        let compares = |place: &usize| {
+            use Binary::{Equal, Less, LessEqual};
+            matches!(self.nodes[*place], Node::Binary(Less | LessEqual | Equal, ..))
+                && !self.columns_below(*place).is_empty()
+        };
+        (0..self.nodes.len()).filter(compares).collect()
+    }
+
+    /// The same pattern, with these comparisons replaced by their answers.
+    pub fn answered(&self, answers: &[(usize, bool)]) -> Self {
+        let mut pattern = self.clone();
+        for &(place, answer) in answers {
+            pattern.nodes[place] = Node::Const(f64::from(answer).to_bits());
+        }
+        pattern
+    }
+
+    /// Its one output is a comparison's left side less its right, given the answers of the others.
+    pub fn gap(&self, comparison: usize, answers: &[(usize, bool)]) -> Self {
+        let mut pattern = self.answered(answers);
+        if let Node::Binary(_, left, right) = self.nodes[comparison] {
+            pattern.outputs = vec![NodeId(pattern.nodes.len() as u32)];
+            pattern.nodes.push(Node::Binary(Binary::Sub, left, right));
+        }
+        pattern
+    }
+
     /// A DAG of its own to differentiate in, and the outputs there.
     pub fn to_dag(&self) -> (Dag, Vec<NodeId>) {
         let (mut dag, mut built) = (Dag::default(), Vec::with_capacity(self.nodes.len()));

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::constants::Constants;
 use super::sparsity::Sparsity;
+use super::substitution::Substitution;
 use super::{Family, Problem};
 use crate::jit::{Buffers, Indices, Part, TablesRef};
 use crate::parallel::side_by_side;
@@ -39,6 +40,7 @@ pub struct Evaluator {
     workspaces: Vec<Workspace>,
     constant_jacobian: Arc<Constants>,
     constant_gradient: Vec<f64>,
+    substitution: Option<Substitution>,
 }
 
 impl Evaluator {
@@ -59,6 +61,7 @@ impl Evaluator {
             has_derivatives: false,
             constant_jacobian: Constants::new(Vec::new(), std::iter::empty()).into(),
             constant_gradient: Vec::new(),
+            substitution: None,
         }
     }
 
@@ -166,12 +169,29 @@ impl Evaluator {
     pub fn rows(&mut self, out: &mut [f64]) {
         out.fill(0.0);
         self.add(Part::Values, false, &[], out);
+        // What such a row shows is the rounding of a sum, which may be large.
+        if let Some(substitution) = self.substitution.as_ref().filter(|own| own.found == self.x) {
+            substitution.definitions().for_each(|(_, row)| out[row] *= 0.0);
+        }
     }
 
     pub fn row_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.problem.rows()];
         self.rows(&mut values);
         values
+    }
+
+    pub fn gradient_values(&mut self) -> Vec<f64> {
+        let mut values = vec![0.0; self.x.len()];
+        self.gradient(&mut values);
+        values
+    }
+
+    /// The Jacobian's entries: row, variable and slope.
+    pub fn slopes(&mut self) -> Vec<(usize, usize, f64)> {
+        let mut values = vec![0.0; self.jacobian.len()];
+        self.jacobian_values(&mut values);
+        self.jacobian.entries().zip(values).map(|((row, at), slope)| (row, at, slope)).collect()
     }
 
     pub fn jacobian_values(&mut self, out: &mut [f64]) {
@@ -231,7 +251,25 @@ impl Evaluator {
         self.elapsed += began.elapsed();
     }
 
-    /// Gives each variable that the compiler added the value of the expression that it stands for.
+    /// `x`, with the compiler's own variables worked out from the model's. A NaN is passed on.
+    pub fn substituted(&mut self, x: &[f64]) -> Vec<f64> {
+        self.substitution.get_or_insert_with(|| Substitution::new(&self.problem)).apply(x).to_vec()
+    }
+
+    /// The multipliers with which the Hessian at a substituted point is that of the model as it was written.
+    pub fn by_chain_rule(&mut self, objective_weight: f64, multipliers: &[f64]) -> Vec<f64> {
+        let (mut slopes, mut values) = (vec![0.0; self.x.len()], vec![0.0; self.jacobian.len()]);
+        self.gradient(&mut slopes);
+        self.jacobian_values(&mut values);
+        slopes.iter_mut().for_each(|slope| *slope *= objective_weight);
+        let mut multipliers = multipliers.to_vec();
+        if let Some(substitution) = &self.substitution {
+            substitution.chain_rule((&self.jacobian, &values), &mut slopes, &mut multipliers);
+        }
+        multipliers
+    }
+
+    /// Gives each variable that the compiler added the value of the expression that it stands for, where that is finite.
     pub fn satisfy_definitions(&mut self, x: &mut [f64]) {
         let problem = self.problem.clone();
         let mut rows =

@@ -147,18 +147,9 @@ fn invalid_derivative(term: Term, bounds: &Bounds, x: &[f64]) -> Option<InvalidN
 fn describe(term: Term, culprit: NodeId, values: &[f64], in_derivative: bool) -> InvalidNumber {
     let nodes = &term.family.kernel.pattern.nodes;
     let node = nodes[culprit.index()];
-    let mut below = vec![false; nodes.len()];
-    below[culprit.index()] = true;
-    let mut variables = Vec::new();
-    for (id, node) in nodes.iter().enumerate().rev() {
-        if below[id] {
-            node.operands().for_each(|operand| below[operand.index()] = true);
-            if let Node::Var(column) = node {
-                variables
-                    .insert(0, term.family.variables_of(term.instance)[*column as usize] as usize);
-            }
-        }
-    }
+    let columns = term.family.kernel.pattern.columns_below(culprit.index()).into_iter();
+    let variables =
+        columns.map(|column| term.family.variables_of(term.instance)[column] as usize).collect();
     let operation = match node {
         Node::Unary(op, _) => Some(op.name()),
         Node::Binary(op, ..) => Some(op.name()),

@@ -2,11 +2,13 @@
 //!
 //! Variables and rows are only positions here. Their names live with the stage that made them.
 
+pub mod conditions;
 mod constants;
 mod evaluator;
 mod finite_differences;
 mod inspect;
 mod sparsity;
+mod substitution;
 mod terms;
 
 use std::sync::Arc;

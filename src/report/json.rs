@@ -47,3 +47,12 @@ fn spelled(value: &Json, number: fn(f64) -> String) -> String {
         _ => value.to_string(),
     }
 }
+
+/// The gap of a result's search. One without a bound has none, though it has a solution.
+pub fn gap(result: &Json) -> String {
+    match result["search"]["gap"].as_f64() {
+        Some(gap) => format!("gap {}%", crate::diag::significant(100.0 * gap, 2)),
+        None if result["objective"].is_number() => "gap unknown".into(),
+        None => "no solution".into(),
+    }
+}

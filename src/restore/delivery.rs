@@ -101,6 +101,8 @@ impl<'a> Delivery<'a> {
         warnings.extend(whole.warnings);
         let mut settings = settings.clone();
         settings.options.most_nodes = settings.options.most_nodes.min(effort.switching_nodes());
+        // Many dispatches serve the same load, and the closings start from the one that the full solver finds.
+        settings.options.allows_quick_method = false;
         let ceiling_is_sure = keeps_flow_laws && ceiling::is_sure(grid);
         Ok(Self {
             grid,
@@ -390,7 +392,7 @@ impl<'a> Delivery<'a> {
             let is_feasible = solved.outcome.stop == Stop::Stalled && solved.outcome.is_feasible();
             let found = solved.outcome.stop.is_solved()
                 || is_feasible
-                || solved.search.is_some_and(|search| search.gap.is_some());
+                || solved.outcome.search.is_some_and(|search| search.gap.is_some());
             Ok::<_, Error>(
                 found.then(|| read(&mut solved.compiled.instance, &network)).transpose()?,
             )

@@ -74,6 +74,7 @@ impl Linear<'_> {
         let mut solved = self.solve(question, beside).ok()?;
         let (constant, outcome) = (solved.compiled.problem.objective_constant, &solved.outcome);
         let least = solved
+            .outcome
             .search
             .map_or(outcome.stop.is_solved().then_some(outcome.objective), |search| {
                 Some(search.bound)
@@ -84,7 +85,7 @@ impl Linear<'_> {
             Goal::LeastWork { .. } => least,
         };
         let mut shares = Vec::new();
-        if solved.search.is_none_or(|search| search.gap.is_some()) {
+        if solved.outcome.search.is_none_or(|search| search.gap.is_some()) {
             let mut reader = Reader(&mut solved.compiled.instance);
             let repaired = NAMES.map(|[_, name]| reader.named(name).unwrap_or(Json::Null));
             for (item, _) in question.candidates {

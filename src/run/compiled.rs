@@ -75,6 +75,15 @@ impl<'m> Compiled<'m> {
         })
     }
 
+    /// Puts in another problem with the same variables. Returns what it replaces.
+    pub fn swap(&mut self, problem: Arc<Problem>) -> (Arc<Problem>, SharedEvaluator) {
+        let evaluator = Rc::new(RefCell::new(Evaluator::new(problem.clone())));
+        (
+            std::mem::replace(&mut self.problem, problem),
+            std::mem::replace(&mut self.evaluator, evaluator),
+        )
+    }
+
     pub fn prepare_derivatives(&self, timings: &mut Timings) -> Fallible<()> {
         let Timings { compile, jit, .. } = timings;
         timed(compile, || {

@@ -53,6 +53,7 @@ fn explain(solved: &Solved) -> Option<Diagnosis> {
         Stop::Stalled => {
             limit("the solve made no more progress, at a point that is not stationary")
         }
+        Stop::AtJump => at_jump(solved).into(),
         Stop::Infeasible if let Some(reachable) = &solved.reachable => {
             out_of_reach(reachable).into()
         }
@@ -70,10 +71,20 @@ fn explain(solved: &Solved) -> Option<Diagnosis> {
         }
         Stop::Failed(why) => failure(solved, why),
         Stop::InvalidNumber => failure(solved, "it met a NaN or an infinity"),
-        Stop::SeemsInfeasible | Stop::GaveUp | Stop::Stuck => {
+        Stop::SeemsInfeasible | Stop::GaveUp => {
             failure(solved, "it found no feasible point")
         }
     })
+}
+
+fn at_jump(solved: &Solved) -> Diagnostic {
+    let place = solved.jump.as_ref().map_or(String::new(), |span| format!(" at {span}"));
+    let mut error = Diagnostic::plain(format!(
+        "the model jumps where the `if`{place} switches, and no slope shows what lies beyond; {}",
+        what_was_reached(solved)
+    ));
+    error.span = solved.jump.clone();
+    error.hint("smooth the step, as with `tanh`, decide it with a `binary` variable, or make its threshold a param and sweep that")
 }
 
 fn with_unit(value: f64, digits: usize, reachable: &Reachable) -> String {
@@ -101,7 +112,7 @@ fn what_was_reached(solved: &Solved) -> String {
             "the values meet {} = {value}, and whether less can be met is open",
             reachable.param
         )
-    } else if solved.search.is_some_and(|search| search.gap.is_none()) {
+    } else if solved.outcome.search.is_some_and(|search| search.gap.is_none()) {
         "no choice of the binary or integer variables has been found yet".into()
     } else if solved.outcome.is_feasible() {
         "the values are the best feasible point found, not an optimum".into()
@@ -128,10 +139,10 @@ fn failure(solved: &Solved, why: &str) -> Diagnosis {
 
 fn runaways(solved: &Solved) -> Diagnostic {
     let (layout, x) = (solved.compiled.instance.layout(), &solved.outcome.x);
-    let farthest = x.iter().fold(0.0_f64, |most, value| most.max(value.abs()));
-    let mut running: Vec<usize> = (0..x.len())
-        .filter(|variable| x[*variable].abs() >= farthest.sqrt().min(farthest))
-        .collect();
+    let stated = (0..x.len()).filter(|variable| !layout.is_made_up(*variable));
+    let farthest = stated.clone().fold(0.0_f64, |most, variable| most.max(x[variable].abs()));
+    let mut running: Vec<usize> =
+        stated.filter(|variable| x[*variable].abs() >= farthest.sqrt().min(farthest)).collect();
     running.sort_by_key(|variable| !layout.is_declared(*variable));
     let towards = |variable: &usize| {
         let sign = if x[*variable] < 0.0 { "-" } else { "+" };
@@ -310,7 +321,7 @@ pub fn invalid_number(
         None => format!("this data is {}", found.result),
     };
     let values = list_some(
-        found.variables.iter().map(|variable| {
+        found.variables.iter().filter(|variable| !layout.is_made_up(**variable)).map(|variable| {
             format!("{} = {}", layout.variable_name(*variable), significant(x[*variable], 6))
         }),
         6,

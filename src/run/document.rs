@@ -15,7 +15,7 @@ use crate::dynamics::march::Switch;
 use crate::grid::Network;
 use crate::lower::Instance;
 use crate::results::{Arrays, Reader, Values};
-use crate::solver::{Outcome, Stop};
+use crate::solver::{Attempt, Outcome, Stop};
 
 /// The version of every stored result. Raising it needs a migration for the earlier ones.
 pub const FORMAT: u64 = 1;
@@ -53,8 +53,11 @@ impl Study {
         };
         let diagnosis = diagnose::diagnose(&mut solved);
         let status = strategy::status(&solved.outcome.stop);
-        let solver =
-            if solved.is_by_highs { "highs".into() } else { job.settings.solver.description() };
+        let solver = if solved.outcome.is_by_highs {
+            "highs".into()
+        } else {
+            job.settings.solver.description()
+        };
         let mut document = heading(&self.model.name, status, &solver);
         describe_solve(&mut solved, status, &mut document);
         let (instance, mut replay_time) = (&mut solved.compiled.instance, 0.0);
@@ -309,7 +312,7 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
     let (outcome, compiled) = (&solved.outcome, &solved.compiled);
     let has_point = matches!(status, Status::Optimal | Status::Limit)
         && compiled.instance.inputs.minimized.is_none();
-    if has_point && solved.search.is_none_or(|search| search.gap.is_some()) {
+    if has_point && solved.outcome.search.is_none_or(|search| search.gap.is_some()) {
         document["objective"] = solved.objective().into();
     }
     if status == Status::Optimal {
@@ -322,10 +325,11 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
         document["binding"] = binding(solved).into();
     }
     document["iterations"] = outcome.iterations.into();
+    document["attempts"] = solved.attempts.iter().map(describe_attempt).collect();
     document["violation"] = outcome.violation.into();
     document["size"] =
         json!({ "variables": compiled.problem.variables(), "rows": compiled.problem.rows() });
-    if let Some(search) = solved.search {
+    if let Some(search) = solved.outcome.search {
         document["search"] =
             json!({ "nodes": search.nodes, "unresolved": search.unresolved, "gap": search.gap });
         document["search"]["is_linear"] = compiled.problem.is_linear().into();
@@ -333,6 +337,16 @@ fn describe_solve(solved: &mut Solved, status: Status, document: &mut Json) {
     if let Some(reachable) = solved.reachable.as_ref().filter(|reachable| reachable.is_least) {
         document["reachable"] = json!({ "param": reachable.param, "value": reachable.value, "unit": reachable.unit.map(|unit| unit.symbol) });
     }
+}
+
+fn describe_attempt(Attempt { method, why, stop, iterations }: &Attempt) -> Json {
+    let ended = match stop {
+        Stop::Stalled => "stalled",
+        Stop::GaveUp => "gave up",
+        Stop::Diverging => "ran away",
+        stop => strategy::status(stop).word(),
+    };
+    json!({ "method": method, "why": why, "ended": ended, "iterations": iterations })
 }
 
 /// The inequalities and bounds that hold the objective back, the dearest first.

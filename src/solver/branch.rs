@@ -7,31 +7,15 @@ use std::rc::Rc;
 
 use super::propagate::propagate;
 use super::stationarity::{objective_changes, plain_sizes};
-use super::{Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, solve, verify};
+use super::{
+    Outcome, Request, Search, Settings, SharedEvaluator, Stop, TUNING, Warmth, solve, verify,
+};
 use crate::diag::significant;
-
-/// A variable this near to a whole number is worth rounding. The rounded problem is solved again.
-const WHOLE: f64 = 1e-5;
-/// Objectives that differ by less than this are equal to a solver, if they are of ordinary size.
-const SOLVERS_NOISE: f64 = 1e-7;
+use crate::nlp::Bounds;
 
 /// A node's solver has converged on a point of least violation, or propagation has found a false row.
 fn is_refuted(stop: &Stop) -> bool {
     stop.is_infeasible() || *stop == Stop::SeemsInfeasible
-}
-
-/// How far the search got.
-#[derive(Debug, Clone, Copy)]
-pub struct Search {
-    pub nodes: usize,
-    /// Nodes that the solver could neither solve nor refute.
-    pub unresolved: usize,
-    /// Between the incumbent and the best open node, relative; `None` without an incumbent.
-    pub gap: Option<f64>,
-    /// No choice has a lower objective, if the problem is convex but for its integers.
-    pub bound: f64,
-    /// Following the consequences of the bounds, with no solver, showed that no choice can work.
-    pub is_refuted_outright: bool,
 }
 
 type Range = (usize, f64, f64);
@@ -51,6 +35,7 @@ struct Tree<'a> {
     incumbent: Option<Outcome>,
     /// The size of the objective's changes, or 1 if that is less.
     scale: f64,
+    constant: f64,
     iterations: usize,
 }
 
@@ -58,25 +43,21 @@ pub fn branch_and_bound(
     evaluator: &SharedEvaluator,
     root: Request,
     settings: &Settings,
-) -> Result<(Outcome, Search), String> {
+) -> Result<Outcome, String> {
     let integers = evaluator.borrow().problem.integers.clone();
     let mut tree = Tree {
         evaluator,
         root,
-        settings: Settings { progress: None, ..settings.clone() },
+        settings: settings.quiet(),
         integers,
         incumbent: None,
         scale: 1.0,
+        constant: evaluator.borrow().problem.objective_constant,
         iterations: 0,
     };
-    tree.settings.options.prefer_for_nodes();
-    let mut search = Search {
-        nodes: 0,
-        unresolved: 0,
-        gap: None,
-        bound: f64::NEG_INFINITY,
-        is_refuted_outright: false,
-    };
+    tree.settings.options.prefer_few_iterations(TUNING.node_iterations);
+    // Its bound is, for now, the least of the nodes that were left without being refuted.
+    let mut search = Search { bound: f64::INFINITY, ..Search::default() };
     let mut open = Vec::new();
     let mut next = Some(Node { fixed: Vec::new(), bound: f64::NEG_INFINITY, parent: None });
     let mut root_outcome: Option<Outcome> = None;
@@ -86,6 +67,7 @@ pub fn branch_and_bound(
         .or_else(|| if tree.incumbent.is_some() { pop_best(&mut open) } else { open.pop() })
     {
         if tree.cannot_improve(node.bound) {
+            search.bound = search.bound.min(node.bound);
             continue;
         }
         if root_outcome.is_some()
@@ -99,10 +81,10 @@ pub fn branch_and_bound(
         search.nodes += 1;
         settings.report(|| {
             let best = tree.incumbent.as_ref().map_or("no solution yet".into(), |best| {
-                format!(
-                    "gap {}%",
-                    significant(100.0 * tree.gap(best, open.iter().chain([&node])), 2)
-                )
+                let bound = open
+                    .iter()
+                    .fold(search.bound.min(node.bound), |least, own: &Node| own.bound.min(least));
+                format!("gap {}%", significant(100.0 * tree.gap(best, bound), 2))
             });
             format!("node {}, {} open, {best}", search.nodes, open.len())
         });
@@ -119,42 +101,35 @@ pub fn branch_and_bound(
             open.push(node);
             break;
         }
-        if is_refuted(&outcome.stop) || (solved && tree.cannot_improve(outcome.objective)) {
+        let bound = if solved { outcome.objective } else { node.bound };
+        if is_refuted(&outcome.stop) {
             continue;
         }
-        let distance =
-            |variable: &usize| (outcome.x[*variable] - outcome.x[*variable].round()).abs();
-        let range = |variable: usize| {
-            let narrowest = node.fixed.iter().rfind(|own| own.0 == variable);
-            narrowest.map_or(
-                (tree.root.bounds.lower[variable], tree.root.bounds.upper[variable]),
-                |own| (own.1, own.2),
-            )
+        let distance = |at: usize| (outcome.x[at] - outcome.x[at].round()).abs();
+        let Bounds { lower, upper, .. } = &tree.root.bounds;
+        let range = |at: usize| {
+            node.fixed
+                .iter()
+                .copied()
+                .rfind(|own| own.0 == at)
+                .unwrap_or((at, lower[at], upper[at]))
         };
-        let is_free = |variable: &usize| range(*variable).0 < range(*variable).1;
+        let free = tree.integers.iter().map(|at| range(*at)).filter(|own| own.1 < own.2);
         // Of nearly equal fractions the first declared wins, so the order of a model's text guides the search.
-        let branch = tree
-            .integers
-            .iter()
-            .copied()
-            .filter(is_free)
-            .rev()
-            .max_by(|a, b| (distance(a) * 1e6).round().total_cmp(&(distance(b) * 1e6).round()));
-        let whole = branch.is_none_or(|variable| distance(&variable) <= WHOLE);
+        let branch = free.rev().max_by_key(|own| (distance(own.0) * 1e6).round() as u64);
+        let whole = branch.is_none_or(|own| distance(own.0) <= TUNING.whole);
         // An objective without a bottom means nothing until some whole choice is feasible.
         if whole && outcome.stop == Stop::Diverging {
-            return Ok((outcome, search));
+            (tree.incumbent, open, search.bound) = (Some(outcome), Vec::new(), f64::NEG_INFINITY);
+            break;
         }
-        let branch = branch.map(|variable| (variable, range(variable)));
-        if solved
-            && (whole || search.nodes == 1)
-            && tree.round(&outcome)?
-            && tree.cannot_improve(outcome.objective)
-        {
-            continue;
+
+        if solved && (whole || search.nodes == 1) && !tree.cannot_improve(bound) {
+            tree.round(&outcome)?;
         }
-        let Some((variable, (lower, upper))) = branch else {
+        let Some((variable, lower, upper)) = branch.filter(|_| !tree.cannot_improve(bound)) else {
             search.unresolved += usize::from(!solved);
+            search.bound = search.bound.min(bound);
             continue;
         };
         let below = outcome.x[variable].floor().min(upper - 1.0).max(lower);
@@ -162,11 +137,7 @@ pub fn branch_and_bound(
         if outcome.x[variable] - below >= 0.5 {
             sides.reverse();
         }
-        let (bound, parent) = if solved {
-            (outcome.objective, Some(Rc::new(outcome)))
-        } else {
-            (node.bound, node.parent)
-        };
+        let parent = if solved { Some(Rc::new(outcome)) } else { node.parent };
         let child = |side: Range| Node {
             fixed: [&node.fixed[..], &[side]].concat(),
             bound,
@@ -175,16 +146,11 @@ pub fn branch_and_bound(
         open.push(child(sides[1]));
         next = Some(child(sides[0]));
     }
+    let bounds =
+        open.iter().map(|node| node.bound).chain(tree.incumbent.iter().map(|best| best.objective));
+    search.bound = bounds.fold(search.bound, f64::min);
+    search.gap = tree.incumbent.as_ref().map(|best| tree.gap(best, search.bound));
     open.retain(|node| !tree.cannot_improve(node.bound));
-    search.gap = tree.incumbent.as_ref().map(|best| tree.gap(best, open.iter()));
-    if search.unresolved == 0 {
-        let pruned = tree
-            .incumbent
-            .as_ref()
-            .map(|best| best.objective - settings.options.gap * best.objective.abs());
-        search.bound =
-            open.iter().map(|node| node.bound).chain(pruned).fold(f64::INFINITY, f64::min);
-    }
     let found = tree.incumbent.is_some();
     let mut outcome = tree.incumbent.or(root_outcome).ok_or("the search solved no node")?;
     outcome.iterations = tree.iterations;
@@ -197,7 +163,16 @@ pub fn branch_and_bound(
         outcome.stop =
             if is_refuted(&outcome.stop) { Stop::SeemsInfeasible } else { Stop::NoWholeChoice };
     }
-    Ok((outcome, search))
+    Ok(settings.attempts.noted("branch and bound", Outcome { search: Some(search), ..outcome }))
+}
+
+/// Relative to the objective, or where that is near 0 to a thousandth of its changes, which are `scale`.
+pub fn relative_gap(distance: f64, objective: f64, scale: f64) -> f64 {
+    if distance <= TUNING.solvers_noise * scale {
+        0.0
+    } else {
+        distance / objective.abs().max(1e-3 * scale)
+    }
 }
 
 fn pop_best(open: &mut Vec<Node>) -> Option<Node> {
@@ -206,17 +181,17 @@ fn pop_best(open: &mut Vec<Node>) -> Option<Node> {
 }
 
 impl Tree<'_> {
-    /// Relative to the incumbent, or where that is near 0 to a thousandth of the objective's changes.
-    fn gap<'a>(&self, best: &Outcome, open: impl Iterator<Item = &'a Node>) -> f64 {
-        (best.objective - open.map(|node| node.bound).fold(best.objective, f64::min))
-            / best.objective.abs().max(1e-3 * self.scale)
+    fn gap(&self, best: &Outcome, bound: f64) -> f64 {
+        relative_gap(best.objective - bound, best.objective + self.constant, self.scale)
     }
 
+    /// A large constant in the objective must not end the search early.
     fn cannot_improve(&self, bound: f64) -> bool {
-        let margin = |best: &Outcome| {
-            (self.settings.options.gap * best.objective.abs()).max(SOLVERS_NOISE * self.scale)
-        };
-        self.incumbent.as_ref().is_some_and(|best| bound >= best.objective - margin(best))
+        self.incumbent.as_ref().is_some_and(|Outcome { objective, .. }| {
+            let size = objective.abs().min((objective + self.constant).abs());
+            objective - bound
+                <= (self.settings.options.gap * size).max(TUNING.solvers_noise * self.scale)
+        })
     }
 
     /// Starts from the parent's point, and again from the model's own start if that fails.
@@ -226,19 +201,12 @@ impl Tree<'_> {
             (request.bounds.lower[variable], request.bounds.upper[variable]) = (lower, upper);
         }
         if !propagate(&mut self.evaluator.borrow_mut(), &mut request.bounds) {
-            return Ok(Outcome::at(
-                Stop::Infeasible,
-                request.start,
-                &mut self.evaluator.borrow_mut(),
-            ));
+            let evaluator = &mut self.evaluator.borrow_mut();
+            return Ok(Outcome::at(Stop::Infeasible, request.start, evaluator));
         }
         let warm = parent.map(|parent| {
-            self.attempt(Request {
-                start: parent.x.clone(),
-                warmth: Warmth::Cold,
-                impatient: true,
-                ..request.clone()
-            })
+            let (start, warmth) = (parent.x.clone(), Warmth::Cold);
+            self.attempt(Request { start, warmth, impatient: true, ..request.clone() })
         });
         match warm.transpose()? {
             Some(outcome) if outcome.stop.is_solved() || is_refuted(&outcome.stop) => Ok(outcome),
@@ -249,30 +217,24 @@ impl Tree<'_> {
     fn attempt(&mut self, request: Request) -> Result<Outcome, String> {
         let mut outcome = solve(self.evaluator, request, &self.settings)?;
         // Propagation dropped some rows, and the point must satisfy those too.
-        verify::confirm(
-            &mut self.evaluator.borrow_mut(),
-            &self.root.bounds,
-            &self.settings.options,
-            &mut outcome,
-        );
+        let evaluator = &mut self.evaluator.borrow_mut();
+        verify::confirm(evaluator, &self.root.bounds, &self.settings.options, &mut outcome);
         self.iterations += outcome.iterations;
         Ok(outcome)
     }
 
     /// Fixes every integer at its nearest value, and keeps the result if it is the best so far.
-    fn round(&mut self, relaxed: &Outcome) -> Result<bool, String> {
-        let fixed: Vec<_> = self
-            .integers
-            .iter()
-            .map(|variable| (*variable, relaxed.x[*variable].round() + 0.0))
-            .map(|(variable, whole)| (variable, whole, whole))
-            .collect();
+    fn round(&mut self, relaxed: &Outcome) -> Result<(), String> {
+        let nearest =
+            |at: &usize| (*at, relaxed.x[*at].round() + 0.0, relaxed.x[*at].round() + 0.0);
+        let fixed = Vec::from_iter(self.integers.iter().map(nearest));
         let exact = fixed.iter().all(|(variable, value, _)| relaxed.x[*variable] == *value);
         let outcome = if exact { relaxed.clone() } else { self.relax(&fixed, Some(relaxed))? };
-        let solved = outcome.stop.is_solved();
-        if solved && self.incumbent.as_ref().is_none_or(|best| outcome.objective < best.objective) {
+        if outcome.stop.is_solved()
+            && self.incumbent.as_ref().is_none_or(|best| outcome.objective < best.objective)
+        {
             self.incumbent = Some(outcome);
         }
-        Ok(solved)
+        Ok(())
     }
 }

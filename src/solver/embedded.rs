@@ -55,10 +55,8 @@ pub fn solve(session: Session) -> Result<Outcome, String> {
 
 /// Driven directly, POUNCE has no restoration phase until it is given one.
 fn install_linear_algebra(application: &mut IpoptApplication, fixed_pivots: bool) {
-    let (mut feral, ma57) = (
-        feral_config_from_options(application.options()),
-        ma57_config_from_options(application.options(), ""),
-    );
+    let mut feral = feral_config_from_options(application.options());
+    let ma57 = ma57_config_from_options(application.options(), "");
     if !has_idle_cores() {
         feral.parallel = Some(false);
     }
@@ -72,11 +70,9 @@ fn install_linear_algebra(application: &mut IpoptApplication, fixed_pivots: bool
     };
     application.set_linear_backend_factory(backends());
     let algorithm = application.algorithm_builder_from_options();
-    let provider = make_default_restoration_factory_provider(
-        RestoAlgorithmBuilder::new(),
-        algorithm,
-        move || Box::new(backends.clone()),
-    );
+    let (restoration, factory) =
+        (RestoAlgorithmBuilder::new(), move || Box::new(backends.clone()) as _);
+    let provider = make_default_restoration_factory_provider(restoration, algorithm, factory);
     application.set_restoration_factory_provider(provider);
 }
 
@@ -151,11 +147,7 @@ impl TNLP for Adapter {
     }
 
     fn finalize_solution(&mut self, solution: Solution<'_>, _: &IpoptData, _: &IpoptCq) {
-        let multipliers = Multipliers {
-            rows: solution.lambda.to_vec(),
-            lower: solution.z_l.to_vec(),
-            upper: solution.z_u.to_vec(),
-        };
-        self.point = Some((solution.x.to_vec(), multipliers));
+        let [rows, lower, upper] = [solution.lambda, solution.z_l, solution.z_u].map(Vec::from);
+        self.point = Some((solution.x.to_vec(), Multipliers { rows, lower, upper }));
     }
 }

@@ -18,9 +18,6 @@ use super::{Multipliers, Outcome, Session};
 
 type Data = sys::CNLP_UserDataPtr;
 
-/// Ipopt's status when it could not compute a step.
-const NO_STEP: i32 = -3;
-
 /// MUMPS and the hook for MA27 keep global state, so one solve runs at a time.
 static IPOPT: Mutex<()> = Mutex::new(());
 
@@ -67,72 +64,50 @@ impl Handle {
 
     fn set(&self, name: &str, value: &OptionValue) -> Option<()> {
         let key = CString::new(name).ok()?;
+        let (own, key) = (self.0, key.as_ptr());
         // SAFETY: the handle is live, and Ipopt copies the strings.
         let accepted = unsafe {
             match value {
-                OptionValue::Number(number) => {
-                    sys::cnlp_add_num_option(self.0, key.as_ptr(), *number)
+                OptionValue::Number(number) => sys::cnlp_add_num_option(own, key, *number),
+                OptionValue::Integer(integer) => sys::cnlp_add_int_option(own, key, *integer),
+                OptionValue::Text(text) => {
+                    sys::cnlp_add_str_option(own, key, CString::new(&**text).ok()?.as_ptr())
                 }
-                OptionValue::Integer(integer) => {
-                    sys::cnlp_add_int_option(self.0, key.as_ptr(), *integer)
-                }
-                OptionValue::Text(text) => sys::cnlp_add_str_option(
-                    self.0,
-                    key.as_ptr(),
-                    CString::new(text.as_str()).ok()?.as_ptr(),
-                ),
             }
         };
         (accepted != 0).then_some(())
     }
 }
 
-type Point = (Vec<f64>, Multipliers);
-
-/// The factorisation is the one that the user names, or HSL's, or ours. MUMPS takes what ours cannot.
+/// The factorisation is the one that the user names, or HSL's, or ours, or else MUMPS.
 pub fn solve(session: Session) -> Result<Outcome, String> {
     let _only_solve = IPOPT.lock().unwrap_or_else(PoisonError::into_inner);
     let (options, text) = (&session.settings.options, |text: &str| OptionValue::Text(text.into()));
-    let is_free = !options.names("linear_solver");
-    let loan = (is_free && options.fixed_pivots && !has_hsl())
-        .then(|| Loan::begin(session.sizes()[1]))
-        .flatten();
-    let mut context = Context { session, panic: None };
+    let uses_hsl = options.names("hsllib") || has_hsl();
+    let is_ours = options.fixed_pivots && !uses_hsl && !options.names("linear_solver");
+    let loan = is_ours.then(|| Loan::begin(session.sizes()[1])).flatten();
+    let handle = Handle::new()?;
+    // Unless the name is empty, Ipopt would read any `ipopt.opt` in the working directory.
+    handle.set("option_file_name", &text(""));
+    if uses_hsl || loan.is_some() {
+        handle.set("linear_solver", &text("ma27"));
+    }
     if loan.is_some() {
         // Our factorisation refines its own solutions, and needs no scaling.
-        let own = [
-            ("linear_solver", text("ma27")),
-            ("linear_system_scaling", text("none")),
-            ("min_refinement_steps", OptionValue::Integer(0)),
-        ];
-        let (code, point) = run(&mut context, &own)?;
-        if code != NO_STEP {
-            return context.session.finish(code, point);
-        }
+        handle.set("linear_system_scaling", &text("none"));
+        handle.set("min_refinement_steps", &OptionValue::Integer(0));
     }
-    drop(loan);
     // MUMPS's own scaling takes longer than it saves on grids.
-    let mut own = Vec::from(
-        ["mumps_permuting_scaling", "mumps_scaling"].map(|name| (name, OptionValue::Integer(0))),
-    );
-    own.extend((is_free && has_hsl()).then(|| ("linear_solver", text("ma27"))));
-    let (code, point) = run(&mut context, &own)?;
-    context.session.finish(code, point)
-}
-
-/// The user's options win over `own`.
-fn run(context: &mut Context, own: &[(&str, OptionValue)]) -> Result<(i32, Option<Point>), String> {
-    let (handle, session) = (Handle::new()?, &context.session);
-    // Unless the name is empty, Ipopt would read any `ipopt.opt` in the working directory.
-    handle.set("option_file_name", &OptionValue::Text(String::new()));
-    own.iter().for_each(|(name, value)| _ = handle.set(name, value));
-    for (name, value) in session.settings.options.for_request(&session.request) {
+    handle.set("mumps_permuting_scaling", &OptionValue::Integer(0));
+    handle.set("mumps_scaling", &OptionValue::Integer(0));
+    for (name, value) in options.for_request(&session.request) {
         handle.set(&name, &value).ok_or_else(|| {
             format!("{} refuses the option `{name}`", session.settings.solver.description())
         })?;
     }
     let [n, m, ..] = session.sizes();
-    let data: Data = std::ptr::from_mut(context).cast();
+    let mut context = Context { session, panic: None };
+    let data: Data = std::ptr::from_mut(&mut context).cast();
     // SAFETY: `context` outlives both calls. The first sizes the result's arrays and fills them with
     // the start, so they can be read even if Ipopt stops before its first iteration.
     let (code, point) = unsafe {
@@ -151,7 +126,7 @@ fn run(context: &mut Context, own: &[(&str, OptionValue)]) -> Result<(i32, Optio
     };
     match context.panic.take() {
         Some(panic) => resume_unwind(panic),
-        None => Ok((code, point)),
+        None => context.session.finish(code, point),
     }
 }
 
@@ -178,13 +153,8 @@ unsafe fn guarded(data: Data, work: impl FnOnce(&mut Session) -> bool) -> i32 {
     if context.panic.is_some() {
         return 0;
     }
-    catch_unwind(AssertUnwindSafe(|| work(&mut context.session))).map_or_else(
-        |panic| {
-            context.panic = Some(panic);
-            0
-        },
-        i32::from,
-    )
+    let done = catch_unwind(AssertUnwindSafe(|| work(&mut context.session)));
+    done.map_err(|panic| context.panic = Some(panic)).map_or(0, i32::from)
 }
 
 unsafe fn always(data: Data, work: impl FnOnce(&mut Session)) -> i32 {
@@ -218,17 +188,9 @@ unsafe extern "C" fn start(
     rows: *mut f64,
     data: Data,
 ) -> i32 {
-    let length = |wanted: i32, length: i32| if wanted != 0 { length } else { 0 };
-    unsafe {
-        always(data, |session| {
-            session.start([
-                edit(x, length(want_x, n)),
-                edit(rows, length(want_rows, m)),
-                edit(lower, length(want_z, n)),
-                edit(upper, length(want_z, n)),
-            ])
-        })
-    }
+    let parts = [(want_x, x, n), (want_rows, rows, m), (want_z, lower, n), (want_z, upper, n)];
+    let part = |(wanted, own, length)| unsafe { edit(own, if wanted != 0 { length } else { 0 }) };
+    unsafe { always(data, |session| session.start(parts.map(part))) }
 }
 
 unsafe extern "C" fn bounds(
@@ -240,11 +202,8 @@ unsafe extern "C" fn bounds(
     row_upper: *mut f64,
     data: Data,
 ) -> i32 {
-    unsafe {
-        always(data, |session| {
-            session.bounds([edit(lower, n), edit(upper, n), edit(row_lower, m), edit(row_upper, m)])
-        })
-    }
+    let parts = [(lower, n), (upper, n), (row_lower, m), (row_upper, m)];
+    unsafe { always(data, |session| session.bounds(parts.map(|(own, length)| edit(own, length)))) }
 }
 
 unsafe extern "C" fn objective(n: i32, x: *const f64, _: i32, value: *mut f64, data: Data) -> i32 {

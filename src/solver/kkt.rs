@@ -3,14 +3,8 @@
 
 use pounce_linsol::{EMatrixFormat, ESymSolverStatus, SparseSymLinearSolverInterface};
 
-use crate::linalg::BlockLdl;
-
-/// Residuals, relative to the right-hand side and the solution: good enough, and too poor to use.
-const ACCURATE: f64 = 1e-11;
-const USELESS: f64 = 1e-7;
-const MOST_REFINEMENTS: usize = 8;
-/// After this many failures in a row, fixed pivots are no longer tried.
-const MOST_FAILURES: usize = 8;
+use crate::linalg::{BlockLdl, Refinement};
+use crate::solver::TUNING;
 
 type Backend = Box<dyn SparseSymLinearSolverInterface>;
 
@@ -33,15 +27,7 @@ pub struct FixedPivots {
     /// The last matrix was refused for its inertia.
     refusing: bool,
     failures: usize,
-    rhs: Vec<f64>,
-    residual: Vec<f64>,
-}
-
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(
-        0.0,
-        |most: f64, value| if value.abs() > most || value.is_nan() { value.abs() } else { most },
-    )
+    refinement: Refinement,
 }
 
 impl FixedPivots {
@@ -61,8 +47,7 @@ impl FixedPivots {
             escalated: false,
             refusing: false,
             failures: 0,
-            rhs: vec![],
-            residual: vec![],
+            refinement: Refinement::default(),
         }
     }
 
@@ -79,53 +64,26 @@ impl FixedPivots {
     fn factorise(&mut self, constraints: usize) -> bool {
         self.paired_here = self.factors.is_none();
         if self.paired_here {
-            self.factors = BlockLdl::analyse(
-                self.size,
-                self.size - constraints.min(self.size),
-                &self.places,
-                &self.values,
-            );
+            let variables = self.size.saturating_sub(constraints);
+            self.factors = BlockLdl::analyse(self.size, variables, &self.places, &self.values);
+            self.failures += if self.factors.is_none() { TUNING.most_pivot_failures } else { 0 };
         }
         self.trusted = false;
-        self.factors
-            .as_mut()
-            .and_then(|factors| factors.factorise(&self.values))
-            .map(|negatives| self.negatives = negatives)
-            .is_some()
+        let negatives = self.factors.as_mut().and_then(|factors| factors.factorise(&self.values));
+        negatives.map(|negatives| self.negatives = negatives).is_some()
     }
 
     /// Leaves `x` as it was if no accurate solution is found.
     fn solve_refined(&mut self, x: &mut [f64]) -> bool {
         let Some(factors) = &mut self.factors else { return false };
-        self.rhs.copy_from_slice(x);
-        factors.solve(x);
         if self.trusted {
+            factors.solve(x);
             return true;
         }
-        let (size, mut previous) = (largest(&self.rhs), f64::INFINITY);
-        for round in 0..=MOST_REFINEMENTS {
-            self.residual.copy_from_slice(&self.rhs);
-            for (&(row, column), value) in self.places.iter().zip(&self.values) {
-                self.residual[row as usize] -= value * x[column as usize];
-                if row != column {
-                    self.residual[column as usize] -= value * x[row as usize];
-                }
-            }
-            let error = largest(&self.residual)
-                / (size + largest(x).min(1e6 * size)).max(f64::MIN_POSITIVE);
-            let stalled = error.is_nan() || error > 0.5 * previous || round == MOST_REFINEMENTS;
-            if error <= ACCURATE || (stalled && error <= USELESS) {
-                self.trusted = round == 0;
-                return true;
-            } else if stalled {
-                break;
-            }
-            previous = error;
-            factors.solve(&mut self.residual);
-            x.iter_mut().zip(&self.residual).for_each(|(x, correction)| *x += correction);
-        }
-        x.copy_from_slice(&self.rhs);
-        false
+        let rounds =
+            self.refinement.solve((factors, &self.places, &self.values), TUNING.residuals, x);
+        self.trusted = rounds == Some(0);
+        rounds.is_some()
     }
 
     fn can_solve(&mut self, rhs: &[f64]) -> bool {
@@ -143,12 +101,8 @@ impl FixedPivots {
 
     fn hand_over(&mut self, rows: &[i32], columns: &[i32]) {
         if !std::mem::replace(&mut self.reserve_ready, true) {
-            self.reserve.initialize_structure(
-                self.size as i32,
-                self.values.len() as i32,
-                rows,
-                columns,
-            );
+            let (size, entries) = (self.size as i32, self.values.len() as i32);
+            self.reserve.initialize_structure(size, entries, rows, columns);
         }
         self.reserve.values_array_mut().copy_from_slice(&self.values);
         self.using_reserve = true;
@@ -165,13 +119,9 @@ impl SparseSymLinearSolverInterface for FixedPivots {
         columns: &[i32],
     ) -> ESymSolverStatus {
         self.size = size as usize;
-        self.places = rows
-            .iter()
-            .zip(columns)
-            .map(|(row, column)| ((row.max(column) - 1) as u32, (row.min(column) - 1) as u32))
-            .collect();
-        (self.values, self.rhs, self.residual) =
-            (vec![0.0; self.places.len()], vec![0.0; self.size], vec![0.0; self.size]);
+        let place = |(a, b): (&i32, &i32)| ((a.max(b) - 1) as u32, (a.min(b) - 1) as u32);
+        self.places = rows.iter().zip(columns).map(place).collect();
+        self.values = vec![0.0; self.places.len()];
         (self.factors, self.reserve_ready) = (None, false);
         ESymSolverStatus::Success
     }
@@ -193,12 +143,14 @@ impl SparseSymLinearSolverInterface for FixedPivots {
         let mut fresh = new_matrix;
         if std::mem::take(&mut self.escalated)
             || (new_matrix
-                && (self.failures >= MOST_FAILURES || !self.factorise(constraints as usize)))
+                && (self.failures >= TUNING.most_pivot_failures
+                    || !self.factorise(constraints as usize)))
         {
             self.hand_over(rows, columns);
             fresh = true;
         } else if new_matrix {
-            self.failures = if std::mem::take(&mut self.using_reserve) { self.failures } else { 0 };
+            let has_served = !std::mem::take(&mut self.using_reserve);
+            self.failures = self.failures.saturating_sub(usize::from(has_served));
             // Too few negative eigenvalues means dependent constraints, which only pivoting tells for sure.
             if check_inertia && self.negatives < constraints as usize {
                 self.pair_afresh(constraints as usize);
@@ -225,8 +177,9 @@ impl SparseSymLinearSolverInterface for FixedPivots {
                 fresh = true;
             }
             if self.using_reserve {
-                let status = self.reserve.multi_solve(
-                    std::mem::take(&mut fresh),
+                let (reserve, is_new) = (&mut self.reserve, std::mem::take(&mut fresh));
+                let status = reserve.multi_solve(
+                    is_new,
                     rows,
                     columns,
                     1,

@@ -62,10 +62,13 @@ fn symbol(_: Option<&CStr>, _: &CStr) -> Option<*mut c_void> {
     None
 }
 
-/// Whether the library is there from which Ipopt loads the real MA27.
+/// Whether the real MA27 is linked in, or in the library from which Ipopt loads it.
 pub fn has_hsl() -> bool {
     static FOUND: OnceLock<bool> = OnceLock::new();
-    *FOUND.get_or_init(|| symbol(Some(c"libhsl.so"), c"ma27ad_").is_some())
+    // Ipopt 3.11 has stubs of MA27's entry points, so only an inner routine shows the real one.
+    *FOUND.get_or_init(|| {
+        symbol(None, c"ma27gd_").or(symbol(Some(c"libhsl.so"), c"ma27ad_")).is_some()
+    })
 }
 
 /// While it lives, `linear_solver=ma27` reaches our factorisation. Only one solve may run meanwhile.

@@ -1,5 +1,6 @@
 //! A problem in, a checked point out. Ipopt and the embedded solver stand behind one interface.
 
+mod attempts;
 mod branch;
 mod choice;
 mod condensed;
@@ -26,6 +27,7 @@ mod shortcuts;
 mod stationarity;
 #[cfg(test)]
 mod tests;
+mod thresholds;
 mod verify;
 mod whole;
 
@@ -38,17 +40,20 @@ use scaling::Scaling;
 use session::Session;
 
 pub use crate::nlp::FEASIBLE;
-pub use branch::{Search, branch_and_bound};
+pub use attempts::{Attempt, Attempts};
+pub use branch::branch_and_bound;
 pub use choice::Solver;
 pub use condensed::solve_condensed;
 pub use elastic::least_violation;
 pub use multipliers::Multipliers;
 pub use options::Options;
-pub use outcome::{Outcome, SharedEvaluator, Stop, violation};
-pub use request::{Quick, Request, Warmth};
+pub use outcome::{Outcome, Search, SharedEvaluator, Stop, violation};
+pub use request::{Request, Warmth};
 pub use settings::{Cancel, GRACE, ProgressSink, Settings};
-pub use shortcuts::{accept_start, keep_static_start};
-pub use whole::{solve, solve_from_cold_start, solve_from_feasible};
+pub use shortcuts::accept_start;
+pub use thresholds::TUNING;
+pub use verify::test_runaway;
+pub use whole::solve;
 
 fn shared(problem: Problem) -> Result<SharedEvaluator, String> {
     Ok(Rc::new(RefCell::new(Evaluator::with_derivatives(Arc::new(problem))?)))
@@ -68,7 +73,7 @@ pub fn is_for_highs(problem: &Problem, settings: &Settings) -> bool {
 pub use highs::solve as solve_with_highs;
 
 #[cfg(not(feature = "highs"))]
-pub fn solve_with_highs(_: &SharedEvaluator, _: &Settings) -> Option<(Outcome, Option<Search>)> {
+pub fn solve_with_highs(_: &SharedEvaluator, _: &Settings) -> Option<Outcome> {
     None
 }
 
@@ -83,57 +88,48 @@ fn call(
     bounds.clamp(&mut request.start);
     let verdict = verify::presolve(&mut evaluator.borrow_mut(), &mut request, settings.solver);
     if let Some(stop) = verdict {
-        return Ok(Outcome::at(stop, request.start, &mut evaluator.borrow_mut()));
+        let outcome = Outcome::at(stop, request.start, &mut evaluator.borrow_mut());
+        return Ok(settings.attempts.noted("presolve", outcome));
     }
-    let mut spent = 0;
-    if may_be_quick(request.quick, settings)
-        && let Some(mut outcome) = solve_quickly(evaluator, &request, settings, &mut spent)
-    {
+    let session = |request| Session::new(evaluator.clone(), request, settings.clone());
+    let confirmed = |method, mut outcome| {
         verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
+        settings.attempts.noted(method, outcome)
+    };
+    let mut spent = 0;
+    if request.may_be_quick
+        && settings.solver == Solver::Embedded
+        && settings.options.allows_quick_method
+        && let Some(outcome) = quick::solve(&mut session(request.clone()))
+    {
+        let mut outcome = confirmed("quick", outcome);
+        spent = outcome.iterations;
+        // It has nearly done, but for the digits that its eliminated inequalities cost.
+        if outcome.stop == Stop::Stalled {
+            let resumed = session(request.clone().resuming(&outcome));
+            outcome = confirmed("whole", solve_fully(resumed)?);
+            spent += outcome.iterations;
+        }
         if outcome.stop.is_solved() {
             return Ok(Outcome { iterations: spent, ..outcome });
         }
     }
-    let mut outcome =
-        solve_fully(Session::new(evaluator.clone(), request, settings.clone()), settings.solver)?;
-    verify::confirm(&mut evaluator.borrow_mut(), &bounds, &settings.options, &mut outcome);
+    let mut outcome = confirmed("whole", solve_fully(session(request.clone()))?);
+    if outcome.stop == Stop::Stalled {
+        spent += outcome.iterations;
+        settings.attempts.because("stronger barrier");
+        let again = Request { warmth: Warmth::Cornered, may_restart: false, ..request };
+        outcome = confirmed("whole", solve_fully(session(again))?);
+    }
     Ok(Outcome { iterations: spent + outcome.iterations, ..outcome })
 }
 
-fn may_be_quick(quick: Quick, settings: &Settings) -> bool {
-    let is_embedded = settings.solver == Solver::Embedded;
-    settings.options.allows_quick_method
-        && match quick {
-            Quick::Never => false,
-            Quick::IfEmbedded => is_embedded,
-            Quick::UnlessIpoptIsNamed => is_embedded || !settings.is_solver_named,
-        }
-}
-
-fn solve_fully(session: Session, solver: Solver) -> Result<Outcome, String> {
-    match solver {
+fn solve_fully(session: Session) -> Result<Outcome, String> {
+    match session.settings.solver {
         #[cfg(feature = "ipopt")]
         Solver::Ipopt => ipopt::solve(session),
         #[cfg(not(feature = "ipopt"))]
         Solver::Ipopt => Err(options::NO_IPOPT.into()),
         Solver::Embedded => embedded::solve(session),
     }
-}
-
-/// The full solver finishes what the quick method has nearly done.
-fn solve_quickly(
-    evaluator: &SharedEvaluator,
-    request: &Request,
-    settings: &Settings,
-    spent: &mut usize,
-) -> Option<Outcome> {
-    let session = |request| Session::new(evaluator.clone(), request, settings.clone());
-    let outcome = quick::solve(&mut session(request.clone()), spent)?;
-    if outcome.stop.is_solved() {
-        return Some(outcome);
-    }
-    let finished =
-        solve_fully(session(request.clone().resuming(&outcome)), settings.solver).ok()?;
-    *spent += finished.iterations;
-    Some(finished)
 }

@@ -1,19 +1,13 @@
 //! Solver options: the user's, checked against the solver's own list, over our defaults.
 
 use pounce_rs::IpoptApplication;
-use pounce_rs::pounce_common::reg_options::OptionType;
+use pounce_rs::pounce_common::reg_options::OptionType::{OT_Integer, OT_Number};
+use pounce_rs::pounce_common::reg_options::RegisteredOption;
 
-use super::{FEASIBLE, Request, Solver, Stop, Warmth};
+use super::{FEASIBLE, Request, Solver, Stop, TUNING, Warmth};
 use crate::diag::{Diagnostic, Fallible};
 
 pub const NO_IPOPT: &str = "this tsrc was built without Ipopt";
-
-/// How far a solver may step outside a bound, relative to its size.
-pub const BOUND_RELAXATION: f64 = 1e-10;
-
-/// The solvers' defaults for `tol` and `acceptable_tol`.
-const TOLERANCE: f64 = 1e-8;
-const ACCEPTABLE_TOLERANCE: f64 = 1e-6;
 
 /// Options that tsrc reads itself.
 const GAP: &str = "mip_gap";
@@ -82,84 +76,40 @@ impl Options {
         let application = IpoptApplication::new();
         let registry = application.registered_options();
         for (name, text) in pairs {
-            let invalid = |expected: &str| {
-                Diagnostic::plain(format!("the option `{name}` cannot be `{text}`"))
-                    .hint(format!("it takes {expected}"))
-            };
             let number = text.parse::<f64>().ok().filter(|number| number.is_finite());
             let whole = number
                 .filter(|number| number.fract() == 0.0 && number.abs() <= f64::from(i32::MAX))
                 .map(|number| number as i32);
-            match name.as_str() {
-                GAP => {
-                    options.gap = number
-                        .filter(|gap| *gap >= 0.0)
-                        .ok_or_else(|| invalid("a fraction, such as 0.01"))?
+            let either = |yes: &str, no: &str| {
+                (text == yes || text == no)
+                    .then_some(text == yes)
+                    .ok_or(format!("`{yes}` or `{no}`"))
+            };
+            let taken = match (name.as_str(), registry.get_option(name)) {
+                (GAP, _) => number
+                    .filter(|gap| *gap >= 0.0)
+                    .map(|gap| options.gap = gap)
+                    .ok_or("a fraction, such as 0.01".into()),
+                (NODES, _) => whole
+                    .filter(|nodes| *nodes > 0)
+                    .map(|nodes| options.most_nodes = nodes as usize)
+                    .ok_or("a count".into()),
+                (PIVOTING, _) => either("fixed", "dynamic").map(|own| options.fixed_pivots = own),
+                (CONDENSE, _) => either("yes", "no").map(|own| options.condense = own),
+                (HIGHS, _) => either("yes", "no").map(|own| options.highs = own),
+                (_, Some(option)) => value_of(&option, text, number, whole)
+                    .map(|value| options.given.push((name.clone(), value))),
+                (_, None) => {
+                    let known = registry.registered_options_in_order();
+                    let names = known.iter().map(|option| option.name.as_str());
+                    let unknown = Diagnostic::plain(format!("unknown solver option `{name}`"));
+                    return Err(
+                        unknown.suggest(name, names.chain([GAP, NODES, PIVOTING, CONDENSE, HIGHS]))
+                    );
                 }
-                NODES => {
-                    options.most_nodes =
-                        whole.filter(|nodes| *nodes > 0).ok_or_else(|| invalid("a count"))? as usize
-                }
-                PIVOTING if text == "fixed" || text == "dynamic" => {
-                    options.fixed_pivots = text == "fixed"
-                }
-                PIVOTING => return Err(invalid("`fixed` or `dynamic`")),
-                CONDENSE if text == "yes" || text == "no" => options.condense = text == "yes",
-                HIGHS if text == "yes" || text == "no" => options.highs = text == "yes",
-                CONDENSE | HIGHS => return Err(invalid("`yes` or `no`")),
-                _ => {
-                    let Some(option) = registry.get_option(name) else {
-                        let known = registry.registered_options_in_order();
-                        let names = known
-                            .iter()
-                            .map(|option| option.name.as_str())
-                            .chain([GAP, NODES, PIVOTING, CONDENSE, HIGHS]);
-                        return Err(Diagnostic::plain(format!("unknown solver option `{name}`"))
-                            .suggest(name, names));
-                    };
-                    let range = || {
-                        let lower = option.has_lower.then(|| {
-                            format!(
-                                " {} {}",
-                                if option.lower_strict { "above" } else { "from" },
-                                option.lower
-                            )
-                        });
-                        let upper = option.has_upper.then(|| {
-                            format!(
-                                " {} {}",
-                                if option.upper_strict { "below" } else { "up to" },
-                                option.upper
-                            )
-                        });
-                        lower.unwrap_or_default() + &upper.unwrap_or_default()
-                    };
-                    let value = match option.option_type {
-                        OptionType::OT_Number => OptionValue::Number(
-                            number
-                                .filter(|n| option.is_valid_number(*n))
-                                .ok_or_else(|| invalid(&format!("a number{}", range())))?,
-                        ),
-                        OptionType::OT_Integer => OptionValue::Integer(
-                            whole
-                                .filter(|n| option.is_valid_integer(*n))
-                                .ok_or_else(|| invalid(&format!("a whole number{}", range())))?,
-                        ),
-                        _ if option.is_valid_string(text) => OptionValue::Text(text.clone()),
-                        _ => {
-                            return Err(invalid(
-                                &option
-                                    .valid_strings
-                                    .iter()
-                                    .map(|entry| entry.value.as_str())
-                                    .collect::<Vec<_>>()
-                                    .join(", "),
-                            ));
-                        }
-                    };
-                    options.given.push((name.clone(), value));
-                }
-            }
+            };
+            let invalid = Diagnostic::plain(format!("the option `{name}` cannot be `{text}`"));
+            taken.map_err(|expected| invalid.hint(format!("it takes {expected}")))?;
         }
         let is_known = |(name, value): &(String, OptionValue)| match (name.as_str(), value) {
             ("constr_viol_tol", OptionValue::Number(tolerance)) => *tolerance >= FEASIBLE,
@@ -195,11 +145,6 @@ impl Options {
         pairs.iter().filter_map(warning).collect()
     }
 
-    /// A node that will not converge is cheaper to split than to wait for.
-    pub fn prefer_for_nodes(&mut self) {
-        self.prefer_few_iterations(300);
-    }
-
     pub fn prefer_few_iterations(&mut self, most: i32) {
         self.given.insert(0, ("max_iter".into(), OptionValue::Integer(most)));
     }
@@ -214,49 +159,26 @@ impl Options {
         self.given.insert(0, ("mu_strategy".into(), OptionValue::Text("adaptive".into())));
     }
 
-    /// For a second try, after a first that took so many iterations and got stuck against the bounds.
-    pub fn prefer_distance_from_bounds(&mut self, spent: usize) {
-        for (name, value) in &mut self.given {
-            if let ("max_iter", OptionValue::Integer(most)) = (name.as_str(), value) {
-                *most = (*most - spent as i32).max(0);
-            }
-        }
-        self.given.insert(0, ("mu_init".into(), OptionValue::Number(100.0)));
-    }
-
-    /// Stops at the first feasible point.
-    pub fn prefer_feasibility(&mut self) {
-        self.allows_quick_method = false;
-        let acceptable = [
-            ("acceptable_tol", 1e10),
-            ("acceptable_compl_inf_tol", 1e10),
-            ("acceptable_constr_viol_tol", 1e-7),
-        ];
-        self.given
-            .extend(acceptable.map(|(name, value)| (name.to_owned(), OptionValue::Number(value))));
-        self.given.push(("acceptable_iter".into(), OptionValue::Integer(1)));
-    }
-
     pub fn tolerance(&self) -> f64 {
-        self.number("tol").unwrap_or(TOLERANCE)
+        self.number("tol").unwrap_or(TUNING.tolerance)
     }
 
     /// By the default tolerances. Whoever gives their own gets the solver's use of them.
     pub fn is_acceptable(&self, error: f64, barrier: f64) -> bool {
-        error <= ACCEPTABLE_TOLERANCE
-            && barrier <= TOLERANCE
-            && self.tolerance() >= TOLERANCE
+        error <= TUNING.acceptable_tolerance
+            && barrier <= TUNING.tolerance
+            && self.tolerance() >= TUNING.tolerance
             && self.given.iter().all(|(name, _)| !name.starts_with("acceptable_"))
     }
 
     /// How many times looser than by default the solver's test of this stop was.
     pub fn looseness(&self, stop: &Stop) -> f64 {
         let strict = self.tolerance();
-        let loose = self.number("acceptable_tol").unwrap_or(ACCEPTABLE_TOLERANCE).max(strict);
-        (if *stop == Stop::Acceptable { loose } else { strict } / TOLERANCE).max(1.0)
+        let loose =
+            self.number("acceptable_tol").unwrap_or(TUNING.acceptable_tolerance).max(strict);
+        (if *stop == Stop::Acceptable { loose } else { strict } / TUNING.tolerance).max(1.0)
     }
 
-    #[cfg(feature = "ipopt")]
     pub fn names(&self, option: &str) -> bool {
         self.given.iter().any(|(name, _)| name == option)
     }
@@ -266,7 +188,7 @@ impl Options {
     }
 
     pub fn limits_iterations(&self) -> bool {
-        self.given.iter().any(|(name, _)| name == "max_iter")
+        self.names("max_iter")
     }
 
     pub fn number(&self, name: &str) -> Option<f64> {
@@ -283,14 +205,14 @@ impl Options {
         let mut all = vec![
             ("print_level", Integer(0)),
             ("sb", yes()),
-            ("constr_viol_tol", Number(1e-6)),
-            ("acceptable_constr_viol_tol", Number(1e-6)),
+            ("constr_viol_tol", Number(FEASIBLE)),
+            ("acceptable_constr_viol_tol", Number(FEASIBLE)),
+            ("honor_original_bounds", yes()),
+            ("bound_relax_factor", Number(TUNING.bound_relaxation)),
         ];
-        all.push(("honor_original_bounds", yes()));
-        // A point is moved back inside its bounds afterwards, and a grid's admittances magnify that move.
-        all.push(("bound_relax_factor", Number(BOUND_RELAXATION)));
         match request.warmth {
             Warmth::Cold => {}
+            Warmth::Cornered => all.push(("mu_init", Number(TUNING.strong_barrier))),
             Warmth::Near => all.extend([
                 ("mu_init", Number(1e-4)),
                 ("bound_push", Number(1e-3)),
@@ -309,9 +231,30 @@ impl Options {
                 all.extend(pushes.map(|name| (name, Number(1e-5))));
             }
         }
-        all.into_iter()
-            .map(|(name, value)| (name.to_owned(), value))
-            .chain(self.given.iter().cloned())
-            .collect()
+        let defaults = all.into_iter().map(|(name, value)| (name.to_owned(), value));
+        defaults.chain(self.given.iter().cloned()).collect()
+    }
+}
+
+/// The value for one of the solver's options, or else what that option takes.
+fn value_of(
+    option: &RegisteredOption,
+    text: &str,
+    number: Option<f64>,
+    whole: Option<i32>,
+) -> Result<OptionValue, String> {
+    let lower = if option.lower_strict { "above" } else { "from" };
+    let upper = if option.upper_strict { "below" } else { "up to" };
+    let ends = [(option.has_lower, lower, option.lower), (option.has_upper, upper, option.upper)];
+    let range = ends
+        .map(|(has, word, end)| if has { format!(" {word} {end}") } else { "".into() })
+        .concat();
+    match (&option.option_type, number, whole) {
+        (OT_Number, Some(own), _) if option.is_valid_number(own) => Ok(OptionValue::Number(own)),
+        (OT_Integer, _, Some(own)) if option.is_valid_integer(own) => Ok(OptionValue::Integer(own)),
+        (OT_Number, ..) => Err(format!("a number{range}")),
+        (OT_Integer, ..) => Err(format!("a whole number{range}")),
+        _ if option.is_valid_string(text) => Ok(OptionValue::Text(text.into())),
+        _ => Err(Vec::from_iter(option.valid_strings.iter().map(|own| &*own.value)).join(", ")),
     }
 }

@@ -8,7 +8,7 @@ use super::Multipliers;
 use super::quick::Pivots;
 use crate::nlp::{Bounds, Evaluator, FEASIBLE, Problem};
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub enum Stop {
     Converged,
     /// The start is feasible, and its objective is the least possible.
@@ -35,9 +35,10 @@ pub enum Stop {
     TimeLimit,
     Interrupted,
     /// An impatient request was cut short.
+    #[default]
     GaveUp,
-    /// The iterates stayed far from feasible, and the request was to quit then.
-    Stuck,
+    /// What was found rests on a comparison of variables, at which the model jumps.
+    AtJump,
     InvalidNumber,
     /// The solver claimed success, but this row does not hold.
     Unverified {
@@ -63,11 +64,32 @@ impl Stop {
     }
 
     pub fn is_limit(&self) -> bool {
-        matches!(self, Self::IterationLimit | Self::Stalled | Self::TimeLimit | Self::Interrupted)
+        matches!(
+            self,
+            Self::IterationLimit
+                | Self::Stalled
+                | Self::AtJump
+                | Self::TimeLimit
+                | Self::Interrupted
+        )
     }
 }
 
-#[derive(Clone)]
+/// How far branch and bound got.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Search {
+    pub nodes: usize,
+    /// Nodes that the solver could neither solve nor refute.
+    pub unresolved: usize,
+    /// Between the incumbent and `bound`, relative to the objective with its constant; `None` without an incumbent.
+    pub gap: Option<f64>,
+    /// No choice has a lower objective, if the problem is convex but for its integers.
+    pub bound: f64,
+    /// Following the consequences of the bounds, with no solver, showed that no choice can work.
+    pub is_refuted_outright: bool,
+}
+
+#[derive(Clone, Default)]
 pub struct Outcome {
     pub stop: Stop,
     pub x: Vec<f64>,
@@ -85,6 +107,8 @@ pub struct Outcome {
     pub may_be_saddle: bool,
     /// Those that the quick method ended with, for a solve that starts from here.
     pub pivots: Option<Arc<Pivots>>,
+    pub search: Option<Search>,
+    pub is_by_highs: bool,
 }
 
 impl Outcome {
@@ -100,12 +124,8 @@ impl Outcome {
             objective: evaluator.objective(),
             x,
             multipliers,
-            iterations: 0,
             violation,
-            invalid_at: None,
-            on_trajectory: false,
-            may_be_saddle: false,
-            pivots: None,
+            ..Self::default()
         }
     }
 

@@ -2,8 +2,7 @@
 //! interior, so it is fixed too, and rows that have nothing left to say are dropped.
 
 use crate::nlp::{Bounds, Buckets, Evaluator};
-
-const TIGHT: f64 = 1e-9;
+use crate::solver::TUNING;
 
 /// Returns false if some row cannot be met.
 pub fn propagate(evaluator: &mut Evaluator, bounds: &mut Bounds) -> bool {
@@ -16,39 +15,26 @@ pub fn propagate(evaluator: &mut Evaluator, bounds: &mut Bounds) -> bool {
         let [(x, rows, slopes), (_, _, other_slopes)] =
             [0.37, 0.71].map(|seed| sample(evaluator, bounds, seed));
         let before = bounds.clone();
-        for row in (0..rows.len())
-            .filter(|row| before.row_lower[*row].is_finite() || before.row_upper[*row].is_finite())
-        {
-            let free = || {
-                entries
-                    .range(row)
-                    .map(|slot| (slot, evaluator.jacobian.columns[slot] as usize))
-                    .filter(|(_, variable)| !before.is_fixed(*variable))
-            };
-            if !smooth
-                || !rows[row].is_finite()
-                || free().any(|(slot, _)| slopes[slot] != other_slopes[slot])
+        let has_bound =
+            |row: &usize| before.row_lower[*row].is_finite() || before.row_upper[*row].is_finite();
+        for row in (0..rows.len()).filter(has_bound) {
+            let column = |slot: usize| evaluator.jacobian.columns[slot] as usize;
+            let free = || entries.range(row).filter(|slot| !before.is_fixed(column(*slot)));
+            if !smooth || !rows[row].is_finite() || free().any(|at| slopes[at] != other_slopes[at])
             {
                 continue;
             }
-            let terms: Vec<(usize, f64)> = free()
-                .map(|(slot, variable)| (variable, slopes[slot]))
-                .filter(|(_, slope)| *slope != 0.0)
-                .collect();
+            let terms = free().map(|slot| (column(slot), slopes[slot]));
+            let terms = Vec::from_iter(terms.filter(|(_, slope)| *slope != 0.0));
             let constant =
                 rows[row] - terms.iter().map(|(variable, slope)| slope * x[*variable]).sum::<f64>();
             let mut needed = false;
-            for (sign, limit) in [(1.0, before.row_upper[row]), (-1.0, -before.row_lower[row])]
-                .into_iter()
-                .filter(|(_, limit)| limit.is_finite())
-            {
+            let sides = [(1.0, before.row_upper[row]), (-1.0, -before.row_lower[row])];
+            for (sign, limit) in sides.into_iter().filter(|(_, limit)| limit.is_finite()) {
                 // The ends of a variable's range at which this side is least, and most, strained.
                 let ends = |bounds: &Bounds, &(variable, slope): &(usize, f64)| {
-                    if sign * slope > 0.0 {
-                        [bounds.lower[variable], bounds.upper[variable]]
-                    } else {
-                        [bounds.upper[variable], bounds.lower[variable]]
-                    }
+                    let (lower, upper) = (bounds.lower[variable], bounds.upper[variable]);
+                    if sign * slope > 0.0 { [lower, upper] } else { [upper, lower] }
                 };
                 let [least, most] = [0, 1].map(|end| {
                     sign * (constant
@@ -58,11 +44,12 @@ pub fn propagate(evaluator: &mut Evaluator, bounds: &mut Bounds) -> bool {
                 if room < -1e-7 * limit.abs().max(1.0) {
                     return false;
                 }
-                needed |= most > limit + TIGHT;
+                needed |= most > limit + TUNING.rounding;
                 for term @ &(variable, slope) in &terms {
                     let is_whole = problem.integers.binary_search(&variable).is_ok();
                     if !bounds.is_fixed(variable)
-                        && (room <= TIGHT * slope.abs() || (is_whole && slope.abs() > room + 1e-7))
+                        && (room <= TUNING.rounding * slope.abs()
+                            || (is_whole && slope.abs() > room + 1e-7))
                     {
                         let value = ends(bounds, term)[0];
                         (bounds.lower[variable], bounds.upper[variable], changed) =
@@ -84,9 +71,8 @@ fn sample(evaluator: &mut Evaluator, bounds: &Bounds, seed: f64) -> (Vec<f64>, V
         let (lower, upper, start) =
             (bounds.lower[variable], bounds.upper[variable], evaluator.problem.start[variable]);
         let (from, to) = ((start - 1.0).max(lower).min(upper), (start + 1.0).min(upper).max(lower));
-        from + (to - from)
-            * (0.05
-                + 0.9 * (seed * (variable as f64 + 1.0).powi(2) * std::f64::consts::SQRT_2).fract())
+        let share = (seed * (variable as f64 + 1.0).powi(2) * std::f64::consts::SQRT_2).fract();
+        from + (to - from) * (0.05 + 0.9 * share)
     };
     let (x, mut slopes): (Vec<f64>, _) =
         ((0..bounds.lower.len()).map(value).collect(), vec![0.0; evaluator.jacobian.len()]);

@@ -8,62 +8,51 @@ use super::{Multipliers, Outcome};
 use crate::nlp::{Bounds, Problem};
 
 /// One call of a solver.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Request {
     pub bounds: Bounds,
     pub start: Vec<f64>,
     pub warmth: Warmth,
     /// The caller has another plan, so stop early where the problem looks infeasible.
     pub impatient: bool,
-    /// Stop early where the iterates stay far from feasible.
-    pub quits_when_stuck: bool,
-    pub quick: Quick,
+    /// The embedded solver may try the quick method first.
+    pub may_be_quick: bool,
+    /// If it sticks far from feasible, it starts again with a stronger barrier.
+    pub may_restart: bool,
+    /// The compiler's own variables are worked out from the others at each point, and never moved freely.
+    pub substitutes: bool,
     pub scaling: Scaling,
     pub pivots: Option<Arc<Pivots>>,
 }
 
 impl Request {
     pub fn new(problem: &Problem, start: Vec<f64>, warmth: Warmth) -> Self {
-        let (bounds, scaling) = (problem.bounds.clone(), Scaling::default());
-        Self {
-            bounds,
-            start,
-            warmth,
-            impatient: false,
-            quits_when_stuck: false,
-            quick: Quick::Never,
-            scaling,
-            pivots: None,
-        }
+        Self { bounds: problem.bounds.clone(), start, warmth, ..Self::default() }
     }
 
     /// From the solution of a problem much like this one. The caller has its own start to fall back on.
     pub fn resuming(self, previous: &Outcome) -> Self {
+        let (start, pivots) = (previous.x.clone(), previous.pivots.clone());
         let warmth = Warmth::Solved(previous.multipliers.clone());
         Self {
-            start: previous.x.clone(),
+            start,
             warmth,
+            pivots,
             impatient: true,
-            quick: Quick::IfEmbedded,
-            pivots: previous.pivots.clone(),
+            may_be_quick: true,
+            may_restart: false,
             ..self
         }
     }
 }
 
-/// When the quick method is tried before the solver.
-#[derive(Clone, Copy)]
-pub enum Quick {
-    Never,
-    IfEmbedded,
-    /// For a problem that is only a step of another method.
-    UnlessIpoptIsNamed,
-}
-
 /// How much the start can be trusted.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub enum Warmth {
+    #[default]
     Cold,
+    /// From it, a solve has stuck against the bounds.
+    Cornered,
     /// It satisfies most of the equations.
     Near,
     /// It solved a problem much like this one.

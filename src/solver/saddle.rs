@@ -1,12 +1,7 @@
 //! A second try beside a point where no slope shows a solver the way, as at the default start of 0.
 
-use super::{Outcome, Stop};
+use super::{Outcome, Stop, TUNING};
 use crate::nlp::Evaluator;
-
-/// As a fraction of a variable's size: enough to feel a fourth power, too little to leave a basin.
-const NUDGE: f64 = 0.1;
-/// A second optimum replaces the first only if it is lower by this fraction, which is above the solvers' noise.
-const LOWER: f64 = 1e-6;
 
 /// Moves the variables unequally, so that the new point lies on no plane of symmetry.
 /// A variable moves up, unless a bound leaves it more room below.
@@ -14,7 +9,8 @@ fn nudged(evaluator: &Evaluator, x: &[f64]) -> Vec<f64> {
     let bounds = &evaluator.problem.bounds;
     let nudged = |(at, x): (usize, &f64)| {
         let size = x.abs().max(1.0).min(bounds.upper[at] - bounds.lower[at]);
-        let step = NUDGE * size * (0.5 + (at as f64 * std::f64::consts::FRAC_1_SQRT_2).fract());
+        let step =
+            TUNING.nudge * size * (0.5 + (at as f64 * std::f64::consts::FRAC_1_SQRT_2).fract());
         if x + step <= bounds.upper[at] { x + step } else { x - step }
     };
     x.iter().enumerate().map(nudged).collect()
@@ -36,8 +32,13 @@ pub fn second_start(evaluator: &mut Evaluator, start: &[f64], first: &Outcome) -
 
 pub fn better(first: Outcome, second: Outcome) -> Outcome {
     let iterations = first.iterations + second.iterations;
-    let is_lower = |a: f64, b: f64| a < b - LOWER * b.abs();
-    let takes_second = match (&first.stop, &second.stop) {
+    Outcome { iterations, ..if is_better(&first, &second) { second } else { first } }
+}
+
+pub fn is_better(first: &Outcome, second: &Outcome) -> bool {
+    let is_lower = |a: f64, b: f64| a < b - TUNING.same_objective * b.abs();
+    match (&first.stop, &second.stop) {
+        (Stop::Diverging, _) => false,
         (first_stop, Stop::Diverging) => first_stop.is_solved(),
         (Stop::Infeasible, Stop::Infeasible) => is_lower(second.violation, first.violation),
         (first_stop, stop) if first_stop.is_solved() && (stop.is_solved() || stop.is_limit()) => {
@@ -46,8 +47,7 @@ pub fn better(first: Outcome, second: Outcome) -> Outcome {
                 && is_lower(second.objective, first.objective)
         }
         (_, stop) => stop.is_solved() || (stop.is_limit() && second.is_feasible()),
-    };
-    Outcome { iterations, ..if takes_second { second } else { first } }
+    }
 }
 
 /// Whether the objective has no slope at `x`, or with `or_rows` a row that is missed there has none.
@@ -55,8 +55,7 @@ fn is_flat(evaluator: &mut Evaluator, x: &[f64], or_rows: bool) -> bool {
     if evaluator.prepare_derivatives().is_err() {
         return false;
     }
-    let (problem, mut gradient) = (evaluator.problem.clone(), vec![0.0; x.len()]);
-    evaluator.at(x).gradient(&mut gradient);
+    let (problem, gradient) = (evaluator.problem.clone(), evaluator.at(x).gradient_values());
     let is_least = problem.objective_is_nonnegative() && evaluator.objective() == 0.0;
     if !is_least && gradient.iter().all(|slope| *slope == 0.0) {
         return true;
@@ -64,11 +63,8 @@ fn is_flat(evaluator: &mut Evaluator, x: &[f64], or_rows: bool) -> bool {
     if !or_rows {
         return false;
     }
-    let (mut slopes, mut sloped) =
-        (vec![0.0; evaluator.jacobian.len()], vec![false; problem.rows()]);
-    evaluator.jacobian_values(&mut slopes);
-    let entries = evaluator.jacobian.entries().zip(slopes);
-    entries.for_each(|((row, _), slope)| sloped[row] |= slope != 0.0);
+    let mut sloped = vec![false; problem.rows()];
+    evaluator.slopes().into_iter().for_each(|(row, _, slope)| sloped[row] |= slope != 0.0);
     let values = evaluator.row_values();
     (0..values.len()).any(|row| !sloped[row] && problem.bounds.row_miss(row, values[row]).0 > 0.0)
 }

@@ -29,6 +29,10 @@ impl Scaling {
         Self { objective: exact(objective), units }
     }
 
+    pub fn is_plain(&self) -> bool {
+        self.objective == 1.0 && self.units.is_empty()
+    }
+
     pub fn point_from_solver<'a>(&self, scaled: &'a [f64]) -> Cow<'a, [f64]> {
         if self.units.is_empty() {
             return scaled.into();

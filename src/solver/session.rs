@@ -1,26 +1,15 @@
 //! What both solvers call back into during one solve.
 
+use std::borrow::Cow;
+
 use super::{
-    FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, Warmth, violation,
+    FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, TUNING, Warmth,
+    violation,
 };
 use crate::diag::significant;
 
 /// Both solvers read this as no bound.
 pub const UNBOUNDED: f64 = 1e20;
-/// An impatient solve gives up after this many iterations, or this many of restoration. A feasible
-/// one seldom needs more, and giving up only moves on to the next step of the strategy.
-const PATIENCE: usize = 150;
-const RESTORATION_PATIENCE: usize = 5;
-/// A solve is stuck if this many iterations leave this much of a violation that is still large.
-/// It then starts again, so a wrong guess costs these iterations and no more.
-const STUCK_ITERATIONS: usize = 15;
-const STUCK_FRACTION: f64 = 0.8;
-const FAR_OFF: f64 = 0.1;
-
-/// On a stiff grid, the rounding of a voltage alone moves the slopes by more than the tolerance. So a solve
-/// ends once this many steps in a row are this short, at its last barrier and within its looser tolerances.
-const IDLE_STEPS: usize = 3;
-const IDLE_LENGTH: f64 = 1e-8;
 
 /// What a solver says of an iteration.
 #[derive(Default)]
@@ -43,7 +32,7 @@ pub struct Session {
     iterations: usize,
     restoration_iterations: usize,
     idle_steps: usize,
-    /// At each accepted point until one is near to feasible, if the solve may quit when stuck.
+    /// At each iteration.
     violations: Vec<f64>,
     stopped: Option<Stop>,
     /// The last step met no downward curvature. Before any step, nothing is known of that.
@@ -106,13 +95,8 @@ impl Session {
     /// Variables, rows, Jacobian entries and Hessian entries.
     pub fn sizes(&self) -> [i32; 4] {
         let evaluator = self.evaluator.borrow();
-        [
-            self.request.start.len(),
-            self.rows.len(),
-            evaluator.jacobian.len(),
-            evaluator.hessian.len(),
-        ]
-        .map(|size| size as i32)
+        let (jacobian, hessian) = (evaluator.jacobian.len(), evaluator.hessian.len());
+        [self.request.start.len(), self.rows.len(), jacobian, hessian].map(|size| size as i32)
     }
 
     /// In the order: lower, upper, row lower, row upper.
@@ -152,14 +136,24 @@ impl Session {
             .for_each(|((row, column), entry)| (*row, *column) = (entry.0 as i32, entry.1 as i32));
     }
 
+    /// The model's point for one of the solver's.
+    fn point<'x>(&self, x: &'x [f64]) -> Cow<'x, [f64]> {
+        let x = self.request.scaling.point_from_solver(x);
+        if self.request.substitutes {
+            self.evaluator.borrow_mut().substituted(&x).into()
+        } else {
+            x
+        }
+    }
+
     pub fn objective(&mut self, x: &[f64]) -> Option<f64> {
-        let x = &*self.request.scaling.point_from_solver(x);
+        let x = &*self.point(x);
         let value = self.evaluator.borrow_mut().at(x).objective();
         self.note(x, value.is_finite()).then_some(self.request.scaling.objective * value)
     }
 
     pub fn rows(&mut self, x: &[f64], out: &mut [f64]) -> bool {
-        let x = &*self.request.scaling.point_from_solver(x);
+        let x = &*self.point(x);
         self.evaluator.borrow_mut().at(x).rows(out);
         self.note(x, all_finite(out))
     }
@@ -174,19 +168,15 @@ impl Session {
 
     /// Solvers ask for the gradient once at each point that they accept.
     pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> bool {
-        let x = &*self.request.scaling.point_from_solver(x);
+        let x = &*self.point(x);
         let mut evaluator = self.evaluator.borrow_mut();
         evaluator.at(x).gradient(out);
         out.iter_mut().for_each(|slope| *slope *= self.request.scaling.objective);
         self.request.scaling.slopes_to_solver(out, 0..);
         let objective = evaluator.objective();
-        let is_watched = self.request.quits_when_stuck
-            && self.violations.last().is_none_or(|last| *last > FAR_OFF);
-        if objective < self.best_objective || is_watched {
+        if objective < self.best_objective {
             evaluator.rows(&mut self.rows);
-            let violation = violation(&self.request.bounds, &self.rows);
-            self.violations.extend(is_watched.then_some(violation));
-            if violation <= FEASIBLE && objective < self.best_objective {
+            if violation(&self.request.bounds, &self.rows) <= FEASIBLE {
                 self.best.copy_from_slice(x);
                 self.best_objective = objective;
             }
@@ -196,15 +186,12 @@ impl Session {
     }
 
     pub fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> bool {
-        let x = &*self.request.scaling.point_from_solver(x);
+        let x = &*self.point(x);
         self.evaluator.borrow_mut().at(x).jacobian_values(out);
-        self.request
-            .scaling
-            .slopes_to_solver(out, self.evaluator.borrow().jacobian.columns.iter().copied());
-        self.note(
-            x,
-            self.vet(out, |slot| [self.evaluator.borrow().jacobian.columns[slot] as usize; 2]),
-        )
+        let (evaluator, scaling) = (self.evaluator.clone(), &self.request.scaling);
+        let columns = &evaluator.borrow().jacobian.columns;
+        scaling.slopes_to_solver(out, columns.iter().copied());
+        self.note(x, self.vet(out, |slot| [columns[slot] as usize; 2]))
     }
 
     pub fn hessian(
@@ -214,9 +201,12 @@ impl Session {
         multipliers: &[f64],
         out: &mut [f64],
     ) -> bool {
-        let x = &*self.request.scaling.point_from_solver(x);
+        let x = &*self.point(x);
         let (scaling, mut evaluator) = (&self.request.scaling, self.evaluator.borrow_mut());
-        evaluator.at(x).hessian_values(scaling.objective * objective_weight, multipliers, out);
+        let weight = scaling.objective * objective_weight;
+        let chained =
+            self.request.substitutes.then(|| evaluator.at(x).by_chain_rule(weight, multipliers));
+        evaluator.at(x).hessian_values(weight, chained.as_deref().unwrap_or(multipliers), out);
         for side in [&evaluator.hessian.rows, &evaluator.hessian.columns] {
             scaling.slopes_to_solver(out, side.iter().copied());
         }
@@ -239,18 +229,12 @@ impl Session {
             )
     }
 
-    fn is_stuck(&self) -> bool {
-        let ends = self.violations.last().zip(self.violations.iter().nth_back(STUCK_ITERATIONS));
-        self.restoration_iterations == 0
-            && ends.is_some_and(|(last, earlier)| *last > FAR_OFF.max(STUCK_FRACTION * earlier))
-    }
-
     /// Called after each iteration; returns whether to go on.
     pub fn iterate(&mut self, iteration: Iteration) -> bool {
         let Iteration { number, infeasibility, slope, barrier, step, restoring, regularised } =
             iteration;
         let is_idle = !restoring
-            && step.is_some_and(|length| length <= IDLE_LENGTH)
+            && step.is_some_and(|length| length <= TUNING.idle_length)
             && self.settings.options.is_acceptable(slope.max(infeasibility), barrier);
         self.idle_steps = if is_idle { self.idle_steps + 1 } else { 0 };
         self.iterations = self.iterations.max(number);
@@ -259,11 +243,17 @@ impl Session {
         self.settings.report(|| {
             format!("iteration {number}, infeasibility {}", significant(infeasibility, 2))
         });
-        let is_overdue = number > PATIENCE || self.restoration_iterations > RESTORATION_PATIENCE;
-        self.stopped = (self.idle_steps >= IDLE_STEPS)
+        let is_overdue =
+            number > TUNING.patience || self.restoration_iterations > TUNING.restoration_patience;
+        self.request.may_restart &= infeasibility > TUNING.far_off && !restoring;
+        self.violations.push(infeasibility);
+        let earlier = self.violations.iter().nth_back(TUNING.stuck_iterations);
+        let is_stuck = self.request.may_restart
+            && earlier.is_some_and(|own| infeasibility > TUNING.most * own);
+        self.stopped = (self.idle_steps >= TUNING.idle_steps)
             .then_some(Stop::Acceptable)
             .or(self.settings.stop())
-            .or(self.is_stuck().then_some(Stop::Stuck))
+            .or(is_stuck.then_some(Stop::Stalled))
             .or((self.request.impatient && is_overdue).then_some(Stop::GaveUp));
         self.stopped.is_none()
     }
@@ -275,22 +265,17 @@ impl Session {
         point: Option<(Vec<f64>, Multipliers)>,
     ) -> Result<Outcome, String> {
         if code == INVALID_OPTION {
-            return Err(format!(
-                "{} does not support these options",
-                self.settings.solver.description()
-            ));
+            let solver = self.settings.solver.description();
+            return Err(format!("{solver} does not support these options"));
         }
         let solved = stop_for(code).is_solved();
         let stop = self.stopped.take().filter(|_| !solved).unwrap_or_else(|| stop_for(code));
         let point = point.filter(|(x, _)| x.len() == self.best.len());
         let (x, multipliers) = match point {
-            Some((x, multipliers)) if !(stop.is_limit() && self.best_objective.is_finite()) => {
-                let scaling = &self.request.scaling;
-                (
-                    scaling.point_from_solver(&x).into(),
-                    Some(scaling.multipliers_from_solver(multipliers)),
-                )
-            }
+            Some((x, multipliers)) if !(stop.is_limit() && self.best_objective.is_finite()) => (
+                self.point(&x).into(),
+                Some(self.request.scaling.multipliers_from_solver(multipliers)),
+            ),
             _ => (self.best.clone(), None),
         };
         let outcome = Outcome::at(stop, x, &mut self.evaluator.borrow_mut());

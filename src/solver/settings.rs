@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::{Options, Solver, Stop};
+use super::{Attempts, Options, Solver, Stop};
 use crate::diag::Fallible;
 
 /// What must follow a search that has used up its time, such as the replay, gets this much more.
@@ -36,6 +36,7 @@ pub struct Settings {
     pub deadline: Option<Instant>,
     pub progress: Option<ProgressSink>,
     pub cancel: Cancel,
+    pub attempts: Attempts,
 }
 
 impl Settings {
@@ -52,8 +53,8 @@ impl Settings {
             is_solver_named: named.is_some(),
             options: Options::parse(solver, options)?,
             deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
-            progress: None,
             cancel,
+            ..Self::default()
         })
     }
 
@@ -75,6 +76,11 @@ impl Settings {
     pub fn with_grace(&self) -> Self {
         let deadline = self.deadline.and_then(|deadline| deadline.checked_add(GRACE));
         Self { deadline, ..self.clone() }
+    }
+
+    /// For the inner solves of a method, whose iterations are no news.
+    pub fn quiet(&self) -> Self {
+        Self { progress: None, attempts: Attempts::default(), ..self.clone() }
     }
 
     pub fn report(&self, message: impl FnOnce() -> String) {

@@ -6,18 +6,7 @@
 
 use super::Scaling;
 use crate::nlp::{Bounds, Evaluator};
-
-/// A gain is negligible if moving every variable by this fraction of its size changes the objective more.
-const RESOLUTION: f64 = 1e-6;
-/// Where the objective has no slope, its curvature and its fall from the start stand in, at this weight.
-const STAND_IN_WEIGHT: f64 = 1e-2;
-/// Slopes that cancel to this fraction of their size are equal, as far as a solver can make them.
-const CANCELLATION: f64 = 1e-7;
-/// No variable is rescaled by more than this at a time, since its reach can be infinite.
-const LARGEST_RESCALING: f64 = 1e12;
-
-/// A variable keeps its size unless the rows, its bounds or the objective show it this much smaller.
-const FAR_SMALLER: f64 = 1e-2;
+use crate::solver::TUNING;
 
 /// A point and its rows' multipliers.
 pub struct Candidate<'a> {
@@ -32,9 +21,11 @@ pub struct Candidate<'a> {
 pub struct Finding {
     /// The largest gain that is left, as a multiple of what is negligible.
     pub excess: f64,
-    /// The same if no variable's size is above its value. That is right where a unit is far too
-    /// large, and too strict where the optimum is at 0.
+    /// The same if no variable's size is above its value, and the fall counts for nothing. That is
+    /// right where a unit is far too large or the start steep, and too strict where the optimum is at 0.
     pub strict_excess: f64,
+    /// A change of the objective that is not worth having.
+    pub negligible: f64,
     /// The units in which a solver would see what this test sees.
     pub scaling: Scaling,
     /// The free variables by which neither the objective nor any row has a slope.
@@ -54,8 +45,8 @@ fn finite(mut values: Vec<f64>) -> Vec<f64> {
 
 /// The objective's first and second order change when every variable moves by its size.
 pub fn objective_changes(evaluator: &mut Evaluator, x: &[f64], sizes: &[f64]) -> [f64; 2] {
-    let (mut gradient, mut hessian) = (vec![0.0; x.len()], vec![0.0; evaluator.hessian.len()]);
-    evaluator.at(x).gradient(&mut gradient);
+    let (gradient, mut hessian) =
+        (evaluator.at(x).gradient_values(), vec![0.0; evaluator.hessian.len()]);
     evaluator.objective_hessian(&mut hessian);
     let first = finite(gradient).into_iter().zip(sizes).map(|(slope, size)| slope.abs() * size);
     let entries = evaluator.hessian.entries().zip(finite(hessian));
@@ -67,12 +58,13 @@ pub fn examine(evaluator: &mut Evaluator, bounds: &Bounds, candidate: &Candidate
     let Candidate { x, multipliers, sizes, fall } = *candidate;
     let if_free = |(at, size): (usize, &f64)| if bounds.is_fixed(at) { 0.0 } else { *size };
     let moves: Vec<f64> = sizes.iter().enumerate().map(if_free).collect();
-    let fall = if fall.is_finite() { fall.abs() } else { 0.0 };
+    // A steep start falls by any amount, which says nothing of the scale down here.
+    let fall = if fall.is_finite() { fall.abs().min(1.0) } else { 0.0 };
     let [first, second] = objective_changes(evaluator, x, &moves);
-    let scale = first + STAND_IN_WEIGHT * (second + fall);
+    let scale = first + TUNING.stand_in_weight * (second + fall);
     let finest = Vec::from_iter(moves.iter().zip(x).map(|(size, x)| size.min(x.abs())));
     let finest = objective_changes(evaluator, x, &finest);
-    let strict_scale = finest[0] + STAND_IN_WEIGHT * (finest[1] + fall);
+    let strict_scale = finest[0] + TUNING.stand_in_weight * finest[1];
 
     let values = evaluator.row_values();
     let rooms = row_rooms(&values, bounds, multipliers);
@@ -84,21 +76,22 @@ pub fn examine(evaluator: &mut Evaluator, bounds: &Bounds, candidate: &Candidate
         let lengths = [
             bounds.upper[at] - bounds.lower[at],
             slopes.row_lengths[at],
-            (strict_scale / STAND_IN_WEIGHT / slopes.own_curvatures[at].abs()).sqrt(),
+            (strict_scale / TUNING.stand_in_weight / slopes.own_curvatures[at].abs()).sqrt(),
         ];
         let length =
             lengths.into_iter().filter(|length| *length > 0.0).fold(f64::INFINITY, f64::min);
-        if length.max(x[at].abs()) < FAR_SMALLER * sizes[at] {
+        if length.max(x[at].abs()) < TUNING.far_smaller * sizes[at] {
             units[at] = length.max(x[at].abs());
         }
-        let slope = slopes.lagrangian[at].abs() - CANCELLATION * slopes.magnitudes[at];
+        let slope = slopes.lagrangian[at].abs() - TUNING.cancellation * slopes.magnitudes[at];
         if slope > 0.0 && sizes[at] > 0.0 {
             let end = if slopes.lagrangian[at] > 0.0 { bounds.lower[at] } else { bounds.upper[at] };
             let reach = (slope / slopes.curvatures[at].abs()).min(slopes.reaches[at]);
-            let reach =
-                reach.clamp(units[at], LARGEST_RESCALING * sizes[at]).min((end - x[at]).abs());
+            let reach = reach
+                .clamp(units[at], TUNING.largest_rescaling * sizes[at])
+                .min((end - x[at]).abs());
             worst = worst.max(slope * reach);
-            if slope * reach > RESOLUTION * strict_scale {
+            if slope * reach > TUNING.resolution * strict_scale {
                 units[at] = reach.max(units[at]);
             }
         }
@@ -109,12 +102,13 @@ pub fn examine(evaluator: &mut Evaluator, bounds: &Bounds, candidate: &Candidate
     let is_slopeless = |at: &usize| !bounds.is_fixed(*at) && !slopes.has_slope[*at];
     // Where the objective has no slope, multipliers of 0 show the point to be stationary.
     let excess = |gain: f64, scale: f64| {
-        if first == 0.0 || gain == 0.0 { 0.0 } else { gain / (RESOLUTION * scale) }
+        if first == 0.0 || gain == 0.0 { 0.0 } else { gain / (TUNING.resolution * scale) }
     };
     let objective = strict_scale.max(worst).recip();
     Finding {
         excess: excess(worst, scale),
         strict_excess: excess(worst.max(owed), strict_scale),
+        negligible: TUNING.resolution * scale,
         scaling: Scaling::new(if objective.is_finite() { objective } else { 1.0 }, units),
         slopeless: (0..x.len()).filter(is_slopeless).collect(),
     }
@@ -151,11 +145,8 @@ struct Slopes {
 impl Slopes {
     fn new(evaluator: &mut Evaluator, candidate: &Candidate, moves: &[f64], rooms: &[f64]) -> Self {
         let Candidate { x, multipliers, .. } = *candidate;
-        let (mut gradient, mut jacobian) =
-            (vec![0.0; moves.len()], vec![0.0; evaluator.jacobian.len()]);
-        evaluator.gradient(&mut gradient);
-        evaluator.jacobian_values(&mut jacobian);
-        let (gradient, jacobian) = (finite(gradient), finite(jacobian));
+        let (gradient, mut entries) = (finite(evaluator.gradient_values()), evaluator.slopes());
+        entries.retain(|(.., slope)| *slope != 0.0 && slope.is_finite());
         let mut slopes = Self {
             magnitudes: gradient.iter().map(|slope| slope.abs()).collect(),
             has_slope: gradient.iter().map(|slope| *slope != 0.0).collect(),
@@ -167,8 +158,7 @@ impl Slopes {
             row_moves: vec![0.0; rooms.len()],
         };
         let (mut row_sizes, mut squares) = (vec![0.0; rooms.len()], vec![0.0; x.len()]);
-        let entries = || evaluator.jacobian.entries().zip(&jacobian).filter(|(_, v)| **v != 0.0);
-        for ((row, at), slope) in entries() {
+        for &(row, at, slope) in &entries {
             slopes.lagrangian[at] += multipliers[row] * slope;
             slopes.magnitudes[at] += (multipliers[row] * slope).abs();
             slopes.has_slope[at] = true;
@@ -176,7 +166,7 @@ impl Slopes {
             row_sizes[row] += (slope * x[at]).abs();
             squares[at] += slope * slope;
         }
-        for ((row, at), slope) in entries() {
+        for &(row, at, slope) in &entries {
             let reach = (slopes.row_moves[row] + rooms[row]) / slope.abs();
             slopes.reaches[at] = slopes.reaches[at].min(reach);
             slopes.row_lengths[at] += row_sizes[row] * slope.abs() / squares[at];

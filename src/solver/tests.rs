@@ -61,10 +61,8 @@ fn a_false_claim_of_the_solver_is_solved_again_in_other_units() {
 #[test]
 fn the_least_violation_tells_a_conflict_from_a_search_that_was_cut_short() {
     let least = |radius: f64, settings: &Settings| {
-        let model =
-            format!("var x var y constraint a: x^2 + y^2 <= {radius}^2 constraint b: x >= 3");
-        with_compiled(&model, |model, _| least_violation(&model.problem, |row| row == 1, settings))
-            .unwrap()
+        let model = format!("var x in [0, {radius}] constraint far: x >= 3");
+        with_compiled(&model, |model, _| least_violation(&model.problem, settings)).unwrap()
     };
     let conflict = least(1.0, &embedded());
     assert!(conflict.stop == Stop::Infeasible && (conflict.violation - 2.0).abs() < 1e-6);
@@ -123,11 +121,8 @@ fn stop_after(points: impl Iterator<Item = f64>, change: impl Fn(&mut Request)) 
 }
 
 #[test]
-fn only_a_request_that_asks_for_it_quits_early() {
+fn only_an_impatient_request_quits_early() {
     let falling = |rate: f64, count: i32| (0..count).map(move |k| 100.0 * rate.powi(k));
-    let quits = |request: &mut Request| request.quits_when_stuck = true;
-    assert_eq!(stop_after(falling(0.999, 20), quits), Some(Stop::Stuck));
-    assert_eq!(stop_after(falling(0.9, 200), quits), None);
     assert_eq!(stop_after(falling(0.999, 200), |_| ()), None);
     let impatient = |request: &mut Request| request.impatient = true;
     assert_eq!(stop_after(falling(0.9, 200), impatient), Some(Stop::GaveUp));
@@ -153,7 +148,7 @@ fn idle_steps_end_a_solve_only_within_the_looser_tolerances() {
 }
 
 fn quickly(evaluator: &SharedEvaluator, request: Request) -> Option<Outcome> {
-    quick::solve(&mut Session::new(evaluator.clone(), request, embedded()), &mut 0)
+    quick::solve(&mut Session::new(evaluator.clone(), request, embedded()))
         .filter(|own| own.stop.is_solved())
 }
 

@@ -1,15 +1,9 @@
 //! What is decided without a solver: trivial cases before it runs, and its claim afterwards.
 
-use super::options::BOUND_RELAXATION;
-use super::{FEASIBLE, Options, Outcome, Request, Solver, Stop};
+use super::session::UNBOUNDED;
+use super::{FEASIBLE, Options, Outcome, Request, Solver, Stop, TUNING};
+use crate::linalg::largest;
 use crate::nlp::{Bounds, Evaluator};
-
-/// Ipopt's own default, and the most relaxation of bounds that excuses a miss.
-const USUAL_RELAXATION: f64 = 1e-8;
-/// A row that no variable can change is true if it misses by no more than rounding.
-const ROUNDING: f64 = 1e-9;
-/// Where solvers take a variable to have diverged.
-const FAR: f64 = 1e20;
 
 /// Returns the verdict if no solver is needed, and otherwise makes the request fit for one.
 pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver) -> Option<Stop> {
@@ -21,13 +15,10 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
     };
     let mut movable = vec![false; bounds.row_lower.len()];
     evaluator.problem.each_dependency(|row, variable| movable[row] |= !bounds.is_fixed(variable));
-    for (row, at) in [
-        (false, crossed(&bounds.lower, &bounds.upper)),
-        (true, crossed(&bounds.row_lower, &bounds.row_upper)),
-    ] {
-        if let Some(at) = at {
-            return Some(Stop::CrossedBounds { row, at });
-        }
+    if let Some(at) = crossed(&bounds.lower, &bounds.upper) {
+        return Some(Stop::CrossedBounds { row: false, at });
+    } else if let Some(at) = crossed(&bounds.row_lower, &bounds.row_upper) {
+        return Some(Stop::CrossedBounds { row: true, at });
     }
     let values = evaluator.at(&request.start).row_values();
     let mut false_rows = Vec::new();
@@ -36,7 +27,7 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
             return Some(Stop::InvalidNumber);
         }
         let (miss, size) = bounds.row_miss(row, values[row]);
-        if miss > ROUNDING * size.max(1.0) {
+        if miss > TUNING.rounding * size.max(1.0) {
             false_rows.push(row);
         }
         // Left as it is, a true equality without variables would make the Jacobian singular.
@@ -47,11 +38,8 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
     }
     let free = (0..request.start.len()).filter(|variable| !bounds.is_fixed(*variable)).count();
     if free == 0 {
-        return Some(if evaluator.objective().is_finite() {
-            Stop::Converged
-        } else {
-            Stop::InvalidNumber
-        });
+        let is_finite = evaluator.objective().is_finite();
+        return Some(if is_finite { Stop::Converged } else { Stop::InvalidNumber });
     }
     let equalities: Vec<usize> = (0..values.len()).filter(|row| bounds.is_equality(*row)).collect();
     let widened = if equalities.len() > free {
@@ -59,38 +47,15 @@ pub fn presolve(evaluator: &mut Evaluator, request: &mut Request, solver: Solver
         equalities.len()
     } else {
         // Ipopt ignores the objective of a square problem, though a redundant equation leaves it a choice.
-        usize::from(
-            equalities.len() == free
-                && solver == Solver::Ipopt
-                && evaluator.problem.has_objective(),
-        )
+        let is_square = equalities.len() == free && evaluator.problem.has_objective();
+        usize::from(is_square && solver == Solver::Ipopt)
     };
     for row in equalities.into_iter().take(widened) {
-        let width = ROUNDING * bounds.row_lower[row].abs().max(1.0);
+        let width = TUNING.rounding * bounds.row_lower[row].abs().max(1.0);
         bounds.row_lower[row] -= width;
         bounds.row_upper[row] += width;
     }
     None
-}
-
-/// A feasible point is as good as unbounded if a variable that is linear in the objective, and in no row, has no end.
-fn endless_descent(evaluator: &mut Evaluator, bounds: &Bounds, x: &[f64]) -> Option<(usize, f64)> {
-    let mut slopes = vec![0.0; x.len()];
-    evaluator.at(x).gradient(&mut slopes);
-    evaluator.jacobian.entries().for_each(|(_, variable)| slopes[variable] = 0.0);
-    evaluator.hessian.entries().for_each(|(a, b)| (slopes[a], slopes[b]) = (0.0, 0.0));
-    slopes.iter().enumerate().find_map(|(variable, slope)| {
-        let end = if *slope > 0.0 { bounds.lower[variable] } else { bounds.upper[variable] };
-        let slope_there = |evaluator: &mut Evaluator| {
-            let (mut far, mut slopes) = (x.to_vec(), vec![0.0; x.len()]);
-            far[variable] = FAR.copysign(end);
-            evaluator.at(&far).gradient(&mut slopes);
-            slopes[variable]
-        };
-        // `abs` and `max` have no curvature either, but their slopes change.
-        (*slope != 0.0 && end.is_infinite() && slope_there(evaluator) == *slope)
-            .then_some((variable, FAR.copysign(end)))
-    })
 }
 
 /// Withdraws a claim of success unless the point satisfies the model's own rows.
@@ -100,12 +65,6 @@ pub fn confirm(
     options: &Options,
     outcome: &mut Outcome,
 ) {
-    if matches!(outcome.stop, Stop::Failed(_))
-        && outcome.violation <= FEASIBLE
-        && let Some((variable, far)) = endless_descent(evaluator, bounds, &outcome.x)
-    {
-        (outcome.x[variable], outcome.stop) = (far, Stop::Diverging);
-    }
     if !outcome.stop.is_solved() {
         return;
     }
@@ -118,34 +77,61 @@ pub fn confirm(
     if let Err(fault) = evaluator.prepare_derivatives() {
         return outcome.stop = Stop::Failed(fault);
     }
-    let mut slopes = vec![0.0; evaluator.jacobian.len()];
-    evaluator.jacobian_values(&mut slopes);
     let mut sensitivity = vec![0.0; values.len()];
-    for ((row, variable), slope) in
-        evaluator.jacobian.entries().zip(slopes).filter(|(_, slope)| slope.is_finite())
-    {
+    for (row, variable, slope) in evaluator.slopes().into_iter().filter(|own| own.2.is_finite()) {
         let x = outcome.x[variable];
         if x == bounds.lower[variable] || x == bounds.upper[variable] {
             sensitivity[row] += slope.abs() * x.abs().max(1.0);
         }
     }
-    let tolerance = ["constr_viol_tol", "acceptable_constr_viol_tol"]
-        .iter()
-        .filter_map(|name| options.number(name))
-        .fold(FEASIBLE, f64::max);
+    let given = ["constr_viol_tol", "acceptable_constr_viol_tol"].map(|name| options.number(name));
+    let tolerance = given.into_iter().flatten().fold(FEASIBLE, f64::max);
     // Moving back inside the relaxed bounds shifts each row by its slopes.
-    let slack = 2.0
-        * options.number("bound_relax_factor").unwrap_or(BOUND_RELAXATION).min(USUAL_RELAXATION);
+    let relaxation = options.number("bound_relax_factor").unwrap_or(TUNING.bound_relaxation);
+    let slack = 2.0 * relaxation.min(TUNING.usual_relaxation);
     let excess = |row: usize| {
         let (miss, size) = bounds.row_miss(row, values[row]);
         miss / ((tolerance + slack) * size.max(1.0) + slack * sensitivity[row])
     };
-    if let Some(row) = (0..values.len())
-        .max_by(|a, b| excess(*a).total_cmp(&excess(*b)))
-        .filter(|row| excess(*row) > 1.0)
-    {
+    let worst = (0..values.len()).max_by(|a, b| excess(*a).total_cmp(&excess(*b)));
+    if let Some(row) = worst.filter(|row| excess(*row) > 1.0) {
         outcome.stop = Stop::Unverified { row, miss: bounds.row_miss(row, values[row]).0 };
     } else if !outcome.objective.is_finite() {
         outcome.stop = Stop::InvalidNumber;
     }
+}
+
+/// Earns [`Stop::Diverging`]: the point is far out and feasible, and the objective still falls there.
+pub fn test_runaway(evaluator: &mut Evaluator, outcome: &Outcome) -> Stop {
+    let (x, farthest, stop) = (&outcome.x, largest(&outcome.x), outcome.stop.clone());
+    let is_cut_short = matches!(stop, Stop::TimeLimit | Stop::Interrupted);
+    let is_open = !stop.is_solved() && !stop.is_infeasible() && !is_cut_short;
+    if is_open && farthest > TUNING.runaway && evaluator.prepare_derivatives().is_ok() {
+        let (values, problem) = (evaluator.at(x).row_values(), evaluator.problem.clone());
+        let (mut sizes, mut terms) = (vec![1.0; values.len()], vec![0; values.len()]);
+        for (row, at, slope) in evaluator.slopes() {
+            sizes[row] += slope.abs() * x[at].abs().max(1.0);
+            terms[row] += 1;
+        }
+        let is_far = |own: f64| own.abs() > farthest.sqrt().sqrt();
+        let nearer =
+            Vec::from_iter(x.iter().map(|own| if is_far(*own) { own / 2.0 } else { *own }));
+        let (there, rows_there) = (evaluator.at(&nearer).objective(), evaluator.row_values());
+        let still_falls = outcome.objective < (there - TUNING.still_falling * there.abs()).min(0.0);
+        let bounds = &problem.bounds;
+        // A row that holds with less and less to spare will end the descent, unless other variables follow it.
+        let holds = |row: usize| {
+            let room =
+                |value: f64| (bounds.row_upper[row] - value).min(value - bounds.row_lower[row]);
+            let (left, noise) = (room(values[row]), FEASIBLE * sizes[row]);
+            let is_followed = left <= noise && terms[row] > 1;
+            left >= -noise && (is_followed || left + noise >= room(rows_there[row]))
+        };
+        let end = |at: usize| if x[at] > 0.0 { bounds.upper[at] } else { -bounds.lower[at] };
+        let is_endless = (0..x.len()).all(|at| x[at].abs() < farthest || end(at) >= UNBOUNDED);
+        if still_falls && is_endless && (0..values.len()).all(holds) {
+            return Stop::Diverging;
+        }
+    }
+    if stop == Stop::Diverging { Stop::Failed("its iterates ran away".into()) } else { stop }
 }

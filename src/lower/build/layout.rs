@@ -128,8 +128,21 @@ impl Layout {
             }
             Role::Rate(states) => format!("der({})", self.variable_name(states[entry] as usize)),
             Role::Clock => "the time".into(),
-            Role::Definition | Role::Bound => format!("part_{}", variable + 1),
+            Role::Definition | Role::Bound => format!("the expression at {}", block.span),
         }
+    }
+
+    /// For a listing of the solver's problem, in which the compiler's own variables need distinct names.
+    pub fn column_name(&self, variable: usize) -> String {
+        match self.is_made_up(variable) {
+            true => format!("part_{}", variable + 1),
+            false => self.variable_name(variable),
+        }
+    }
+
+    /// Whether the compiler added this variable for a part of an expression.
+    pub fn is_made_up(&self, variable: usize) -> bool {
+        matches!(self.variable_block(variable).role, Role::Definition | Role::Bound)
     }
 
     /// The same without its index over time.

@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use super::html::{Html, MOST_ROWS, details, link, note, section, table};
 use super::{Tone, Verdict, page, plots, sentence, stored};
 use crate::diag::{count, list_some, significant};
-use crate::report::json::{entries, items, shown, texts};
+use crate::report::json::{entries, gap, items, shown, texts};
 use crate::report::tables::Table;
 
 /// Longer tables start folded.
@@ -70,7 +70,7 @@ fn verdict(document: &Json) -> Verdict {
         verdict.remark(Tone::Caution, remark);
     }
     if let Some(search) = document.get("search") {
-        verdict.remark(Tone::Good, search_remark(search));
+        verdict.remark(Tone::Good, search_remark(search, &gap(document)));
     }
     let growing =
         items(&document["modes"]).iter().filter(|mode| mode["real"].as_f64() > Some(0.0)).count();
@@ -90,15 +90,12 @@ fn verdict(document: &Json) -> Verdict {
     verdict
 }
 
-fn search_remark(search: &Json) -> String {
+fn search_remark(search: &Json, gap: &str) -> String {
     let nodes = count(search["nodes"].as_u64().unwrap_or(0) as usize, "node");
     let unresolved = match search["unresolved"].as_u64() {
         None | Some(0) => String::new(),
         Some(nodes) => format!(" ({nodes} unresolved)"),
     };
-    let gap = search["gap"]
-        .as_f64()
-        .map_or("no solution".into(), |gap| format!("gap {}%", significant(100.0 * gap, 2)));
     format!(
         "Branch and bound: {nodes}{unresolved}, {gap}. On a non-convex model this is no proof of global optimality."
     )

@@ -23,9 +23,7 @@ pub fn of_solve(result: &Json) -> String {
         line(modes(result));
     }
     if let Some(search) = result.get("search") {
-        let gap = search["gap"]
-            .as_f64()
-            .map_or("no solution".into(), |gap| format!("gap {}%", significant(100.0 * gap, 2)));
+        let gap = crate::report::json::gap(result);
         let unresolved = search["unresolved"]
             .as_u64()
             .filter(|nodes| *nodes > 0)

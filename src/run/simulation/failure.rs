@@ -136,6 +136,9 @@ fn not_square(layout: &Layout, problem: &Problem, imbalance: &Imbalance) -> Diag
         when(layout, *stage)
     );
     let mut free = free.clone();
+    if free.iter().any(|variable| !layout.is_made_up(*variable)) {
+        free.retain(|variable| !layout.is_made_up(*variable));
+    }
     free.sort_by_key(|variable| !layout.is_declared(*variable));
     let mut surplus = surplus.clone();
     surplus.sort_by_key(|row| layout.constraint_of(*row).is_none());

@@ -2,41 +2,46 @@
 //!
 //! | Step | Tried when | May claim |
 //! |---|---|---|
-//! | 0. HiGHS | The problem is linear | `optimal` at a point that passes the same tests; `infeasible` if only whole values are at fault |
-//! | 1. The start, simulated or solved by Newton's method | Always | `optimal`, if it is feasible and the objective, a sum of squares, is 0 or absent |
-//! | 2. Branch and bound | There are binaries | `optimal` once no node is open; `infeasible` once every node below a feasible root is refuted |
-//! | 3. The condensed solve | The static variables determine the trajectory | `optimal` at a stationary point; `infeasible` at a stationary point of the violation, of the whole or of a relaxation |
-//! | 4. The whole problem | Step 3 does not apply, or stalls | `optimal` at a stationary point; `unbounded` |
-//! | 5. Steps 3 and 4 from a nudged start | The point found may be a saddle | The same; the better outcome stays |
-//! | 6. Each `otherwise`, through steps 1 to 5 | There is no solution yet | `infeasible`, if the least value of a param converged above the one asked for |
-//! | Each `again`, through steps 1 to 6 | There is a solution, and it meets the condition | What its last round may |
-//! | 7. The least violation of the whole problem | The solver failed, or took the problem for infeasible | `infeasible` if it converges on a miss. From a feasible point, step 4 again |
+//! | 1. Step 6 from the last solution | The model was solved before | `optimal`. Otherwise the model's own start follows |
+//! | 2. HiGHS | The problem is linear | `optimal` at a point that passes the same tests; `infeasible` if only whole values are at fault |
+//! | 3. The start, simulated or solved by Newton's method | Always | `optimal`, if it is feasible and the objective, a sum of squares, is 0 or absent |
+//! | 4. Branch and bound, with step 6 from each node's parent and else from the start | There are integers | `optimal` within its gap; `infeasible` once every node below a feasible root is refuted |
+//! | 5. The condensed solve | The static variables determine the trajectory | `optimal` at a stationary point; `infeasible` at a stationary point of the violation |
+//! | 5a. A start from the first step's optimum, or reined in by stretches | The first step misses a limit, or the trajectory runs away | Nothing |
+//! | 5b. Tangents from beyond a kink; a smaller trust region; a higher penalty | A step fails, or leaves a limit missed | Nothing |
+//! | 5c. Hops to the optima one time point away | A limit binds between two points | A better `optimal` |
+//! | 6. The whole problem, scaled at its start | Step 5 does not apply, stalls, crawls or runs away | `optimal` at a stationary point no worse than a feasible start; `unbounded` far out, if step 11 finds the rows feasible |
+//! | 6a. The quick method. Then the full solver: from its point if that was nearly done, and else from the start | The solver is the embedded one, and the problem has equalities or a last solution | The same |
+//! | 6b. New pivots, and then the pivoting factorisation | The fixed pivots lose accuracy, fill in or keep failing | Nothing |
+//! | 6c. Again in the units of its point, or from its start with a weaker barrier | The claim fails the test of stationarity, or is worse than the start | The same |
+//! | 6d. Again with a stronger barrier | From a cold start, it sticks far from feasible | The same |
+//! | 6e. Again with long sums evaluated as written | There is no solution, and such a sum is in a nonlinear term | The same |
+//! | 7. Step 6 from the stated start | A state has a `start` over time | The same; the better outcome stays |
+//! | 8. Steps 5 and 6 from a nudged start | The point found may be a saddle | The same; the better outcome stays |
+//! | 9. Each smooth piece, through steps 2 to 8 and 11 | An `if` on a variable can switch | The best piece's status, if all are decided. Else `limit`, unless no switch could gain |
+//! | 10. Each `otherwise` and `again`, through steps 2 to 9: from the last solution, and else from the start. In a model with both, a param is first approached by bisection | There is no solution yet, or one that meets the condition | `infeasible`, if the least value of a param converged above the one asked for |
+//! | 11. The least violation, from the last point and else from the start | The solver failed, or took the problem for infeasible | `infeasible` if it converges on a miss. From a feasible point, step 4 or 6 again |
 //!
-//! A static model that was solved before first tries step 4 from that solution. Steps 0 to 5 are
-//! in `attempt`, and step 6 is in `otherwise`. Whatever ends in another way, by a stall, a count
-//! or the clock, is `limit` or `failed`. [`status`] alone turns a stop into a word.
+//! Whatever ends in another way, by a stall, a count or the clock, is `limit` or `failed`.
+//! [`status`] alone turns a stop into a word. The thresholds are in [`solver::TUNING`].
 
 mod attempt;
+mod jumps;
 mod otherwise;
+mod verdict;
 
 use std::sync::Arc;
 
 use serde_json::{Map, Value as Json};
 
-use super::Status;
 use super::compiled::Compiled;
-use super::{Timings, timed};
+use super::{Status, Timings};
 use crate::check::{DeclId, Model};
-use crate::diag::{Diagnostic, Error, Fallible};
+use crate::diag::{Error, Fallible, Span};
 use crate::lower::Inputs;
 use crate::results::Arrays;
-use crate::solver::{self, FEASIBLE, Outcome, Search, Settings, Stop};
-
+use crate::solver::{self, Attempt, Attempts, Outcome, Request, Settings, Stop, Warmth};
 use crate::syntax::units::Unit;
-
-/// A solver that fails at a feasible point this far out, with an objective below minus its root, was
-/// following a descent without end: doubles cannot tell steps apart there.
-const RUNAWAY: f64 = 1e12;
 
 /// How to solve, as opposed to what.
 #[derive(Clone, Default)]
@@ -48,7 +53,7 @@ pub struct Job {
     pub previous: Option<Outcome>,
     /// The `otherwise` statements are not followed.
     pub skip_fallbacks: bool,
-    /// Only a solution is of use, so step 7 is left out.
+    /// Only a solution is of use, so step 11 is left out.
     pub skip_verdict: bool,
     /// A dynamic problem that stalls is not solved whole if its Hessian has more entries.
     pub largest_hessian: Option<usize>,
@@ -62,9 +67,10 @@ pub type AnswerSink = Arc<dyn Fn(&Json, &Arrays) + Send + Sync>;
 pub struct Solved<'m> {
     pub compiled: Compiled<'m>,
     pub outcome: Outcome,
-    pub search: Option<Search>,
-    pub is_by_highs: bool,
     pub reachable: Option<Reachable>,
+    /// The `if` behind [`Stop::AtJump`].
+    pub jump: Option<Span>,
+    pub attempts: Vec<Attempt>,
     pub timings: Timings,
 }
 
@@ -97,10 +103,13 @@ pub fn status(stop: &Stop) -> Status {
         | Stop::FalseRows(_)
         | Stop::CrossedBounds { .. } => Status::Infeasible,
         Stop::Diverging => Status::Unbounded,
-        Stop::IterationLimit | Stop::Stalled | Stop::TimeLimit | Stop::Interrupted => Status::Limit,
+        Stop::IterationLimit
+        | Stop::Stalled
+        | Stop::AtJump
+        | Stop::TimeLimit
+        | Stop::Interrupted => Status::Limit,
         Stop::SeemsInfeasible
         | Stop::GaveUp
-        | Stop::Stuck
         | Stop::InvalidNumber
         | Stop::Unverified { .. }
         | Stop::Failed(_) => Status::Failed,
@@ -117,131 +126,73 @@ struct Strategy<'m, 'j> {
 }
 
 pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'m>, Error> {
+    let settings = Settings { attempts: Attempts::new(), ..job.settings.clone() };
+    let job = &Job { settings, ..job.clone() };
     let mut strategy =
         Strategy { model, job, timings: Timings::default(), iterations: 0, latest: Vec::new() };
     let first = strategy.begin(inputs)?;
     let mut solved = strategy.follow_statements(first)?;
     strategy.settle(&mut solved)?;
     solved.outcome.iterations = strategy.iterations;
-    Ok(Solved { timings: strategy.timings, ..solved })
+    Ok(Solved { timings: strategy.timings, attempts: job.settings.attempts.all(), ..solved })
 }
 
 impl<'m> Strategy<'m, '_> {
-    /// A static model that was solved before first tries step 4 from that solution, which spares working out its start.
+    /// Step 1, which for a static model spares working out its start.
     fn begin(&mut self, inputs: Inputs) -> Result<Solved<'m>, Error> {
         let (model, job, impatient) = (self.model, self.job, self.can_relax());
-        if job.previous.is_none() || model.objective.is_none() || model.has_time() {
-            return self.attempt(inputs, job, impatient);
-        }
-        let bare = Inputs { skips_starts: true, ..inputs.clone() };
-        let Ok(mut compiled) = Compiled::new(model, bare, &mut self.timings) else {
-            return self.attempt(inputs, job, impatient);
-        };
-        compiled.instance.inputs.skips_starts = false;
-        let Some(outcome) = attempt::resume(&compiled, job, &mut self.timings)? else {
-            return self.attempt(inputs, job, impatient);
-        };
-        self.iterations += outcome.iterations;
-        if !outcome.stop.is_solved() || outcome.may_be_saddle {
+        let bare = || Inputs { skips_starts: true, ..inputs.clone() };
+        if let Some(previous) = job.previous.as_ref().filter(|_| !model.has_time())
+            && model.objective.is_some()
+            && let Ok(mut compiled) = Compiled::new(model, bare(), &mut self.timings)
+            && let problem = &*compiled.problem
+            && problem.integers.is_empty()
+            && previous.fits(problem)
+            && !solver::is_for_highs(problem, &job.settings)
+        {
+            job.settings.attempts.because("last solution");
+            let request = Request::new(problem, Vec::new(), Warmth::Cold).resuming(previous);
+            let outcome = self.whole(&compiled, &job.settings, request, None)?;
+            self.iterations += outcome.iterations;
+            if outcome.stop.is_solved() && !outcome.may_be_saddle {
+                compiled.instance.inputs.skips_starts = false;
+                return self.conclude(compiled, outcome, job);
+            }
+            job.settings.attempts.because("own start");
             let previous = outcome.stop.is_solved().then_some(outcome);
             return self.attempt(inputs, &Job { previous, ..job.clone() }, impatient);
         }
-        compiled.adopt(&outcome);
-        let timings = self.timings;
-        Ok(Solved { compiled, outcome, search: None, is_by_highs: false, reachable: None, timings })
+        self.attempt(inputs, job, impatient)
     }
 
-    /// Steps 1 to 5. With `impatient`, a later step will follow, so these stop once the problem looks infeasible.
+    /// Steps 2 to 9.
     fn attempt(&mut self, inputs: Inputs, job: &Job, impatient: bool) -> Result<Solved<'m>, Error> {
         let mut compiled = Compiled::new(self.model, inputs, &mut self.timings)?;
-        let manner = attempt::Manner {
-            impatient,
-            newton_alone: impatient && self.steers(),
-            latest: &self.latest,
-        };
-        let linear = attempt::linear(&compiled, job, &mut self.timings)?;
-        let is_by_highs = linear.is_some();
-        let (mut outcome, search) = linear
-            .map_or_else(|| attempt::run(&mut compiled, job, manner, &mut self.timings), Ok)?;
-        outcome.stop = tested_for_runaway(&outcome);
-        self.iterations += outcome.iterations;
-        compiled.adopt(&outcome);
-        Ok(Solved {
-            compiled,
-            outcome,
-            search,
-            is_by_highs,
-            reachable: None,
-            timings: self.timings,
-        })
+        let outcome = self.solve_smooth(&mut compiled, job, impatient)?;
+        self.conclude(compiled, outcome, job)
     }
 
-    /// Step 7.
-    fn settle(&mut self, solved: &mut Solved) -> Fallible<()> {
-        let stop = &solved.outcome.stop;
-        if self.job.skip_verdict || status(stop) != Status::Failed || *stop == Stop::InvalidNumber {
-            return Ok(());
+    fn conclude(
+        &mut self,
+        compiled: Compiled<'m>,
+        outcome: Outcome,
+        job: &Job,
+    ) -> Result<Solved<'m>, Error> {
+        let (reachable, jump, attempts, timings) = (None, None, Vec::new(), self.timings);
+        let mut solved = Solved { compiled, outcome, reachable, jump, attempts, timings };
+        if status(&solved.outcome.stop) != Status::Failed {
+            self.cross_jumps(&mut solved, job)?;
         }
-        let (settings, iterations) = (&self.job.settings, &mut self.iterations);
-        settings.report(|| "looking for the least violation".into());
-        let settled = timed(&mut self.timings.solver, || settled(solved, settings, iterations));
-        if let Some(outcome) = settled.map_err(Diagnostic::plain)? {
-            solved.compiled.adopt(&outcome);
-            solved.outcome = outcome;
-        } else if let Some(stop) = settings.stop() {
-            solved.outcome.stop = stop;
+        solved.compiled.adopt(&solved.outcome);
+        Ok(solved)
+    }
+
+    fn settle(&mut self, solved: &mut Solved) -> Fallible<()> {
+        if !self.job.skip_verdict && status(&solved.outcome.stop) == Status::Failed {
+            self.find_verdict(&mut solved.compiled, &mut solved.outcome, &self.job.settings)?;
+            self.cross_jumps(solved, self.job)?;
+            solved.compiled.adopt(&solved.outcome);
         }
         Ok(())
-    }
-}
-
-/// `None` if no search for the least violation converges.
-fn settled(
-    solved: &mut Solved,
-    settings: &Settings,
-    iterations: &mut usize,
-) -> Result<Option<Outcome>, String> {
-    for start in [solved.outcome.x.clone(), solved.compiled.start(None)] {
-        let problem = crate::nlp::Problem { start, ..(*solved.compiled.problem).clone() };
-        let least = solver::least_violation(&problem, |_| true, settings)?;
-        *iterations += least.iterations;
-        let evaluator = &solved.compiled.evaluator;
-        let objective = evaluator.borrow_mut().at(&least.x).objective();
-        match least.stop {
-            Stop::Infeasible => return Ok(Some(Outcome { objective, ..least })),
-            Stop::Converged => {}
-            _ if settings.out_of_time() => break,
-            _ => continue,
-        }
-        let again = if problem.integers.is_empty() {
-            solver::solve_from_feasible(evaluator, least.x.clone(), settings)?
-        } else {
-            let root = solver::Request::new(&problem, least.x.clone(), solver::Warmth::Near);
-            let (outcome, search) = solver::branch_and_bound(evaluator, root, settings)?;
-            solved.search = Some(search);
-            let stop = if search.is_refuted_outright { Stop::NoWholeChoice } else { outcome.stop };
-            Outcome { stop, ..outcome }
-        };
-        *iterations += again.iterations;
-        // The constraints can be met, so whatever else the solver says of them is its own failure.
-        let failure =
-            Outcome { x: least.x, objective, violation: least.violation, ..solved.outcome.clone() };
-        let is_verdict =
-            status(&again.stop) != Status::Failed && again.stop != Stop::IterationLimit;
-        return Ok(Some(if is_verdict { again } else { failure }));
-    }
-    Ok(None)
-}
-
-/// Only a run of feasible points shows that the objective has no bottom.
-fn tested_for_runaway(outcome: &Outcome) -> Stop {
-    let farthest = outcome.x.iter().fold(0.0_f64, |most, value| most.max(value.abs()));
-    let is_feasible = outcome.violation <= FEASIBLE * farthest;
-    let is_far = farthest > RUNAWAY && outcome.objective < -RUNAWAY.sqrt();
-    match &outcome.stop {
-        Stop::Diverging if !is_feasible => Stop::Failed("its iterates ran away".into()),
-        Stop::IterationLimit | Stop::Stalled if is_far && is_feasible => Stop::Diverging,
-        stop if status(stop) == Status::Failed && is_far && is_feasible => Stop::Diverging,
-        stop => stop.clone(),
     }
 }

@@ -1,28 +1,16 @@
-//! Step 6: a model's `otherwise` statements, followed while it has no solution, and its `again` statements.
+//! Step 10: a model's `otherwise` statements, followed while it has no solution, and its `again` statements.
 
 use std::sync::Arc;
 
 use serde_json::{Map, Value as Json};
 
 use super::{Job, Reachable, Solved, Strategy, status};
-use crate::check::DeclId;
-use crate::check::{Expr, Otherwise};
+use crate::check::{DeclId, Expr, Otherwise};
 use crate::diag::{Diagnostic, Error};
 use crate::lower::{Frame, Inputs, Supplied};
 use crate::results::Reader;
 use crate::run::Status;
-use crate::solver::Stop;
-
-/// A least value within this fraction of the one asked for meets it, as far as a solver can tell.
-const SAME_VALUE: f64 = 1e-7;
-
-/// Taps and switched shunts have some thirty positions, and may go there and back.
-const MOST_ROUNDS: usize = 200;
-
-/// How far above the value asked for a param is tried, in sizes of that value, until the equations have a solution.
-const STEPS_BACK: [f64; 6] = [0.25, 0.5, 0.75, 0.95, 2.0, 10.0];
-/// These halve the gap to the last solution often enough for a solver to close it.
-const HALVINGS: usize = 7;
+use crate::solver::{Stop, TUNING};
 
 impl<'m> Strategy<'m, '_> {
     pub(super) fn can_relax(&self) -> bool {
@@ -44,22 +32,21 @@ impl<'m> Strategy<'m, '_> {
     ) -> Result<Solved<'m>, Error> {
         let mut untried =
             Vec::from_iter(self.model.fallbacks.iter().filter(|_| !self.job.skip_fallbacks));
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..TUNING.most_again_rounds {
             solved = self.follow_otherwise(solved, &mut untried)?;
             let mut rounds = untried.iter().enumerate().filter(|_| solved.outcome.stop.is_solved());
             let instance = &mut solved.compiled.instance;
-            let next = rounds.find_map(|(place, statement)| match statement {
-                Otherwise::Again { condition, settings, afresh } => Some(
-                    instance
-                        .inputs_with(condition.as_ref(), settings)
-                        .transpose()?
-                        .map(|inputs| (place, inputs, *afresh)),
-                ),
-                _ => None,
+            let next = rounds.find_map(|(place, statement)| {
+                let Otherwise::Again { condition, settings, afresh } = statement else {
+                    return None;
+                };
+                let inputs = instance.inputs_with(condition.as_ref(), settings).transpose()?;
+                Some(inputs.map(|inputs| (place, inputs, *afresh)))
             });
             let Some((place, inputs, afresh)) = next.transpose()? else { return Ok(solved) };
             let latest = solved.compiled.instance.layout().declared_values(&solved.outcome.x);
             self.latest = if afresh { Vec::new() } else { latest };
+            self.job.settings.attempts.because("again");
             let next = self.go_on(inputs, true)?;
             // A fresh start that leads nowhere leaves the solution that there was.
             if afresh && status(&next.outcome.stop) == Status::Failed {
@@ -68,8 +55,10 @@ impl<'m> Strategy<'m, '_> {
                 solved = next;
             }
         }
-        let mut endless =
-            Diagnostic::plain(format!("`again` still applies after {MOST_ROUNDS} rounds"));
+        let mut endless = Diagnostic::plain(format!(
+            "`again` still applies after {} rounds",
+            TUNING.most_again_rounds
+        ));
         endless.unsolved = true;
         Err(endless.into())
     }
@@ -95,13 +84,15 @@ impl<'m> Strategy<'m, '_> {
         while let Some(&fallback) = untried.get(place) {
             let stop = &solved.outcome.stop;
             let ran_on = *stop == Stop::IterationLimit
-                && solved.search.is_none()
+                && solved.outcome.search.is_none()
                 && !self.job.settings.options.limits_iterations();
-            let is_stuck = (ran_on || *stop == Stop::Stalled) && !solved.outcome.is_feasible();
+            let is_stuck = (ran_on || matches!(stop, Stop::Stalled | Stop::AtJump))
+                && !solved.outcome.is_feasible();
             let has_none = is_stuck || matches!(status(stop), Status::Infeasible | Status::Failed);
             if !has_none || solved.reachable.is_some() || *stop == Stop::InvalidNumber {
                 break;
             }
+            self.job.settings.attempts.because("otherwise");
             solved = match fallback {
                 Otherwise::With(condition, settings)
                     if let Some(inputs) =
@@ -155,12 +146,12 @@ impl<'m> Strategy<'m, '_> {
             Ok::<_, Error>(solved.outcome.stop.is_solved())
         };
         let (mut without, mut with) = (asked, None);
-        for value in STEPS_BACK.map(|step| asked + step * asked.abs().max(1.0)) {
+        for value in TUNING.steps_back.map(|step| asked + step * asked.abs().max(1.0)) {
             if with.is_none() && solves_at(value)? {
                 with = Some(value);
             }
         }
-        for _ in 0..HALVINGS {
+        for _ in 0..TUNING.halvings {
             let Some(middle) = with.map(|with| without.midpoint(with)) else { break };
             if solves_at(middle)? { with = Some(middle) } else { without = middle }
         }
@@ -179,16 +170,10 @@ impl<'m> Strategy<'m, '_> {
         let on_the_way =
             failed.outcome.on_trajectory.then(|| Reader(instance).values(true).to_json());
         let near_the_limit = || self.approach(&inputs, param, asked).transpose();
-        let start_values = on_the_way
-            .map(Ok)
-            .or_else(near_the_limit)
-            .transpose()?
-            .map(Arc::new)
-            .or(cold.start_values.clone());
-        let (freed, search) = (
-            Inputs { minimized: Some(param), ..inputs.clone() },
-            Job { start_values, ..cold.clone() },
-        );
+        let nearest = on_the_way.map(Ok).or_else(near_the_limit).transpose()?;
+        let start_values = nearest.map(Arc::new).or(cold.start_values.clone());
+        let freed = Inputs { minimized: Some(param), ..inputs.clone() };
+        let search = Job { start_values, ..cold.clone() };
         let mut relaxed = self.attempt(freed, &search, false)?;
         if relaxed.outcome.stop == Stop::SeemsInfeasible {
             self.settle(&mut relaxed)?;
@@ -196,7 +181,7 @@ impl<'m> Strategy<'m, '_> {
         relaxed.compiled.instance.warnings = instance.warnings.clone();
         let (stop, least) = (relaxed.outcome.stop.clone(), relaxed.outcome.objective);
         let is_reached = stop.is_solved() || (stop.is_limit() && relaxed.outcome.is_feasible());
-        if is_reached && least <= asked + SAME_VALUE * asked.abs() {
+        if is_reached && least <= asked + TUNING.solvers_noise * asked.abs() {
             let start_values =
                 Some(Arc::new(Reader(&mut relaxed.compiled.instance).values(true).to_json()));
             drop((failed, relaxed));

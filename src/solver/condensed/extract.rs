@@ -15,7 +15,6 @@ pub struct Extract {
     pub variables: Vec<usize>,
     pub variable_of: Vec<u32>,
     rows: Vec<usize>,
-    pub row_of: Vec<u32>,
 }
 
 pub fn places(members: &[usize], size: usize) -> Vec<u32> {
@@ -64,7 +63,7 @@ impl Extract {
             part.tables.variables = Vec::from_iter(part.tables.variables.iter().map(own)).into();
             problem.families.extend((part.count > 0).then(|| Arc::new(part)));
         }
-        Self { problem, variables, variable_of, rows, row_of }
+        Self { problem, variables, variable_of, rows }
     }
 
     /// Its problem, started at the whole problem's point `x`.

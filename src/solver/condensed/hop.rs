@@ -4,17 +4,13 @@
 //! them. Each such pair of points makes a local optimum of its own, slightly better or worse than the next.
 
 use super::subproblem::Subproblem;
-use super::{Condensed, Ending, MET, Optimum};
-
-/// Each hop gains less than the last, and costs a few rounds.
-const MOST_HOPS: usize = 8;
-/// Rounds end in a small trust region, and a hop needs at least this one.
-const HOP_RADIUS: f64 = 0.05;
+use super::{Condensed, Ending, Optimum};
+use crate::solver::TUNING;
 
 impl Condensed<'_> {
     pub(super) fn best_neighbour(&mut self, mut best: Optimum) -> Optimum {
         for forward in [true, false] {
-            let hops = (0..MOST_HOPS)
+            let hops = (0..TUNING.most_hops)
                 .map_while(|_| self.hop(&best, forward).map(|better| best = better))
                 .count();
             if hops > 0 {
@@ -35,7 +31,7 @@ impl Condensed<'_> {
         let units = self.units(&from.at, &from.model, weights);
         let mut subproblem = Subproblem::new(self, (&from.model, &units), &from.at, weights);
         subproblem.tie(first, first + 1)?;
-        self.radius = self.radius.max(HOP_RADIUS);
+        self.radius = self.radius.max(TUNING.hop_radius);
         let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
         subproblem.correct(&step, &self.simulate(step.x.clone())?);
         let step = subproblem.solve(self.radius, self.penalty, &mut self.iterations).ok()?;
@@ -47,7 +43,7 @@ impl Condensed<'_> {
             .then(|| self.converge(reached, step.weights, false))?
         {
             Ending::Stationary(optimum)
-                if optimum.at.violation <= MET && is_better(optimum.at.objective) =>
+                if optimum.at.violation <= TUNING.met && is_better(optimum.at.objective) =>
             {
                 Some(*optimum)
             }

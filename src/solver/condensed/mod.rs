@@ -10,6 +10,7 @@ mod ending;
 mod extract;
 mod first_step;
 mod hop;
+mod kinks;
 mod places;
 mod rounds;
 mod runaway;
@@ -20,29 +21,16 @@ mod state;
 mod subproblem;
 mod units;
 
-use super::{FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, verify};
+use super::{
+    FEASIBLE, Multipliers, Outcome, Request, Settings, SharedEvaluator, Stop, TUNING, verify,
+};
 use crate::dynamics::Simulator;
 use crate::nlp::Problem;
 use crate::parallel::side_by_side;
 use ending::{Ending, Optimum};
 use sensitivity::Linearisation;
 use split::{Limit, Split};
-use state::{Condensed, Iterate, MET, violation};
-
-/// As a fraction of each input's size: about as far as a sine stays near its tangent.
-const FIRST_RADIUS: f64 = 0.25;
-/// The first price of a unit of violation, in ordinary changes of the objective. Rounds adjust it.
-const FIRST_PENALTY: f64 = 30.0;
-/// Where the objective is a slack, a violation costs just a little more than making up for it.
-const SLACK_PENALTY: f64 = 1.5;
-/// After a return to feasibility the price is this many times higher, so that the rounds stay there.
-const RETURN_PENALTY: f64 = 1e3;
-/// If the rounds leave feasibility more often than this, no price will hold them.
-const MOST_RETURNS: usize = 3;
-
-/// With more inputs than this, a round takes tenths of a second. That repays a start from the
-/// first step's optimum, and makes the neighbouring optima too dear to try.
-const MANY_INPUTS: usize = 100;
+use state::{Condensed, Iterate, violation};
 
 /// `None` if the static variables do not determine the trajectory, or it cannot be simulated.
 /// [`Stop::Stalled`] means that the method could decide nothing.
@@ -65,12 +53,14 @@ pub fn solve_condensed(
     let mut method = Condensed {
         evaluator,
         settings,
-        quiet: Settings { progress: None, ..settings.clone() },
+        quiet: settings.quiet(),
         split: &split,
         simulator,
-        radius: FIRST_RADIUS,
-        penalty: split.slack.map_or(0.0, |slack| SLACK_PENALTY * slack.price),
+        radius: TUNING.first_radius,
+        penalty: split.slack.map_or(0.0, |slack| TUNING.slack_penalty * slack.price),
         found_units: vec![None; split.statics.size()],
+        last_units: Vec::new(),
+        tangents: Vec::new(),
         was_strict: false,
         iterations: 0,
         seeks_feasibility: false,
@@ -85,14 +75,10 @@ pub fn solve_condensed(
     }
     let simulated = start.stop.is_solved().then(|| method.simulate(start.x.clone()));
     let Some(first) = simulated.flatten() else {
-        return Ok(settings.stop().map(|stop| Outcome { stop, ..start }));
+        return Ok(settings.stop().map(|stop| Outcome { stop, on_trajectory: false, ..start }));
     };
-    if split.slack.is_none()
-        && let Some(refuted) = method.refute_first_step(&first)
-    {
-        return Ok(Some(refuted));
-    }
-    let first = method.improve_start(first);
+    let first = method.first_step_optimum(&first).unwrap_or(first);
+    let first = if split.slack.is_none() { method.rein_in(first) } else { first };
     Ok(Some(method.optimise(first, request)))
 }
 
@@ -101,32 +87,16 @@ impl<'a> Condensed<'a> {
         self.simulator.problem
     }
 
-    fn improve_start(&mut self, mut first: Iterate) -> Iterate {
-        if self.is_large()
-            && first.violation > 0.0
-            && let Some(x) = self.first_step_optimum(&first.x)
-        {
-            self.radius = FIRST_RADIUS / 2.0;
-            let is_better = |other: &Iterate| match self.split.slack {
-                Some(_) => other.merit(self.penalty) < first.merit(self.penalty),
-                None => other.violation < first.violation,
-            };
-            first = self.simulate(x).filter(is_better).unwrap_or(first);
-        }
-        if self.split.slack.is_none() { self.rein_in(first) } else { first }
-    }
-
     /// Minimises the merit. Where that leaves a limit missed, only the least violation can say why.
     fn optimise(&mut self, mut here: Iterate, request: &Request) -> Outcome {
-        for _ in 0..MOST_RETURNS {
+        for _ in 0..TUNING.most_returns {
             here = match self.converge(here, Vec::new(), request.impatient) {
-                Ending::Stationary(optimum) if optimum.at.violation <= MET => {
-                    let best =
-                        if self.is_large() { *optimum } else { self.best_neighbour(*optimum) };
+                Ending::Stationary(optimum) if optimum.at.violation <= TUNING.met => {
+                    let best = self.best_neighbour(*optimum);
                     return self.finish(best, request);
                 }
                 Ending::Stationary(optimum) => optimum.at,
-                Ending::Stopped(Stop::Stalled, here) if here.violation > MET => here,
+                Ending::Stopped(Stop::Stalled, here) if here.violation > TUNING.met => here,
                 Ending::Stopped(stop, here) => return self.outcome(stop, here.x),
             };
             if request.impatient {
@@ -136,7 +106,7 @@ impl<'a> Condensed<'a> {
                 Ok(feasible) => feasible,
                 Err(outcome) => return *outcome,
             };
-            self.penalty *= RETURN_PENALTY;
+            self.penalty *= TUNING.return_penalty;
         }
         self.outcome(Stop::Stalled, here.x)
     }
@@ -144,9 +114,9 @@ impl<'a> Condensed<'a> {
     /// Minimises the largest miss alone, and ends the solve unless that reaches 0.
     fn seek_feasibility(&mut self, here: Iterate) -> Result<Iterate, Box<Outcome>> {
         let penalty = std::mem::replace(&mut self.penalty, 1.0);
-        (self.seeks_feasibility, self.radius) = (true, FIRST_RADIUS);
+        (self.seeks_feasibility, self.radius) = (true, TUNING.first_radius);
         let ending = self.converge(Iterate { objective: 0.0, ..here }, Vec::new(), false);
-        (self.seeks_feasibility, self.radius, self.penalty) = (false, FIRST_RADIUS, penalty);
+        (self.seeks_feasibility, self.radius, self.penalty) = (false, TUNING.first_radius, penalty);
         let (stop, x) = match ending {
             Ending::Stationary(least) if least.at.violation > FEASIBLE => {
                 // At a true least miss the multipliers add up to its price, which is 1. Without
@@ -189,27 +159,16 @@ impl<'a> Condensed<'a> {
     }
 
     fn outcome(&self, stop: Stop, x: Vec<f64>) -> Outcome {
-        Outcome {
-            iterations: self.iterations,
-            on_trajectory: true,
-            ..Outcome::at(stop, x, &mut self.evaluator.borrow_mut())
-        }
+        let outcome = Outcome::at(stop, x, &mut self.evaluator.borrow_mut());
+        Outcome { iterations: self.iterations, on_trajectory: true, ..outcome }
     }
 
     /// The multipliers of the whole problem follow from the small one's.
-    fn outcome_of(
-        &self,
-        Optimum { model, step, .. }: &Optimum,
-        stop: Stop,
-        x: Vec<f64>,
-    ) -> Outcome {
+    fn outcome_of(&self, optimum: &Optimum, stop: Stop, x: Vec<f64>) -> Outcome {
+        let Optimum { model, step, .. } = optimum;
         let mut multipliers: Multipliers = model.multipliers(self.split, &step.weights);
         self.split.statics.merge_multipliers(&step.multipliers, &mut multipliers);
         Outcome { multipliers, may_be_saddle: step.may_be_saddle, ..self.outcome(stop, x) }
-    }
-
-    fn is_large(&self) -> bool {
-        self.split.inputs.len() > MANY_INPUTS
     }
 
     fn finish(&mut self, optimum: Optimum, request: &Request) -> Outcome {

@@ -4,32 +4,9 @@ use super::Optimum;
 use super::sensitivity::{Linearisation, Weights};
 use super::subproblem::{Step, Subproblem};
 use super::units::Units;
-use super::{Condensed, Ending, FIRST_PENALTY, Iterate, MET, SLACK_PENALTY};
+use super::{Condensed, Ending, Iterate};
 use crate::diag::significant;
-use crate::solver::Stop;
-
-/// In a trust region this small, the method has stalled and claims nothing.
-const SMALLEST_RADIUS: f64 = 1e-7;
-/// The trust region stays finite, so that each small problem has a solution.
-const LARGEST_RADIUS: f64 = 1e6;
-/// An impatient solve gives up after this many rounds in a row that bring feasibility little nearer.
-const PATIENCE: usize = 2;
-/// One round raises the price of violation tenfold at most this often; the next may go on.
-const MOST_RAISES: usize = 12;
-/// As the solver sees it: far more than its barrier costs.
-const CLEAR_LOSS: f64 = 1e-4;
-/// A limit with this share of its size to spare holds nothing, so its curvature would only mislead.
-const CLEAR_ROOM: f64 = 0.02;
-/// A penalty is exact above the sum of the multipliers. This much above leaves them room to grow.
-const PENALTY_MARGIN: f64 = 4.0;
-/// A step's true gain as a share of the predicted one: enough to take it, too little to keep the
-/// trust region, and enough to widen that. These usual values decide speed, and no status.
-const ACCEPTABLE: f64 = 0.01;
-const POOR: f64 = 0.25;
-const GOOD: f64 = 0.6;
-/// A step that keeps this share of the violation, or uses this share of the radius, nearly keeps or uses it all.
-const MOST: f64 = 0.8;
-const NEARLY_ALL: f64 = 0.9;
+use crate::solver::{Stop, TUNING};
 
 impl Condensed<'_> {
     pub(super) fn converge(
@@ -38,22 +15,31 @@ impl Condensed<'_> {
         mut weights: Vec<(usize, f64)>,
         impatient: bool,
     ) -> Ending {
-        let mut fruitless = 0;
+        let (mut fruitless, mut crawling) = (0, 0);
         let mut linear: Option<Linearisation> = None;
         for round in 1..=self.settings.options.most_rounds {
             self.settings
                 .report(|| format!("round {round}, violation {}", significant(here.violation, 2)));
             let is_done = self.seeks_feasibility && here.violation == 0.0;
-            if is_done || self.settings.out_of_time() || self.is_stretch_done(&here, round) {
+            crawling = if self.radius < TUNING.crawling_radius { crawling + 1 } else { 0 };
+            let has_run_away =
+                self.split.inputs.iter().any(|at| here.x[*at].abs() > TUNING.runaway);
+            let is_lost = has_run_away || crawling > TUNING.crawling_rounds;
+            if is_done
+                || is_lost
+                || self.settings.out_of_time()
+                || self.is_stretch_done(&here, round)
+            {
                 break;
             }
             let Some(model) = linear.take().or_else(|| self.linearise(&here, &weights)) else {
                 break;
             };
             let units = self.units(&here, &model, &weights);
+            self.last_units.clone_from(&units.statics);
             if self.penalty == 0.0 {
-                self.penalty =
-                    if units.objective > 0.0 { FIRST_PENALTY * units.objective } else { 1.0 };
+                let first = TUNING.first_penalty * units.objective;
+                self.penalty = if first > 0.0 { first } else { 1.0 };
             }
             let mut subproblem = Subproblem::new(self, (&model, &units), &here, &weights);
             let step = match self.steered_step(&mut subproblem, &here) {
@@ -61,7 +47,7 @@ impl Condensed<'_> {
                 Err(Stop::IterationLimit) if self.settings.options.limits_iterations() => {
                     return Ending::Stopped(Stop::IterationLimit, here);
                 }
-                Err(_) if self.radius > SMALLEST_RADIUS => {
+                Err(_) if self.radius > TUNING.smallest_radius => {
                     self.radius /= 10.0;
                     linear = Some(model);
                     continue;
@@ -72,10 +58,10 @@ impl Condensed<'_> {
                 here.merit(self.penalty) - step.objective - self.penalty * step.violation;
             let negligible = units.negligible(&here, self.penalty);
             // A step that would mend what little is still missed is worth taking, whatever it gains.
-            let is_settled = here.violation <= MET || step.violation > here.violation / 2.0;
+            let is_settled = here.violation <= TUNING.met || step.violation > here.violation / 2.0;
             let most = predicted + self.penalty * (step.violation - step.watched_violation);
             // A clear loss means that the solver went to another of the model's optima.
-            let is_loss = most * units.weight(&here, self.penalty) < -CLEAR_LOSS;
+            let is_loss = most * units.weight(&here, self.penalty) < -TUNING.clear_loss;
             if most <= negligible && !is_loss && is_settled {
                 // The gain may be small only because the trust region is, or the units are wrong.
                 match subproblem.test(&step, !self.was_strict) {
@@ -87,28 +73,31 @@ impl Condensed<'_> {
                 }
             }
             let reach = step.length;
-            let hopeless = step.watched_violation > MOST * here.violation;
+            let hopeless = step.watched_violation > TUNING.most * here.violation;
             match self.try_step(&mut subproblem, &here, step, (predicted, negligible)) {
                 Some((next, step, ratio)) => {
                     fruitless = if hopeless { fruitless + 1 } else { 0 };
-                    if ratio > GOOD && reach > MOST * self.radius {
-                        self.radius = (2.0 * self.radius).min(LARGEST_RADIUS);
-                    } else if ratio < POOR {
+                    if ratio > TUNING.good_ratio && reach > TUNING.most * self.radius {
+                        self.radius = (2.0 * self.radius).min(TUNING.largest_radius);
+                    } else if ratio < TUNING.poor_ratio {
                         self.radius = 0.5 * reach.max(0.1 * self.radius);
                     }
                     if step.watched_violation == 0.0 && !self.seeks_feasibility {
                         self.ease_penalty(&step.weights, &units);
                     }
+                    if self.suspects_kink() {
+                        self.keep_tangent(&here, &model);
+                    }
                     (here, weights) = (next, step.weights);
-                    weights.retain(|(limit, _)| here.excesses[*limit] > -CLEAR_ROOM);
+                    weights.retain(|(limit, _)| here.excesses[*limit] > -TUNING.clear_room);
                 }
-                None if self.radius <= SMALLEST_RADIUS => break,
+                None if self.radius <= TUNING.smallest_radius => break,
                 None => {
                     self.radius = 0.25 * reach.min(self.radius);
                     linear = Some(model);
                 }
             }
-            if impatient && fruitless >= PATIENCE {
+            if impatient && fruitless >= TUNING.fruitless_rounds {
                 return Ending::Stopped(Stop::GaveUp, here);
             }
         }
@@ -127,12 +116,13 @@ impl Condensed<'_> {
 
     /// A price far above the multipliers would make every curved step look like a loss.
     fn ease_penalty(&mut self, weights: &Weights, units: &Units) {
-        let margin = if self.split.slack.is_some() { SLACK_PENALTY } else { PENALTY_MARGIN };
+        let margin =
+            if self.split.slack.is_some() { TUNING.slack_penalty } else { TUNING.penalty_margin };
         let needed = margin * weights.iter().map(|(_, weight)| weight).sum::<f64>();
         if needed > 0.0 {
             self.penalty = needed.max(0.1 * self.penalty);
         } else if units.objective > 0.0 {
-            self.penalty = self.penalty.min(FIRST_PENALTY * units.objective);
+            self.penalty = self.penalty.min(TUNING.first_penalty * units.objective);
         }
     }
 
@@ -140,18 +130,20 @@ impl Condensed<'_> {
     /// buys a step much nearer to feasibility.
     fn steered_step(&mut self, subproblem: &mut Subproblem, here: &Iterate) -> Result<Step, Stop> {
         let mut step = subproblem.solve(self.radius, self.penalty, &mut self.iterations)?;
-        for _ in 0..if self.seeks_feasibility { 0 } else { MOST_RAISES } {
-            let is_worse = step.watched_violation > here.violation + MET;
+        for _ in 0..if self.seeks_feasibility { 0 } else { TUNING.most_raises } {
+            let is_worse = step.watched_violation > here.violation + TUNING.met;
             // Where the trust region is what holds the step back, no price can help.
-            let is_held = step.length >= NEARLY_ALL * self.radius
-                && step.violation <= NEARLY_ALL * here.violation;
+            let is_held = step.length >= TUNING.nearly_all * self.radius
+                && step.violation <= TUNING.nearly_all * here.violation;
             if step.watched_violation == 0.0 || is_held {
                 break;
             }
             let dearer =
                 subproblem.solve(self.radius, 10.0 * self.penalty, &mut self.iterations)?;
             let bought = step.violation - dearer.violation;
-            if !is_worse && bought <= (1.0 - MOST) * (here.violation - dearer.violation).abs() {
+            if !is_worse
+                && bought <= (1.0 - TUNING.most) * (here.violation - dearer.violation).abs()
+            {
                 break;
             }
             (step, self.penalty) = (dearer, 10.0 * self.penalty);
@@ -174,7 +166,7 @@ impl Condensed<'_> {
         };
         let next = self.simulate(step.x.clone())?;
         let mut best = (ratio(&next), next, step);
-        if best.0 < GOOD && best.1.violation > best.2.violation {
+        if best.0 < TUNING.good_ratio && best.1.violation > best.2.violation {
             // The limits curve away from their tangents; a second step that knows by how much can follow them.
             subproblem.correct(&best.2, &best.1);
             let corrected = subproblem
@@ -185,6 +177,9 @@ impl Condensed<'_> {
                 best = (ratio(&next), next, step);
             }
         }
-        (best.0 > ACCEPTABLE).then_some((best.1, best.2, best.0))
+        if best.0 <= TUNING.least_ratio && self.suspects_kink() {
+            self.keep_tangent(&best.1, &self.linearise(&best.1, &[])?);
+        }
+        (best.0 > TUNING.least_ratio).then_some((best.1, best.2, best.0))
     }
 }

@@ -5,15 +5,8 @@
 
 use super::split::Limit;
 use super::{Condensed, Iterate};
+use crate::solver::TUNING;
 
-/// Excesses as multiples of a limit's size, or of 1 if that is more: where the limits end for now, and a runaway.
-const LEFT: f64 = 0.5;
-const RUNAWAY: f64 = 3.0;
-/// A start that has not been reined in after this many stretches is left as it was.
-const MOST_STRETCHES: usize = 10;
-/// A stretch is done after this many rounds, or once its limits are missed by no more than this.
-const STRETCH_ROUNDS: usize = 12;
-const NEARLY_MET: f64 = 0.01;
 /// The excess of a limit that does not count yet. It is finite, so that differences of it are 0.
 pub const IGNORED: f64 = -1e30;
 
@@ -21,21 +14,17 @@ impl Condensed<'_> {
     /// The first stage at which some limit is exceeded by this multiple of its size.
     fn first_beyond(&self, here: &Iterate, multiple: f64) -> Option<u32> {
         let is_beyond = |(_, excess): &(&Limit, &f64)| **excess > multiple;
-        self.split
-            .limits
-            .iter()
-            .zip(&here.excesses)
-            .filter(is_beyond)
-            .map(|(limit, _)| limit.stage)
-            .min()
+        let limits = self.split.limits.iter().zip(&here.excesses);
+        limits.filter(is_beyond).map(|(limit, _)| limit.stage).min()
     }
 
     /// A start that does not run away, if one is found; else `start` itself.
     pub(super) fn rein_in(&mut self, start: Iterate) -> Iterate {
         let (radius, penalty, mut reached) = (self.radius, self.penalty, None);
-        for _ in 0..MOST_STRETCHES {
+        for _ in 0..TUNING.most_stretches {
             let here = reached.as_ref().unwrap_or(&start);
-            let Some(last) = self.first_beyond(here, RUNAWAY).and(self.first_beyond(here, LEFT))
+            let Some(last) =
+                self.first_beyond(here, TUNING.slipped).and(self.first_beyond(here, TUNING.left))
             else {
                 break;
             };
@@ -44,8 +33,9 @@ impl Condensed<'_> {
                 self.simulate(here.x.clone()).map(|cut| self.converge(cut, Vec::new(), true));
             (self.last_stage, self.radius, self.penalty) = (None, radius, penalty);
             let next = ending.and_then(|ending| self.simulate(ending.into_iterate().x));
-            reached =
-                next.filter(|next| self.first_beyond(next, LEFT).is_none_or(|stage| stage > last));
+            reached = next.filter(|next| {
+                self.first_beyond(next, TUNING.left).is_none_or(|stage| stage > last)
+            });
             if reached.is_none() {
                 break;
             }
@@ -54,6 +44,7 @@ impl Condensed<'_> {
     }
 
     pub(super) fn is_stretch_done(&self, here: &Iterate, round: usize) -> bool {
-        self.last_stage.is_some() && (here.violation <= NEARLY_MET || round > STRETCH_ROUNDS)
+        self.last_stage.is_some()
+            && (here.violation <= TUNING.nearly_met || round > TUNING.stretch_rounds)
     }
 }

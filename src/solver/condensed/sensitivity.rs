@@ -1,6 +1,7 @@
 //! How the trajectory, its limits and the Lagrangian change with the inputs, at one point.
 
-use faer::ColRef;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, ColRef, Par};
 
 use super::curvature::{Curvature, Source};
 use super::extract::NONE;
@@ -95,11 +96,8 @@ impl Linearisation {
             let mut values = vec![0.0; judge.hessian.len()];
             multipliers.push(0.0);
             judge.hessian_values(f64::from(has_objective), &multipliers, &mut values);
-            curvature.add(
-                (&judge.hessian, &values),
-                |variable| source(split, variable),
-                &model.slopes,
-            );
+            let source = |variable| source(split, variable);
+            curvature.add((&judge.hessian, &values), source, &model.slopes);
         }
         model.curvature = curvature.finish(width);
         let objective = model.whole_gradient.iter().copied().enumerate();
@@ -151,12 +149,9 @@ impl Linearisation {
 
     /// Backward in time: the multipliers of the equations that make the Lagrangian stationary in the trajectory.
     pub fn multipliers(&self, split: &Split, weights: &Weights) -> Multipliers {
-        let n = self.whole_gradient.len();
-        let mut multipliers = Multipliers {
-            rows: vec![0.0; split.schedule.row_stages.len()],
-            lower: vec![0.0; n],
-            upper: vec![0.0; n],
-        };
+        let [lower, upper] = [0; 2].map(|_| vec![0.0; self.whole_gradient.len()]);
+        let rows = vec![0.0; split.schedule.row_stages.len()];
+        let mut multipliers = Multipliers { rows, lower, upper };
         let (mut pull, mut solution) = (self.whole_gradient.clone(), Vec::new());
         for &(limit, weight) in weights {
             self.terms_of(split, limit)
@@ -229,14 +224,7 @@ impl Linearisation {
         let slopes = self.slopes.view(split.places.count).subcols(0, movement.len());
         let mut moved = faer::Col::zeros(slopes.nrows());
         let (target, by) = (moved.as_mat_mut(), ColRef::from_slice(movement));
-        faer::linalg::matmul::matmul(
-            target,
-            faer::Accum::Replace,
-            slopes,
-            by.as_mat(),
-            1.0,
-            faer::Par::Seq,
-        );
+        matmul(target, Accum::Replace, slopes, by.as_mat(), 1.0, Par::Seq);
         let change = |(variable, slope): (usize, f64)| match source(split, variable) {
             Source::Constant => 0.0,
             Source::Input(input) => slope * movement[input as usize],

@@ -8,11 +8,7 @@ use super::places::Places;
 use crate::dag::Node;
 use crate::dynamics::Schedule;
 use crate::nlp::{Evaluator, Family, Problem};
-
-/// The most numbers that the trajectory's derivatives may take: 1.6 GB.
-const MOST_SENSITIVITIES: usize = 200_000_000;
-/// Each round is dense in the inputs, so beyond this many the whole problem is the cheaper.
-const MOST_INPUTS: usize = 1000;
+use crate::solver::TUNING;
 
 /// One side of an inequality that involves the trajectory, or of a bound on it.
 pub struct Limit {
@@ -27,10 +23,6 @@ pub struct Limit {
 impl Limit {
     fn new(is_row: bool, at: usize, stage: u32, sign: f64, bound: f64) -> Self {
         Self { is_row, at, stage, factor: sign / bound.abs().max(1.0), bound }
-    }
-
-    pub fn is_upper(&self) -> bool {
-        self.factor > 0.0
     }
 
     pub fn excess(&self, x: &[f64], rows: &[f64]) -> f64 {
@@ -95,23 +87,23 @@ impl<'a> Split<'a> {
             })
         };
         let timed_objective = in_objective().any(|variable| stages[variable] > 0);
-        for variable in in_objective().filter(|_| timed_objective) {
-            is_judged[variable] = true;
-        }
-        let inputs: Vec<usize> = (0..n)
-            .filter(|variable| {
-                (is_judged[*variable] || moves_trajectory[*variable])
-                    && stages[*variable] == 0
-                    && !bounds.is_fixed(*variable)
-            })
-            .collect();
+        // A trajectory that nothing moves is simulated just once, beside the objective's variables.
+        let is_free_static = |at: &usize| stages[*at] == 0 && !bounds.is_fixed(*at);
+        let has_inputs =
+            (0..n).filter(is_free_static).any(|at| is_judged[at] || moves_trajectory[at]);
+        in_objective().for_each(|variable| is_judged[variable] |= timed_objective || !has_inputs);
+        let is_read = |at: &usize| is_judged[*at] || moves_trajectory[*at];
+        let inputs = Vec::from_iter((0..n).filter(is_free_static).filter(is_read));
         for (judged, (lower, upper)) in
             is_judged.iter_mut().zip(bounds.lower.iter().zip(&bounds.upper))
         {
             *judged |= lower.is_finite() || upper.is_finite();
         }
         let (kept, width) = (Places::new(schedule, &is_judged), inputs.len());
-        if width == 0 || width > MOST_INPUTS || width * kept.count > MOST_SENSITIVITIES {
+        if width == 0
+            || width > TUNING.most_inputs
+            || width * kept.count > TUNING.most_sensitivities
+        {
             return None;
         }
         let mut limits = Vec::new();
@@ -166,28 +158,22 @@ fn price_of_easing(judge: &mut Evaluator, limits: &[Limit], variable: usize) -> 
     if judge.hessian.entries().any(|(a, b)| a == variable || b == variable) {
         return None;
     }
-    let (mut values, mut slopes) =
-        (vec![0.0; judge.jacobian.len()], vec![0.0; judge.problem.rows()]);
-    judge.jacobian_values(&mut values);
-    for ((row, _), value) in
-        judge.jacobian.entries().zip(values).filter(|((_, by), _)| *by == variable)
-    {
-        slopes[row] = value;
-    }
+    let mut slopes = vec![0.0; judge.problem.rows()];
+    judge
+        .slopes()
+        .into_iter()
+        .filter(|own| own.1 == variable)
+        .for_each(|own| slopes[own.0] = own.2);
     let eased =
         limits.iter().filter(|limit| limit.is_row).map(|limit| -limit.factor * slopes[limit.at]);
     eased.filter(|slope| *slope > 0.0).map(f64::recip).reduce(f64::max)
 }
 
 fn judged_problem(problem: &Problem, is_limit: impl Fn(usize) -> bool) -> Problem {
-    let row_of = Vec::from_iter(
-        (0..problem.rows()).map(|row| if is_limit(row) { row as u32 } else { NONE }),
-    );
-    let mut judged = Problem {
-        bounds: problem.bounds.clone(),
-        start: problem.start.clone(),
-        ..Problem::default()
-    };
+    let own = |row: usize| if is_limit(row) { row as u32 } else { NONE };
+    let row_of = Vec::from_iter((0..problem.rows()).map(own));
+    let (bounds, start) = (problem.bounds.clone(), problem.start.clone());
+    let mut judged = Problem { bounds, start, ..Problem::default() };
     let spare_row = judged.add_row(f64::NEG_INFINITY, f64::INFINITY) as u32;
     let parts = problem.families.iter().map(|family| adding_into(family, &row_of, spare_row));
     judged.families = parts.filter(|part| part.count > 0).map(Arc::new).collect();

@@ -2,10 +2,7 @@
 
 use super::split::Split;
 use crate::dynamics::Simulator;
-use crate::solver::{Settings, SharedEvaluator};
-
-/// A limit missed by less than this counts as met; solvers meet their rows hardly more closely.
-pub const MET: f64 = 5e-8;
+use crate::solver::{Settings, SharedEvaluator, TUNING};
 
 /// A point whose trajectory satisfies the equations.
 pub struct Iterate {
@@ -23,7 +20,14 @@ impl Iterate {
 }
 
 pub fn violation(excesses: &[f64]) -> f64 {
-    (excesses.iter().fold(0.0, |most: f64, excess| most.max(*excess)) - MET).max(0.0)
+    (excesses.iter().fold(0.0, |most: f64, excess| most.max(*excess)) - TUNING.met).max(0.0)
+}
+
+/// The objective and its slopes at some values of the inputs.
+pub struct Tangent {
+    pub inputs: Vec<f64>,
+    pub objective: f64,
+    pub gradient: Vec<f64>,
 }
 
 pub struct Condensed<'a> {
@@ -38,6 +42,10 @@ pub struct Condensed<'a> {
     pub penalty: f64,
     /// For each variable of the static part: the unit that a test of stationarity found for it.
     pub found_units: Vec<Option<f64>>,
+    /// Those of the last round.
+    pub last_units: Vec<f64>,
+    /// From points near a kink, the latest first.
+    pub tangents: Vec<Tangent>,
     /// A point has failed the strict test of stationarity, which is then not asked for again.
     pub was_strict: bool,
     pub iterations: usize,

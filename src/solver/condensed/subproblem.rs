@@ -6,24 +6,10 @@ use std::sync::Arc;
 use super::sensitivity::{Linearisation, Weights};
 use super::split::Split;
 use super::units::Units;
-use super::{Condensed, Iterate, MET, violation};
+use super::{Condensed, Iterate, violation};
 use crate::nlp::{Evaluator, Problem};
 use crate::solver::stationarity::{Candidate, examine};
-use crate::solver::{self, Multipliers, Quick, Request, Scaling, Settings, Stop, Warmth};
-
-/// How often limits that a step would break are added and the step found again.
-const MOST_ADDITIONS: usize = 6;
-/// They are added only if they take back this share of what the step gains.
-const FAIR_SHARE: f64 = 0.2;
-/// One peak for this many inputs is taken on at a time. Each makes three dense rows.
-const INPUTS_PER_PEAK: usize = 4;
-const LEAST_PEAKS: usize = 12;
-/// The tangents are exact in a slack, so it needs only enough of a bound to keep the step finite.
-const SLACK_RADIUS: f64 = 100.0;
-
-/// Multipliers below this, as the solver sees them or beside the largest, are what its barrier leaves.
-const SOLVERS_ZERO: f64 = 1e-7;
-const NEGLIGIBLE_SHARE: f64 = 1e-5;
+use crate::solver::{self, Multipliers, Request, Scaling, Settings, Solver, Stop, TUNING, Warmth};
 
 pub struct Step {
     /// The whole point, with its trajectory not yet simulated.
@@ -54,6 +40,8 @@ pub struct Subproblem<'a> {
     excesses: Vec<f64>,
     /// The limits taken on, with their slopes.
     watched: BTreeMap<usize, Vec<f64>>,
+    /// The objective's tangents from beyond a kink.
+    other_sides: Vec<(Vec<f64>, f64)>,
     /// Two limits that the step must leave equally near.
     tied: Option<(usize, usize)>,
 }
@@ -67,6 +55,9 @@ impl<'a> Subproblem<'a> {
     ) -> Self {
         let mut settings = method.quiet.clone();
         settings.options.prefer_adaptive_barrier();
+        if !settings.is_solver_named && settings.options.allows_quick_method {
+            settings.solver = Solver::Embedded;
+        }
         let mut subproblem = Self {
             split: method.split,
             model,
@@ -76,6 +67,7 @@ impl<'a> Subproblem<'a> {
             settings,
             excesses: here.excesses.clone(),
             watched: BTreeMap::new(),
+            other_sides: method.other_sides(here, model, &units.statics),
             tied: None,
         };
         weights.iter().for_each(|(limit, _)| subproblem.watch(*limit, 0));
@@ -108,8 +100,9 @@ impl<'a> Subproblem<'a> {
         let mut peaks: Vec<usize> = (0..excesses.len()).filter(is_peak).collect();
         peaks.sort_by(|a, b| excesses[*b].total_cmp(&excesses[*a]));
         let before = self.watched.len();
-        for peak in
-            peaks.into_iter().take((self.split.inputs.len() / INPUTS_PER_PEAK).max(LEAST_PEAKS))
+        for peak in peaks
+            .into_iter()
+            .take((self.split.inputs.len() / TUNING.inputs_per_peak).max(TUNING.least_peaks))
         {
             [0].iter().chain(neighbours).for_each(|offset| self.watch(peak, *offset));
         }
@@ -123,7 +116,7 @@ impl<'a> Subproblem<'a> {
         {
             *start += actual - predicted;
         }
-        self.watch_peaks(&reached.excesses, MET, &[-1, 1]);
+        self.watch_peaks(&reached.excesses, TUNING.met, &[-1, 1]);
     }
 
     pub fn solve(
@@ -133,12 +126,12 @@ impl<'a> Subproblem<'a> {
         iterations: &mut usize,
     ) -> Result<Step, Stop> {
         let mut step = self.solve_watched(radius, penalty, iterations)?;
-        for _ in 0..MOST_ADDITIONS {
+        for _ in 0..TUNING.most_additions {
             let allowed =
                 self.watched.keys().fold(0.0, |most: f64, limit| most.max(step.excesses[*limit]));
             let gain = self.here.merit(penalty) - step.objective - penalty * allowed;
-            if penalty * (step.violation - allowed) <= FAIR_SHARE * gain.max(0.0)
-                || !self.watch_peaks(&step.excesses, allowed + MET, &[-2, 2])
+            if penalty * (step.violation - allowed) <= TUNING.fair_share * gain.max(0.0)
+                || !self.watch_peaks(&step.excesses, allowed + TUNING.met, &[-2, 2])
             {
                 break;
             }
@@ -153,13 +146,9 @@ impl<'a> Subproblem<'a> {
         let problem = Arc::new(step.unbounded.clone());
         let mut evaluator = Evaluator::with_derivatives(problem.clone()).map_err(|_| Vec::new())?;
         // The price of the miss is no part of the objective's scale, beyond what is in fact paid.
-        let sizes = [&self.units.statics[..], &[step.violation]].concat();
-        let candidate = Candidate {
-            x: &problem.start,
-            multipliers: &step.multipliers.rows,
-            sizes: &sizes,
-            fall: 0.0,
-        };
+        let sizes = [&self.units.statics[..], &[0.0, step.violation]].concat();
+        let (x, multipliers) = (&problem.start, &step.multipliers.rows);
+        let candidate = Candidate { x, multipliers, sizes: &sizes, fall: 0.0 };
         let finding = examine(&mut evaluator, &problem.bounds, &candidate);
         let excess = if strictly { finding.strict_excess } else { finding.excess };
         if excess > self.settings.options.looseness(&Stop::Converged) {
@@ -169,65 +158,48 @@ impl<'a> Subproblem<'a> {
         Ok(step.may_be_saddle || self.split.input_places().any(is_slopeless))
     }
 
-    /// The static rows, the tangents that are watched, and a model of the merit. Its last variable is the miss.
+    /// The static rows, the tangents that are watched, and a model of the merit. Its last variables are the rise beyond a kink, and the miss.
     fn problem(&self, penalty: f64) -> Problem {
         let (split, model) = (self.split, self.model);
         let mut problem = split.statics.started_at(&self.here.x);
         problem.families.retain(|family| !(family.objective && self.seeks_feasibility));
         let (centre, width) = (problem.start.clone(), split.inputs.len());
         let inputs: Vec<usize> = split.input_places().collect();
+        let most_rise = if self.other_sides.is_empty() { 0.0 } else { f64::INFINITY };
+        let rise = problem.add_variable(0.0, most_rise, 0.0);
         let miss = problem.add_variable(0.0, f64::INFINITY, violation(&self.excesses));
-        let mut terms = Vec::new();
+        let (mut terms, weight) = (Vec::new(), self.units.weight(self.here, penalty));
+        // Adds `scale * (excess + slopes . move) <= 0`, which one variable may ease, or the same as an equality.
+        let mut add_tangent = |slopes: &[f64], excess: f64, scale: f64, easing: Option<usize>| {
+            let moved = inputs.iter().copied().zip(slopes).filter(|(_, slope)| **slope != 0.0);
+            let level = scale
+                * (moved.clone().map(|(input, slope)| slope * centre[input]).sum::<f64>() - excess);
+            let row = problem.add_row(easing.map_or(level, |_| f64::NEG_INFINITY), level);
+            terms.extend(moved.map(|(input, slope)| (row, input, scale * slope)));
+            terms.extend(easing.map(|variable| (row, variable, -1.0)));
+        };
+        for (slopes, depth) in &self.other_sides {
+            add_tangent(slopes, -depth, weight, Some(rise));
+        }
         for (limit, slopes) in &self.watched {
-            let at_centre: f64 =
-                inputs.iter().zip(slopes).map(|(input, slope)| slope * centre[*input]).sum();
-            let row = problem.add_row(f64::NEG_INFINITY, at_centre - self.excesses[*limit]);
-            terms.extend(
-                inputs
-                    .iter()
-                    .zip(slopes)
-                    .filter(|(_, slope)| **slope != 0.0)
-                    .map(|(input, slope)| (row, *input, *slope))
-                    .chain([(row, miss, -1.0)]),
-            );
+            add_tangent(slopes, self.excesses[*limit], 1.0, Some(miss));
         }
         if let Some((a, b)) = self.tied {
             // Neighbouring tangents are nearly parallel, so their difference needs scaling up.
-            let difference: Vec<f64> =
-                self.watched[&a].iter().zip(&self.watched[&b]).map(|(a, b)| a - b).collect();
-            let scale = difference
-                .iter()
-                .fold(f64::MIN_POSITIVE, |most, slope| most.max(slope.abs()))
-                .recip();
-            let level = scale
-                * (inputs
-                    .iter()
-                    .zip(&difference)
-                    .map(|(input, slope)| slope * centre[*input])
-                    .sum::<f64>()
-                    - self.excesses[a]
-                    + self.excesses[b]);
-            let row = problem.add_row(level, level);
-            terms.extend(
-                inputs.iter().zip(difference).map(|(input, slope)| (row, *input, scale * slope)),
-            );
+            let difference =
+                Vec::from_iter(self.watched[&a].iter().zip(&self.watched[&b]).map(|(a, b)| a - b));
+            let scale = crate::linalg::largest(&difference).max(f64::MIN_POSITIVE).recip();
+            add_tangent(&difference, self.excesses[a] - self.excesses[b], scale, None);
         }
         problem.add_linear_terms(&terms, false);
-        let costs: Vec<_> = inputs
-            .iter()
-            .zip(&model.gradient)
-            .map(|(input, slope)| (0, *input, *slope))
-            .chain([(0, miss, penalty)])
-            .collect();
-        problem.add_linear_terms(&costs, true);
+        let slopes = inputs.iter().zip(&model.gradient).map(|(input, slope)| (0, *input, *slope));
+        let costs = slopes.chain([(0, rise, weight.recip()), (0, miss, penalty)]);
+        problem.add_linear_terms(&Vec::from_iter(costs), true);
         let entry = |(i, j): (usize, usize)| {
             (inputs[i], inputs[j], model.curvature[i * width + j] * if i == j { 0.5 } else { 1.0 })
         };
-        let curvature: Vec<_> = (0..width)
-            .flat_map(|i| (0..=i).map(move |j| (i, j)))
-            .map(entry)
-            .filter(|(.., value)| *value != 0.0)
-            .collect();
+        let entries = (0..width).flat_map(|i| (0..=i).map(move |j| (i, j))).map(entry);
+        let curvature = Vec::from_iter(entries.filter(|(.., value)| *value != 0.0));
         problem.add_quadratic_objective(&curvature, &centre);
         problem
     }
@@ -248,17 +220,15 @@ impl<'a> Subproblem<'a> {
         let weight = self.units.weight(here, penalty);
         let mut request = Request {
             impatient: true,
-            quick: Quick::UnlessIpoptIsNamed,
-            scaling: Scaling::new(weight, [&self.units.statics[..], &[1.0]].concat()),
+            may_be_quick: true,
+            scaling: Scaling::new(weight, [&self.units.statics[..], &[1.0; 2]].concat()),
             ..Request::new(&problem, centre.clone(), Warmth::Near)
         };
         for (place, &input) in inputs.iter().enumerate() {
-            let radius = if is_slack(place) { SLACK_RADIUS.max(radius) } else { radius };
-            let bounds = &mut request.bounds;
-            (bounds.lower[input], bounds.upper[input]) = (
-                bounds.lower[input].max(centre[input] - radius * size(input)),
-                bounds.upper[input].min(centre[input] + radius * size(input)),
-            );
+            let radius = if is_slack(place) { TUNING.slack_radius.max(radius) } else { radius };
+            let (bounds, reach) = (&mut request.bounds, radius * size(input));
+            bounds.lower[input] = bounds.lower[input].max(centre[input] - reach);
+            bounds.upper[input] = bounds.upper[input].min(centre[input] + reach);
         }
         let evaluator = solver::shared(problem.clone()).map_err(Stop::Failed)?;
         let outcome = solver::call(&evaluator, request, &self.settings).map_err(Stop::Failed)?;
@@ -268,33 +238,21 @@ impl<'a> Subproblem<'a> {
         }
         let movement: Vec<f64> =
             inputs.iter().map(|input| outcome.x[*input] - centre[*input]).collect();
-        let excesses: Vec<f64> = model
-            .limit_changes(split, &movement)
-            .iter()
-            .zip(&self.excesses)
-            .map(|(change, excess)| excess + change)
-            .collect();
-        let constant = if split.timed_objective {
-            here.objective
-                - inputs
-                    .iter()
-                    .zip(&model.gradient)
-                    .map(|(input, slope)| slope * centre[*input])
-                    .sum::<f64>()
-        } else {
-            0.0
-        };
+        let mut excesses = model.limit_changes(split, &movement);
+        excesses.iter_mut().zip(&self.excesses).for_each(|(change, start)| *change += start);
+        let linear = inputs.iter().zip(&model.gradient).map(|(at, slope)| slope * centre[*at]);
+        let constant =
+            if split.timed_objective { here.objective - linear.sum::<f64>() } else { 0.0 };
+        let watched = Vec::from_iter(self.watched.keys().map(|at| excesses[*at]));
         let weights =
             self.watched.keys().copied().zip(outcome.multipliers.rows[first_row..].iter().copied());
         let heaviest = weights.clone().fold(0.0, |most: f64, (_, weight)| most.max(weight));
-        let least = (NEGLIGIBLE_SHARE * heaviest).max(SOLVERS_ZERO / weight);
+        let least = (TUNING.negligible_share * heaviest).max(TUNING.solvers_noise / weight);
         Ok(Step {
             x: split.statics.merged_into(&here.x, &outcome.x),
             objective: outcome.objective - penalty * outcome.x[miss] + constant,
             violation: violation(&excesses),
-            watched_violation: violation(&Vec::from_iter(
-                self.watched.keys().map(|at| excesses[*at]),
-            )),
+            watched_violation: violation(&watched),
             excesses,
             length: (0..width)
                 .filter(|at| !is_slack(*at))

@@ -1,19 +1,9 @@
 //! The sizes by which a round measures moves and gains, so that a model's own units decide nothing.
 
 use super::sensitivity::{Linearisation, Weights};
-use super::{Condensed, Iterate, MET};
+use super::{Condensed, Iterate};
+use crate::solver::TUNING;
 use crate::solver::stationarity::objective_changes;
-
-/// An input keeps the unit 1 while that moves the trajectory by a fraction of its size in this range.
-const ORDINARY_EFFECT: std::ops::RangeInclusive<f64> = 1e-2..=1e3;
-/// A gain is negligible if moving each static variable by this fraction of its unit changes as much.
-const FIRST_ORDER: f64 = 1e-7;
-/// The same at an optimum that no limit holds, where only curvature is left: a move of 1e-6, squared.
-const SECOND_ORDER: f64 = 1e-12;
-/// The rounding of a simulated objective, relative to its terms.
-const ROUNDING: f64 = 1e-13;
-/// A negligible gain is scaled to this, which is a hundred times what solvers resolve.
-const SOLVERS_GAIN: f64 = 1e-6;
 
 pub struct Units {
     /// An ordinary move of each variable of the static part.
@@ -31,16 +21,18 @@ impl Units {
     /// A gain in merit below this is not worth a round.
     pub fn negligible(&self, here: &Iterate, penalty: f64) -> f64 {
         let [first, second] = self.finest_changes;
-        FIRST_ORDER * (first + penalty * here.violation) + SECOND_ORDER * second + self.noise
+        TUNING.first_order * (first + penalty * here.violation)
+            + TUNING.second_order * second
+            + self.noise
     }
 
     /// The factor on the merit with which a solver resolves a negligible gain, and little less.
     pub fn weight(&self, here: &Iterate, penalty: f64) -> f64 {
         // With every variable at 0 nothing is negligible, and the units alone give a scale.
-        let least = FIRST_ORDER * self.changes[0] + SECOND_ORDER * self.changes[1];
+        let least = TUNING.first_order * self.changes[0] + TUNING.second_order * self.changes[1];
         let negligible = self.negligible(here, penalty);
         let gain = if self.finest_changes == [0.0; 2] { negligible + least } else { negligible };
-        let weight = SOLVERS_GAIN / gain.max(SOLVERS_GAIN * least);
+        let weight = TUNING.solvers_gain / gain.max(TUNING.solvers_gain * least);
         if weight.is_finite() { weight } else { 1.0 }
     }
 }
@@ -48,14 +40,17 @@ impl Units {
 impl Condensed<'_> {
     pub(super) fn units(&self, here: &Iterate, model: &Linearisation, weights: &Weights) -> Units {
         let (split, mut statics) = (self.split, vec![1.0; self.split.statics.size()]);
-        for (place, effect) in split.input_places().zip(&model.effects) {
-            if *effect > 0.0 && !ORDINARY_EFFECT.contains(effect) {
-                statics[place] = effect.recip();
-            }
+        // An input without effect may gain one as soon as another moves, so it moves as little as any.
+        let strongest = model.effects.iter().copied().fold(1.0, f64::max);
+        for (place, &effect) in split.input_places().zip(&model.effects) {
+            let effect = if effect > 0.0 { effect } else { strongest };
+            let unit = if TUNING.ordinary_effect.contains(&effect) { 1.0 } else { effect.recip() };
+            let last = self.last_units.get(place).unwrap_or(&f64::INFINITY);
+            statics[place] = unit.min(TUNING.unit_growth * last);
         }
         for (at, unit) in statics.iter_mut().enumerate() {
             let range = split.statics.range(at);
-            let widest = if range > 0.0 && range < *ORDINARY_EFFECT.start() {
+            let widest = if range > 0.0 && range < *TUNING.ordinary_effect.start() {
                 range
             } else {
                 range.max(1.0)
@@ -81,7 +76,7 @@ impl Condensed<'_> {
         let price: f64 = weights.iter().map(|(_, weight)| weight).sum();
         Units {
             objective: (changes[0] + changes[1] / 2.0) / (split.inputs.len() as f64).sqrt(),
-            noise: MET * price + ROUNDING * (here.objective.abs() + terms),
+            noise: TUNING.met * price + TUNING.simulated_rounding * (here.objective.abs() + terms),
             statics,
             changes,
             finest_changes,

@@ -1,40 +1,22 @@
-//! A bare interior-point method, for problems that start near their solution and for large static ones.
+//! A bare interior-point method, at a fraction of the embedded solver's cost.
 //!
-//! It takes Mehrotra's steps with no line search and no restoration, at a fraction of the embedded
-//! solver's cost. It stops on that solver's own test, or gives up, and then that solver takes over.
+//! It takes Mehrotra's steps, cut back until a filter accepts them, and has no restoration phase.
+//! It stops on the full solver's own test, or gives up, and then that solver takes over.
 
 mod sides;
 mod system;
 
+use std::iter::zip;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::options::BOUND_RELAXATION;
 use super::session::{CONVERGED, Iteration, Session, UNBOUNDED};
-use super::{FEASIBLE, Multipliers, Outcome, Stop, Warmth};
+use super::{FEASIBLE, Multipliers, Outcome, Stop, TUNING, Warmth};
+use crate::linalg::{add_multiple, largest};
 use sides::Sides;
-use system::{System, UNUSED, largest};
+use system::{System, UNUSED};
 
 pub use system::Pivots;
-
-/// How far inside its bounds a start is moved, and the least gap that it begins with: from a solution, from near one, and from afar.
-const FROM_SOLUTION: [f64; 2] = [1e-3, 1e-5];
-const FROM_NEAR: [f64; 2] = [1e-3, 1e-2];
-const FROM_AFAR: [f64; 2] = [1e-2, 10.0];
-/// A step goes at least this share of the way to the nearest bound.
-const REACH: f64 = 0.995;
-/// Where it converges at all, it takes about ten from near and thirty from afar.
-const MOST_ITERATIONS: usize = 50;
-/// With misses and gaps this small, a few iterations end the solve, unless the eliminated inequalities have cost too many digits.
-const NEARLY_DONE: f64 = 1e-6;
-const LAST_ITERATIONS: usize = 6;
-/// As in Ipopt: the objective and each row are scaled so that no slope at the start is above this,
-/// and multipliers above it loosen the test of the slopes.
-const LARGEST_SLOPE: f64 = 100.0;
-/// A narrower range leaves no room to start in.
-const NARROWEST: f64 = 1e-6;
-/// The shifts of a matrix that curves downwards: the first, the factor between two, and the last.
-const SHIFTS: [f64; 3] = [1e-4, 8.0, 1e8];
 
 /// Its unknowns are the free variables and then the inequalities' values, in the session's units.
 struct Method<'a> {
@@ -54,6 +36,7 @@ struct Method<'a> {
     multipliers: Vec<f64>,
     sides: Sides,
     x: Vec<f64>,
+    objective: f64,
     rows: Vec<f64>,
     gradient: Vec<f64>,
     jacobian: Vec<f64>,
@@ -68,16 +51,21 @@ struct Method<'a> {
 struct Step {
     unknowns: Vec<f64>,
     multipliers: Vec<f64>,
+    /// The gap that it aims at, which is the barrier's weight.
+    gap: f64,
 }
 
-/// `None` if it does not apply, or got nowhere. A point that is only near a solution has [`Stop::GaveUp`].
-pub fn solve(session: &mut Session, iterations: &mut usize) -> Option<Outcome> {
+/// `None` if it does not apply. It stops as [`Stop::Stalled`] near a solution, and else as [`Stop::GaveUp`].
+pub fn solve(session: &mut Session) -> Option<Outcome> {
     let (mut method, mut system) = Method::new(session)?;
     method.session.request.pivots.iter().for_each(|earlier| system.inherit(earlier));
-    let is_solved = method.iterate(&mut system, iterations).is_some();
-    let point = (is_solved || method.nearly_done > 0).then(|| method.point())??;
+    let stop = match method.iterate(&mut system) {
+        Some(()) => Stop::Converged,
+        None if method.nearly_done > 0 => Stop::Stalled,
+        None => Stop::GaveUp,
+    };
+    let point = method.point();
     let outcome = session.finish(CONVERGED, Some(point)).ok()?;
-    let stop = if is_solved { outcome.stop } else { Stop::GaveUp };
     Some(Outcome { stop, pivots: system.into_pivots().map(Arc::new), ..outcome })
 }
 
@@ -90,9 +78,9 @@ impl<'a> Method<'a> {
         session.bounds([&mut lower, &mut upper, &mut row_lower, &mut row_upper]);
         session.start([&mut x, &mut by_row, &mut at_lower, &mut at_upper]);
         let [push, gap] = match session.request.warmth {
-            Warmth::Solved(_) => FROM_SOLUTION,
-            Warmth::Near => FROM_NEAR,
-            Warmth::Cold => FROM_AFAR,
+            Warmth::Solved(_) => TUNING.from_solution,
+            Warmth::Near => TUNING.from_near,
+            Warmth::Cold | Warmth::Cornered => TUNING.from_afar,
         };
 
         let free = Vec::from_iter((0..n).filter(|at| lower[*at] < upper[*at]));
@@ -104,7 +92,8 @@ impl<'a> Method<'a> {
 
         let mut sides = Sides(Vec::with_capacity(2 * (free.len() + kept.len())));
         let mut bound = |unknown: usize, value: f64, ends: [f64; 2], scale: f64| {
-            let relaxed = |end: f64, sign: f64| end - sign * BOUND_RELAXATION * end.abs().max(1.0);
+            let relaxed =
+                |end: f64, sign: f64| end - sign * TUNING.bound_relaxation * end.abs().max(1.0);
             let (width, margin) =
                 (ends[1] - ends[0], |end: f64| push * end.abs().max(1.0).min(ends[1] - ends[0]));
             let sided = [(ends[0], 1.0), (ends[1], -1.0)]
@@ -115,9 +104,9 @@ impl<'a> Method<'a> {
             };
             let value = sided.clone().fold(value, inside);
             sided.for_each(|(end, sign)| {
-                sides.add(unknown, sign, scale * sign * (value - relaxed(end, sign)), 0.0)
+                sides.add(unknown, sign, scale * sign * (value - relaxed(end, sign)))
             });
-            (width >= NARROWEST).then_some(scale * value)
+            (width >= TUNING.narrowest).then_some(scale * value)
         };
         for (unknown, &at) in free.iter().enumerate() {
             x[at] = bound(unknown, x[at], [lower[at], upper[at]], 1.0)?;
@@ -128,16 +117,15 @@ impl<'a> Method<'a> {
             && session.jacobian(&x, &mut jacobian))
         .then_some(())?;
 
+        let objective = session.objective(&x)?;
         let evaluator = session.evaluator.clone();
         let evaluator = evaluator.borrow();
         let starts = evaluator.jacobian.row_starts(m);
         let entries =
             Vec::from_iter(kept.iter().map(|row| starts[*row] as usize..starts[row + 1] as usize));
-        let scale = |slopes: &[f64]| (LARGEST_SLOPE / largest(slopes)).clamp(1e-8, 1.0);
-        let (weight, scales) = (
-            scale(&gradient),
-            Vec::from_iter(entries.iter().map(|own| scale(&jacobian[own.clone()]))),
-        );
+        let scale = |slopes: &[f64]| (TUNING.largest_slope / largest(slopes)).clamp(1e-8, 1.0);
+        let weight = scale(&gradient);
+        let scales = Vec::from_iter(entries.iter().map(|own| scale(&jacobian[own.clone()])));
         let level = |(at, &row): (usize, &usize)| match at.checked_sub(equalities) {
             None => Some(scales[at] * row_lower[row]),
             Some(limit) => {
@@ -165,24 +153,17 @@ impl<'a> Method<'a> {
 
         let mut unknown_of = vec![UNUSED; n];
         free.iter().zip(0..).for_each(|(at, unknown)| unknown_of[*at] = unknown);
-        let system = System::new(
-            &evaluator,
-            (&unknown_of, free.len()),
-            &entries[..equalities],
-            &entries[equalities..],
-        )?;
+        let (of_equalities, of_limits) = entries.split_at(equalities);
+        let system = System::new(&evaluator, (&unknown_of, free.len()), of_equalities, of_limits)?;
         let unknowns = free.len() + kept.len() - equalities;
-        let columns = evaluator
-            .jacobian
-            .columns
-            .iter()
-            .map(|at| unknown_of[*at as usize].min(unknowns as u32))
-            .collect();
+        let unknown = |at: &u32| unknown_of[*at as usize].min(unknowns as u32);
+        let columns = evaluator.jacobian.columns.iter().map(unknown).collect();
         let method = Self {
             misses: vec![0.0; kept.len()],
             slopes: vec![0.0; unknowns + 1],
             barrier: vec![0.0; unknowns],
             nearly_done: 0,
+            objective: weight * objective,
             session,
             free,
             kept,
@@ -202,38 +183,30 @@ impl<'a> Method<'a> {
         Some((method, system))
     }
 
-    fn iterate(&mut self, system: &mut System, iterations: &mut usize) -> Option<()> {
+    fn iterate(&mut self, system: &mut System) -> Option<()> {
         let tolerance = self.session.settings.options.tolerance();
         let mut hessian = vec![0.0; self.session.sizes()[3] as usize];
         let mut weights = vec![0.0; self.rows.len()];
-        let mut step = Step { unknowns: self.slopes.clone(), multipliers: self.misses.clone() };
+        let mut step =
+            Step { unknowns: self.slopes.clone(), multipliers: self.misses.clone(), gap: 0.0 };
         let (mut shift, mut last_gap) = (0.0, f64::INFINITY);
-        for number in 0..=MOST_ITERATIONS {
-            *iterations = number;
+        for number in 0..=TUNING.quick_iterations {
             let [miss, slope, gap] = self.errors();
-            let infeasibility = self
-                .misses
-                .iter()
-                .zip(&self.scales)
-                .fold(0.0, |most: f64, (miss, scale)| most.max(miss.abs() / scale));
-            self.session
-                .iterate(Iteration {
-                    number,
-                    infeasibility,
-                    regularised: shift > 0.0,
-                    ..Iteration::default()
-                })
-                .then_some(())?;
+            let misses = self.misses.iter().zip(&self.scales).map(|(miss, scale)| miss / scale);
+            let (infeasibility, regularised) = (largest(&Vec::from_iter(misses)), shift > 0.0);
+            let iteration = Iteration { number, infeasibility, regularised, ..Default::default() };
+            self.session.iterate(iteration).then_some(())?;
             // A wide gap's own curvature would hide a saddle, so the last matrix must have had a narrow one.
             if miss.max(slope).max(gap) <= tolerance
                 && infeasibility <= FEASIBLE
-                && last_gap <= NEARLY_DONE
+                && last_gap <= TUNING.nearly_done
             {
                 return Some(());
             }
             last_gap = gap;
-            self.nearly_done = if miss.max(gap) <= NEARLY_DONE { self.nearly_done + 1 } else { 0 };
-            (self.nearly_done <= LAST_ITERATIONS).then_some(())?;
+            let is_near = miss.max(gap) <= TUNING.nearly_done && slope <= TUNING.nearly_flat;
+            self.nearly_done = if is_near { self.nearly_done + 1 } else { 0 };
+            (self.nearly_done <= TUNING.last_iterations).then_some(())?;
             for ((row, scale), multiplier) in
                 self.kept.iter().zip(&self.scales).zip(&self.multipliers)
             {
@@ -241,10 +214,9 @@ impl<'a> Method<'a> {
             }
             self.session.hessian(&self.x, self.weight, &weights, &mut hessian).then_some(())?;
             self.barrier.fill(0.0);
-            self.sides
-                .0
-                .iter()
-                .for_each(|side| self.barrier[side.unknown] += side.multiplier / side.room);
+            for side in &self.sides.0 {
+                self.barrier[side.unknown] += side.multiplier / side.room;
+            }
             let mut attempt = |system: &mut System| {
                 system.assemble(&hessian, &self.jacobian, &self.barrier);
                 let own = factorise_upwards(system, shift)?;
@@ -255,7 +227,8 @@ impl<'a> Method<'a> {
                 system.forget_pivots();
                 attempt(system)
             })?;
-            self.advance(&step, lengths)?;
+            let primal = self.search_line(&step, lengths[0])?;
+            self.advance(&step, [primal, lengths[1]])?;
         }
         None
     }
@@ -263,10 +236,9 @@ impl<'a> Method<'a> {
     /// Scales the derivatives that were just taken. Returns the largest miss, slope and gap, as Ipopt weighs them.
     fn errors(&mut self) -> [f64; 3] {
         let variables = self.free.len();
-        self.slopes
-            .iter_mut()
-            .zip(&self.free)
-            .for_each(|(slope, at)| *slope = self.weight * self.gradient[*at]);
+        for (slope, at) in self.slopes.iter_mut().zip(&self.free) {
+            *slope = self.weight * self.gradient[*at];
+        }
         for (at, entries) in self.entries.iter().enumerate() {
             let (scale, multiplier) = (self.scales[at], self.multipliers[at]);
             self.misses[at] = scale * self.rows[self.kept[at]] - self.levels[at];
@@ -278,25 +250,20 @@ impl<'a> Method<'a> {
             }
         }
         let limits = &self.multipliers[self.equalities..];
-        self.slopes[variables..]
-            .iter_mut()
-            .zip(limits)
-            .for_each(|(slope, multiplier)| *slope = -multiplier);
+        self.slopes[variables..].iter_mut().zip(limits).for_each(|(slope, own)| *slope = -own);
         let left = &mut self.barrier;
         left.copy_from_slice(&self.slopes[..variables + limits.len()]);
         self.sides.0.iter().for_each(|side| left[side.unknown] -= side.sign * side.multiplier);
         let of_sides: f64 = self.sides.0.iter().map(|side| side.multiplier).sum();
         let of_rows: f64 = self.multipliers.iter().map(|own| own.abs()).sum();
-        let loosening = |sum: f64, count: usize| (sum / count as f64 / LARGEST_SLOPE).max(1.0);
+        let loosening =
+            |sum: f64, count: usize| (sum / count as f64 / TUNING.largest_slope).max(1.0);
         let slope =
             largest(left) / loosening(of_sides + of_rows, self.sides.0.len() + self.kept.len());
         // A NaN must not pass for a small error.
         let slope = if (of_sides + of_rows).is_finite() { slope } else { f64::INFINITY };
-        [
-            largest(&self.misses),
-            slope,
-            self.sides.largest_gap() / loosening(of_sides, self.sides.0.len()),
-        ]
+        let gap = self.sides.largest_gap() / loosening(of_sides, self.sides.0.len());
+        [largest(&self.misses), slope, gap]
     }
 
     /// A step towards no gap at all shows what gap to aim for. Returns the lengths to take.
@@ -311,7 +278,8 @@ impl<'a> Method<'a> {
         let reach = self.solve_newton(system, false, step)?.map(|length| length.min(1.0));
         let gap = (now * (self.sides.mean_gap(reach) / now).powi(3).min(1.0)).max(least_gap);
         self.sides.aim(gap, reach[0].min(reach[1]));
-        let share = REACH.max(1.0 - gap);
+        step.gap = gap;
+        let share = TUNING.reach.max(1.0 - gap);
         Some(self.solve_newton(system, true, step)?.map(|length| (share * length).min(1.0)))
     }
 
@@ -325,11 +293,8 @@ impl<'a> Method<'a> {
         moves.iter_mut().zip(&self.slopes).for_each(|(own, slope)| *own = -slope);
         self.sides.0.iter().for_each(|side| moves[side.unknown] += side.sign * side.pull);
         let limits = || (equalities..self.kept.len()).zip(variables..);
-        let terms = |at: usize| {
-            self.columns[self.entries[at].clone()]
-                .iter()
-                .zip(&self.jacobian[self.entries[at].clone()])
-        };
+        let (columns, jacobian, entries) = (&self.columns, &self.jacobian, &self.entries);
+        let terms = |at: usize| zip(&columns[entries[at].clone()], &jacobian[entries[at].clone()]);
         for (at, unknown) in limits() {
             let force = moves[unknown] - self.barrier[unknown] * self.misses[at];
             terms(at).for_each(|(column, slope)| moves[*column as usize] += force * slope);
@@ -350,29 +315,57 @@ impl<'a> Method<'a> {
         Some(self.sides.follow(moves))
     }
 
+    /// Moves `x` by the first length, halving from `longest`, that lowers the rows' miss, the
+    /// objective, or the objective with its barrier. Returns that length.
+    fn search_line(&mut self, step: &Step, longest: f64) -> Option<f64> {
+        let (from, (of_variables, of_limits)) =
+            (self.x.clone(), step.unknowns.split_at(self.free.len()));
+        let miss: f64 = self.misses.iter().map(|miss| miss.abs()).sum();
+        // What the objective owes to rows that are missed, it must be allowed to give back.
+        let owed =
+            self.misses.iter().zip(&self.multipliers).map(|(miss, price)| (miss * price).abs());
+        let allowed = owed.sum::<f64>() + self.x.len() as f64 * f64::EPSILON * self.objective.abs();
+        for length in (0..=TUNING.most_cuts).map(|cuts| longest / (1 << cuts) as f64) {
+            self.free
+                .iter()
+                .zip(of_variables)
+                .for_each(|(at, change)| self.x[*at] = from[*at] + length * change);
+            let Some(objective) = self.session.objective(&self.x) else { continue };
+            let rise = self.weight * objective - self.objective;
+            let is_finite = self.session.rows(&self.x, &mut self.rows);
+            let new_miss = |at: usize| {
+                let moved =
+                    at.checked_sub(self.equalities).map_or(0.0, |limit| length * of_limits[limit]);
+                (self.scales[at] * self.rows[self.kept[at]] - self.levels[at] - moved).abs()
+            };
+            let new_miss: f64 = (0..self.kept.len()).map(new_miss).sum();
+            let is_nearer = miss > FEASIBLE && new_miss <= (1.0 - TUNING.least_progress) * miss;
+            if is_finite
+                && (is_nearer
+                    || rise <= allowed
+                    || rise + step.gap * self.sides.barrier_rise(length) <= allowed)
+            {
+                self.objective += rise;
+                return Some(length);
+            }
+        }
+        None
+    }
+
     fn advance(&mut self, step: &Step, lengths @ [primal, dual]: [f64; 2]) -> Option<()> {
-        let (of_variables, of_limits) = step.unknowns.split_at(self.free.len());
-        self.free.iter().zip(of_variables).for_each(|(at, change)| self.x[*at] += primal * change);
-        self.levels[self.equalities..]
-            .iter_mut()
-            .zip(of_limits)
-            .for_each(|(level, change)| *level += primal * change);
-        self.multipliers
-            .iter_mut()
-            .zip(&step.multipliers)
-            .for_each(|(own, change)| *own += dual * change);
+        let of_limits = &step.unknowns[self.free.len()..self.barrier.len()];
+        add_multiple(&mut self.levels[self.equalities..], primal, of_limits);
+        add_multiple(&mut self.multipliers, dual, &step.multipliers);
         self.sides.advance(lengths);
         let Self { session, x, .. } = self;
         let is_finite = x.iter().all(|own| own.abs() < UNBOUNDED)
-            && session.rows(x, &mut self.rows)
             && session.gradient(x, &mut self.gradient)
             && session.jacobian(x, &mut self.jacobian);
         is_finite.then_some(())
     }
 
     /// A fixed variable's multiplier is whatever slope is left by it.
-    fn point(self) -> Option<(Vec<f64>, Multipliers)> {
-        self.session.objective(&self.x)?;
+    fn point(self) -> (Vec<f64>, Multipliers) {
         let mut all = Multipliers::zeros(&self.session.evaluator.borrow().problem);
         let (mut slopes, evaluator) = (self.gradient, self.session.evaluator.borrow());
         for (at, entries) in self.entries.into_iter().enumerate() {
@@ -391,21 +384,16 @@ impl<'a> Method<'a> {
             let own = if side.sign > 0.0 { &mut all.lower } else { &mut all.upper };
             own[self.free[side.unknown]] = side.multiplier / self.weight;
         }
-        Some((self.x, all))
+        (self.x, all)
     }
 }
 
 /// Returns the shift that the matrix needed, which is seldom far from the last one.
 fn factorise_upwards(system: &mut System, last: f64) -> Option<f64> {
-    let ([first, factor, most], mut shift) = (SHIFTS, 0.0);
+    let ([first, factor, most], mut shift) = (TUNING.shifts, 0.0);
     while !system.factorise()? {
-        let next = if shift > 0.0 {
-            factor * shift
-        } else if last > 0.0 {
-            last / 3.0
-        } else {
-            first
-        };
+        let opening = if last > 0.0 { last / 3.0 } else { first };
+        let next = if shift > 0.0 { factor * shift } else { opening };
         system.shift_curvature(next - shift);
         shift = Some(next).filter(|next| *next <= most)?;
     }

@@ -1,6 +1,7 @@
 //! The finite bounds of the variables and the inequalities, each with its room and its multiplier.
 
 /// One bound. `sign` is 1 for a lower one and -1 for an upper.
+#[derive(Default)]
 pub struct Side {
     pub unknown: usize,
     pub sign: f64,
@@ -16,16 +17,8 @@ pub struct Side {
 pub struct Sides(pub Vec<Side>);
 
 impl Sides {
-    pub fn add(&mut self, unknown: usize, sign: f64, room: f64, multiplier: f64) {
-        self.0.push(Side {
-            unknown,
-            sign,
-            room,
-            multiplier,
-            pull: 0.0,
-            room_step: 0.0,
-            multiplier_step: 0.0,
-        });
+    pub fn add(&mut self, unknown: usize, sign: f64, room: f64) {
+        self.0.push(Side { unknown, sign, room, ..Side::default() });
     }
 
     /// The mean of room times multiplier, after steps of these lengths.
@@ -34,6 +27,11 @@ impl Sides {
             (own.room + primal * own.room_step) * (own.multiplier + dual * own.multiplier_step)
         };
         self.0.iter().map(gap).sum::<f64>() / self.0.len().max(1) as f64
+    }
+
+    /// The change of the logarithmic barrier over a step of this length.
+    pub fn barrier_rise(&self, length: f64) -> f64 {
+        -self.0.iter().map(|own| (length * own.room_step / own.room).ln_1p()).sum::<f64>()
     }
 
     pub fn largest_gap(&self) -> f64 {

@@ -4,16 +4,11 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use crate::linalg::BlockLdl;
+use crate::linalg::{BlockLdl, Refinement};
 use crate::nlp::Evaluator;
+use crate::solver::TUNING;
 
 pub const UNUSED: u32 = u32::MAX;
-/// Eliminating an inequality joins all its variables. Past this many pairs for each derivative, that costs more than it saves.
-const MOST_PAIRS: usize = 40;
-/// Residuals, relative to the right-hand side and the solution: good enough, and a sign of broken pivots.
-const ACCURATE: f64 = 1e-10;
-const BROKEN: f64 = 1e-5;
-const MOST_REFINEMENTS: usize = 3;
 
 /// An inequality's entries in the Jacobian, and where the slots of their pairs start.
 struct Inequality {
@@ -39,12 +34,8 @@ pub struct System {
     inequalities: Vec<Inequality>,
     pair_slots: Vec<u32>,
     factors: Option<BlockLdl>,
-    rhs: Vec<f64>,
-    residual: Vec<f64>,
-}
-
-pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most: f64, value| most.max(value.abs()))
+    size: usize,
+    refinement: Refinement,
 }
 
 impl System {
@@ -57,7 +48,7 @@ impl System {
     ) -> Option<Self> {
         let (columns, size) = (&evaluator.jacobian.columns, variables + equalities.len());
         let pairs: usize = inequalities.iter().map(|own| own.len() * own.len() / 2).sum();
-        if pairs > MOST_PAIRS * (columns.len() + evaluator.hessian.len()) {
+        if pairs > TUNING.most_pairs * (columns.len() + evaluator.hessian.len()) {
             return None;
         }
         let mut places = Vec::from_iter((0..size as u32).map(|at| (at, at)));
@@ -109,8 +100,8 @@ impl System {
             inequalities: placed,
             pair_slots,
             factors: None,
-            rhs: vec![0.0; size],
-            residual: vec![0.0; size],
+            size,
+            refinement: Refinement::default(),
         })
     }
 
@@ -139,7 +130,7 @@ impl System {
 
     /// Returns whether the matrix curves upwards along the equalities; `None` if they are dependent, or the pivots break.
     pub fn factorise(&mut self) -> Option<bool> {
-        let (size, values) = (self.rhs.len(), &self.values[..self.places.len()]);
+        let (size, values) = (self.size, &self.values[..self.places.len()]);
         if self.factors.is_none() {
             self.factors = BlockLdl::analyse(size, self.variables, &self.places, values);
         }
@@ -166,31 +157,12 @@ impl System {
     /// Without `is_refined`, the solution is rough and unchecked.
     pub fn solve(&mut self, x: &mut [f64], is_refined: bool) -> Option<()> {
         let factors = self.factors.as_mut()?;
-        self.rhs.copy_from_slice(x);
-        factors.solve(x);
         if !is_refined {
+            factors.solve(x);
             return Some(());
         }
-        let size = largest(&self.rhs);
-        for round in 0.. {
-            self.residual.copy_from_slice(&self.rhs);
-            let (diagonal, others) = self.values.split_at(x.len());
-            for ((residual, value), x) in self.residual.iter_mut().zip(diagonal).zip(&*x) {
-                *residual -= value * x;
-            }
-            for (&(row, column), value) in self.places[x.len()..].iter().zip(others) {
-                self.residual[row as usize] -= value * x[column as usize];
-                self.residual[column as usize] -= value * x[row as usize];
-            }
-            let (error, scale) = (largest(&self.residual), size + largest(x).min(1e6 * size));
-            if error <= ACCURATE * scale {
-                break;
-            } else if round == MOST_REFINEMENTS {
-                return (error <= BROKEN * scale).then_some(());
-            }
-            factors.solve(&mut self.residual);
-            x.iter_mut().zip(&self.residual).for_each(|(x, correction)| *x += correction);
-        }
-        Some(())
+        self.refinement
+            .solve((factors, &self.places, &self.values), TUNING.quick_residuals, x)
+            .map(drop)
     }
 }
