@@ -24,7 +24,10 @@ pub fn solve(
     }
     settings.attempts.because("sums as written");
     let second = solve_tested(evaluator, Request { substitutes: true, ..request }, settings)?;
-    Ok(Outcome { iterations: first.iterations + second.iterations, ..second })
+    let iterations = first.iterations + second.iterations;
+    let has_worth = first.stop == Stop::Diverging || (first.stop.is_limit() && first.is_feasible());
+    let is_decided = second.stop.is_solved() || second.stop == Stop::Diverging;
+    Ok(Outcome { iterations, ..if has_worth && !is_decided { first } else { second } })
 }
 
 /// A claim that fails the test is solved on, from its point and in that point's units. If that does
