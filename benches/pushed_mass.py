@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import casadi
 
@@ -27,12 +28,12 @@ def with_casadi() -> tuple[float, float]:
         x[:, 0],
         v[:, 0] - casadi.DM([0.01, 0]),
     )
-    problem = {
+    problem: dict[str, Any] = {
         "x": casadi.veccat(x, v, force),
         "f": 0.335 * casadi.sumsqr(v[:, -1]) - casadi.sumsqr(x[:, -1]),
         "g": casadi.veccat(equations, casadi.sum1(force**2) - 1),
     }
-    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    quiet: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
     lower = [0] * equations.numel() + [-casadi.inf] * (STEPS + 1)
     found = casadi.nlpsol("mass", "ipopt", problem, quiet)(lbg=lower, ubg=0)
     return time.perf_counter() - began, float(found["f"])
