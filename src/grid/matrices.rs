@@ -12,19 +12,7 @@ const LARGEST_VOLTAGE: f64 = 1e10;
 
 /// For each bus, the first bus of its island.
 pub fn islands(buses: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
-    fn root(first: &mut [usize], mut bus: usize) -> usize {
-        while first[bus] != bus {
-            first[bus] = first[first[bus]];
-            bus = first[bus];
-        }
-        bus
-    }
-    let mut first: Vec<usize> = (0..buses).collect();
-    for (a, b) in links {
-        let (a, b) = (root(&mut first, a), root(&mut first, b));
-        first[a.max(b)] = a.min(b);
-    }
-    (0..buses).map(|bus| root(&mut first, bus)).collect()
+    crate::linalg::components(buses, links)
 }
 
 /// At its `from` end, at its `to` end, and from each of those to the other.

@@ -3,6 +3,7 @@
 mod block;
 mod block_ldl;
 mod buckets;
+mod components;
 mod coupling;
 mod definitions;
 mod dense_tail;
@@ -21,6 +22,7 @@ mod updates;
 
 pub use block_ldl::BlockLdl;
 pub use buckets::Buckets;
+pub use components::components;
 pub use eigen::eigenpairs;
 pub use elimination::{Elimination, irregular};
 pub use lu::SparseLu;

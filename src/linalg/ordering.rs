@@ -5,6 +5,7 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use super::Buckets;
+use super::components::components;
 
 const NONE: u32 = u32::MAX;
 /// The most neighbours that a group may join before the ordering has a say.
@@ -40,10 +41,12 @@ pub fn upper_pattern(blocks: usize, pairs: &[(u32, u32)]) -> (Vec<u32>, Vec<u32>
 /// many neighbours, as a chain of ramp limits has, therefore takes its turn among the rest.
 pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
     let (blocks, is_first) = (first.len(), |block: u32| first[block as usize]);
-    let group = groups(blocks, pairs.iter().filter(|(a, b)| is_first(*a) && is_first(*b)));
+    let links = pairs.iter().filter(|(a, b)| is_first(*a) && is_first(*b));
+    let group = components(blocks, links.map(|(a, b)| (*a as usize, *b as usize)));
     let borders = pairs.iter().filter(|(a, b)| is_first(*a) != is_first(*b));
     let (owners, neighbours): (Vec<u32>, Vec<u32>) = borders
-        .map(|&(a, b)| if is_first(a) { (group[a as usize], b) } else { (group[b as usize], a) })
+        .map(|&(a, b)| if is_first(a) { (a, b) } else { (b, a) })
+        .map(|(early, neighbour)| (group[early as usize] as u32, neighbour))
         .unzip();
     let (by_owner, mut clique) = (Buckets::new(&owners, blocks), Vec::new());
     let (mut later, mut is_narrow) = (Vec::new(), vec![true; blocks]);
@@ -57,7 +60,7 @@ pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
             later.extend(clique[..place].iter().map(|b| (*a, *b)));
         }
     }
-    let first = Vec::from_iter((0..blocks).map(|at| first[at] && is_narrow[group[at] as usize]));
+    let first = Vec::from_iter((0..blocks).map(|at| first[at] && is_narrow[group[at]]));
     later.extend(pairs.iter().filter(|(a, b)| !first[*a as usize] && !first[*b as usize]));
     let mut counts = [0, 0];
     let mut next = |first: &bool| {
@@ -71,23 +74,6 @@ pub fn order(first: &[bool], pairs: &[(u32, u32)]) -> Option<Vec<u32>> {
     let placed =
         |(first, own): (&bool, u32)| if *first { own } else { early + position[own as usize] };
     Some(first.iter().zip(own).map(placed).collect())
-}
-
-/// For each block, the lowest of those that `links` connect it to.
-fn groups<'a>(blocks: usize, links: impl Iterator<Item = &'a (u32, u32)>) -> Vec<u32> {
-    let mut parent = Vec::from_iter(0..blocks as u32);
-    for link in links {
-        let [a, b] = [link.0, link.1].map(|mut block| {
-            while parent[block as usize] != block {
-                parent[block as usize] = parent[parent[block as usize] as usize];
-                block = parent[block as usize];
-            }
-            block
-        });
-        parent[a.max(b) as usize] = a.min(b);
-    }
-    (0..blocks).for_each(|block| parent[block] = parent[parent[block] as usize]);
-    parent
 }
 
 /// Whether a factor with columns of these lengths takes far more work than one of the same matrix

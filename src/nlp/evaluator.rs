@@ -258,8 +258,7 @@ impl Evaluator {
 
     /// The multipliers with which the Hessian at a substituted point is that of the model as it was written.
     pub fn by_chain_rule(&mut self, objective_weight: f64, multipliers: &[f64]) -> Vec<f64> {
-        let (mut slopes, mut values) = (vec![0.0; self.x.len()], vec![0.0; self.jacobian.len()]);
-        self.gradient(&mut slopes);
+        let (mut slopes, mut values) = (self.gradient_values(), vec![0.0; self.jacobian.len()]);
         self.jacobian_values(&mut values);
         slopes.iter_mut().for_each(|slope| *slope *= objective_weight);
         let mut multipliers = multipliers.to_vec();
