@@ -242,6 +242,17 @@ proptest! {
         // An option that only the full solver knows keeps the quick method out.
         let ways = SOLVERS.iter().chain(&["embedded --option max_iter=3000"]);
         let results = Vec::from_iter(ways.map(|way| folder.json(&format!("solve m.tsr --solver {way}"))));
+        // An equality brings it in. This one holds at the start, and restricts nothing.
+        let tied = format!("{} var y start sin({}) constraint tie: y == x[1]", chain.model(), chain.phase);
+        let quick = Folder::with("m.tsr", tied).json("solve m.tsr --solver embedded");
+        prop_assert_eq!(&attempts(&quick, "method")[0], "quick");
+        prop_assert_eq!(&quick["status"], "optimal", "{}", quick["message"]);
+        prop_assert!(number(&quick["objective"]) <= chain.at_start());
+        if chain.shape < 3 {
+            // Where the optimum is 0, two methods' barriers leave different residues.
+            let least = number(&results[0]["objective"]);
+            assert_near(&quick["objective"], least, 1e-6 * least.abs() + 1e-8);
+        }
         for result in &results {
             prop_assert_eq!(&result["status"], "optimal", "{}", result["message"]);
             prop_assert!(number(&result["objective"]) <= chain.at_start());
