@@ -13,6 +13,6 @@ mod types;
 
 pub use load::{library_devices, load, load_source, resolve_value, with_devices};
 pub use names::library;
-pub use timing::{Stepping, stepping};
+pub use timing::{Stepping, Timing, timing};
 pub use tree::*;
 pub use types::doubts;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::tree::{
-    Binder, Decl, DeclId, Definition, Expr, ExprKind, Function, Items, Local, Model,
+    Binder, Decl, DeclId, Definition, Expr, ExprKind, Function, Items, Local, Model, Variable,
 };
 use crate::limits;
 
@@ -17,9 +17,25 @@ pub enum Stepping {
     Whole,
 }
 
-pub fn stepping(model: &Model) -> Stepping {
+#[derive(Clone, Copy)]
+pub struct Timing {
+    /// For steps that end at the grid's points.
+    pub stepping: Stepping,
+    /// The equations have a meaning between the points too, so a step may end anywhere.
+    pub is_continuous: bool,
+    /// Its results take `der`.
+    pub reads_rates: bool,
+}
+
+impl Timing {
+    pub const WHOLE: Self =
+        Self { stepping: Stepping::Whole, is_continuous: false, reads_rates: false };
+}
+
+pub fn timing(model: &Model) -> Timing {
+    let found = Timing { stepping: Stepping::Repeated, is_continuous: true, reads_rates: false };
     let mut reader =
-        Reader { model, found: Stepping::Repeated, times: Vec::new(), seen: Default::default() };
+        Reader { model, found, times: Vec::new(), is_in_law: false, seen: Default::default() };
     let grids = model.decls.iter().filter(|decl| matches!(decl.definition, Definition::Time(_)));
     let is_result = |id: DeclId| {
         matches!(model.decls[id].definition, Definition::Output(_) | Definition::Plot(..))
@@ -27,7 +43,7 @@ pub fn stepping(model: &Model) -> Stepping {
     let results = model.reached_from(
         model.decls.indices().filter(|id| is_result(*id) || !model.in_module(*id)).collect(),
     );
-    // Rates are kept only from one step to the next.
+
     let takes_rate =
         |expr: &Expr| expr.any(&mut |part| matches!(part.kind, ExprKind::Call(Function::Der, _)));
     let mut reported =
@@ -44,10 +60,14 @@ pub fn stepping(model: &Model) -> Stepping {
     };
     if grids.count() != 1
         || model.decls.iter().filter(is_data).any(|decl| decl.uses.iter().any(is_confined))
-        || reported.any(|(decl, _)| decl.expressions().into_iter().any(takes_rate))
+    {
+        return Timing::WHOLE;
+    }
+    if reported.any(|(decl, _)| decl.expressions().into_iter().any(takes_rate))
         || model.checks.iter().any(|check| takes_rate(&check.condition))
     {
-        return Stepping::Whole;
+        reader.note_on_grid(Stepping::Whole);
+        reader.found.reads_rates = true;
     }
     for (id, decl) in model.decls.iter_enumerated() {
         if decl.timed && matches!(decl.definition, Definition::Var(_)) {
@@ -55,6 +75,7 @@ pub fn stepping(model: &Model) -> Stepping {
         }
     }
     for constraint in &model.constraints {
+        reader.is_in_law = constraint.domain.iter().any(|binder| model.is_grid(&binder.set));
         reader.domain(&constraint.domain);
         constraint.condition.iter().chain([&constraint.body]).for_each(|expr| reader.read(expr));
     }
@@ -63,16 +84,31 @@ pub fn stepping(model: &Model) -> Stepping {
 
 struct Reader<'a> {
     model: &'a Model,
-    found: Stepping,
+    found: Timing,
     /// The locals that stand for the current point. It is empty in what holds at no point in particular.
     times: Vec<&'a Local>,
+    /// What is being read serves a constraint over time.
+    is_in_law: bool,
     /// Each declaration that has been read, with those of its arguments that were the time.
-    seen: FxHashSet<(DeclId, Vec<bool>, bool)>,
+    seen: FxHashSet<(DeclId, Vec<bool>, [bool; 2])>,
 }
 
 impl<'a> Reader<'a> {
     fn note(&mut self, stepping: Stepping) {
-        self.found = self.found.max(stepping);
+        self.note_on_grid(stepping);
+        self.found.is_continuous = false;
+    }
+
+    /// For what a step that ends anywhere can do, though one on the grid cannot be repeated.
+    fn note_on_grid(&mut self, stepping: Stepping) {
+        self.found.stepping = self.found.stepping.max(stepping);
+    }
+
+    fn is_first_time(&self, expr: &Expr) -> bool {
+        match &expr.kind {
+            ExprKind::Call(Function::First, Items::Listed(all)) => self.model.is_grid(&all[0]),
+            _ => false,
+        }
     }
 
     fn is_time(&self, expr: &Expr) -> bool {
@@ -109,15 +145,21 @@ impl<'a> Reader<'a> {
         if from_time.enumerate().any(is_ragged) {
             self.note(Stepping::Whole);
         }
-        if decl.definition.expressions().into_iter().any(|expr| self.reads_time(expr)) {
+        let Definition::Var(Variable { lower, upper, start, .. }) = &decl.definition else {
+            return;
+        };
+        if lower.iter().chain(upper).any(|bound| self.reads_time(bound)) {
             self.note(Stepping::InStretches);
+        } else if start.iter().any(|start| self.reads_time(start)) {
+            self.note_on_grid(Stepping::InStretches);
         }
     }
 
     /// Reads a declaration's own text, once for each way of calling it.
     fn follow(&mut self, id: DeclId, timed_arguments: Vec<bool>) {
         let decl = &self.model.decls[id];
-        if !self.seen.insert((id, timed_arguments.clone(), self.times.is_empty())) {
+        if !self.seen.insert((id, timed_arguments.clone(), [self.times.is_empty(), self.is_in_law]))
+        {
             return;
         }
         let outer = self.times.clone();
@@ -132,12 +174,10 @@ impl<'a> Reader<'a> {
                 self.domain(&decl.domain);
                 // One value for all time is not worked out again at each step, nor is a chain of entries.
                 let is_for_all_time = self.times.is_empty() && decl.symbolic && !outer.is_empty();
-                if decl.uses.contains(&id) || is_for_all_time {
-                    self.note(if decl.uses.contains(&id) {
-                        Stepping::Whole
-                    } else {
-                        Stepping::InStretches
-                    });
+                if decl.uses.contains(&id) {
+                    self.note(Stepping::Whole);
+                } else if is_for_all_time {
+                    self.note_on_grid(Stepping::InStretches);
                 }
                 match &decl.setting {
                     Some(Expr { kind: ExprKind::Declared(other), .. }) => {
@@ -165,13 +205,28 @@ impl<'a> Reader<'a> {
                     && self.model.decls[id].follows_window() =>
             {
                 self.follow(id, Vec::new());
-                if !self.times.is_empty() && !indices.iter().any(|index| self.is_time(index)) {
-                    self.note(Stepping::InStretches);
+                if !indices.iter().any(|index| self.is_time(index)) {
+                    let is_first = |index: &Expr| {
+                        self.is_first_time(index) || matches!(index.kind, ExprKind::Number(0.0, _))
+                    };
+                    self.found.is_continuous &= !self.is_in_law || indices.iter().any(is_first);
+                    if !self.times.is_empty() {
+                        self.note_on_grid(Stepping::InStretches);
+                    }
                 }
                 for index in indices.iter().filter(|index| !self.is_time(index)).collect::<Vec<_>>()
                 {
                     self.as_data(index);
                 }
+            }
+            // Data over time is joined by straight lines.
+            ExprKind::Index(base, indices)
+                if matches!(base.kind, ExprKind::Declared(id) if self.model.decls[id].timed)
+                    && indices.iter().any(|index| self.is_time(index)) =>
+            {
+                self.note_on_grid(Stepping::InStretches);
+                let others = Vec::from_iter(indices.iter().filter(|index| !self.is_time(index)));
+                others.into_iter().for_each(|index| self.as_data(index));
             }
             ExprKind::Apply(id, arguments) => {
                 let timed = Vec::from_iter(arguments.iter().map(|argument| self.is_time(argument)));
@@ -188,7 +243,7 @@ impl<'a> Reader<'a> {
                 let is_data = !expr.names(|id| self.model.decls[id].symbolic);
                 for side in sides {
                     if is_data && !self.is_time(side) {
-                        self.as_data(side)
+                        self.as_number(side)
                     } else {
                         self.read(side)
                     }
@@ -222,8 +277,16 @@ impl<'a> Reader<'a> {
         if expr.names(|id| self.model.decls[id].symbolic) {
             self.read(expr)
         } else {
-            self.as_data(expr)
+            self.as_number(expr)
         }
+    }
+
+    /// Data, unless it reads a time that is a variable.
+    fn as_number(&mut self, expr: &'a Expr) {
+        if self.reads_time(expr) {
+            self.note_on_grid(Stepping::InStretches);
+        }
+        self.read(expr);
     }
 
     /// Something that is settled while lowering, such as an index.

@@ -15,4 +15,4 @@ pub use numbers::{Numbers, key_bits};
 pub use positions::{Positions, fingerprint};
 pub use sets::{ABSENT, Domain, Set, first_occurrences, key_of, refuse_too_many};
 pub use texts::Texts;
-pub use time::{Grid, METHODS, Method, TimeGrid};
+pub use time::{Grid, Link, METHODS, Method, TimeGrid, just_before};

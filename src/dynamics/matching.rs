@@ -187,12 +187,25 @@ pub fn left_over_equations<R: Ord>(
 /// variables at rest, and then each unknown that one equation gives. None if there are no such variables.
 pub fn openings(problem: &Problem, schedule: &Schedule) -> Vec<[Vec<u32>; 2]> {
     let unknowns = schedule.unknowns(1);
-    let at_rest =
-        Vec::from_iter(problem.at_rest.iter().filter_map(|own| unknowns.binary_search(own).ok()));
+    let at_rest = Vec::from_iter(
+        problem
+            .at_rest
+            .iter()
+            .chain(problem.guesses.iter().map(|own| &own.0))
+            .filter_map(|own| unknowns.binary_search(own).ok()),
+    );
     if at_rest.is_empty() {
         return Vec::new();
     }
-    let matching = Matching::new(problem, schedule, 1);
+    let mut matching = Matching::new(problem, schedule, 1);
+    for pair in &problem.guesses {
+        if let (Ok(variable), Ok(guess)) =
+            (unknowns.binary_search(&pair.0), unknowns.binary_search(&pair.1))
+            && let Some(row) = matching.variable_partner[variable]
+        {
+            matching.variables_of[row].push(guess);
+        }
+    }
     let needs = |variable: usize| {
         matching.variable_partner[variable].map_or(&[][..], |row| &matching.variables_of[row])
     };

@@ -16,8 +16,9 @@ mod tests;
 
 use std::cell::{Cell, OnceCell};
 
+use crate::diag::Span;
 use crate::nlp::Problem;
-use newton::Newton;
+use newton::{Goal, Newton};
 use predict::{Predictor, predict};
 use stage::Square;
 
@@ -42,6 +43,15 @@ pub enum Failure {
     },
     Stopped {
         stage: u32,
+    },
+    /// This `when` acts again and again, with no time between.
+    Chatters {
+        span: Span,
+        time: f64,
+    },
+    TooManySteps {
+        steps: usize,
+        time: f64,
     },
 }
 
@@ -77,10 +87,6 @@ impl<'a> Simulator<'a> {
         Self { problem, schedule: Schedule::new(problem, purpose), openings, doubt }
     }
 
-    fn note_doubt(&self, newton: &Newton) {
-        self.doubt.update(|first| first.or(newton.doubt));
-    }
-
     /// How many second derivatives the equations of all stages have.
     pub fn hessian_entries(&self) -> usize {
         let entries = |stage| self.schedule.stage(stage).shape.hessian().sparsity.len();
@@ -99,12 +105,17 @@ impl<'a> Simulator<'a> {
         for [unknowns, equations] in
             self.openings.get_or_init(|| matching::openings(problem, schedule))
         {
-            let (square, mut trial) =
-                (Square { stage: schedule.stage(1), unknowns, equations }, x.to_vec());
-            if Newton::new(1).solve(square, &problem.bounds.row_lower, &mut trial).is_err() {
+            let square = Square { stage: schedule.stage(1), unknowns, equations };
+            let is_sought = |variable: &u32| {
+                let place = square.stage.unknowns().binary_search(variable);
+                place.is_ok_and(|place| unknowns.binary_search(&(place as u32)).is_ok())
+            };
+            for (variable, guess) in problem.guesses.iter().filter(|own| is_sought(&own.0)) {
+                x[*variable as usize] = x[*guess as usize];
+            }
+            if !Newton::new(1).solve(square, &problem.bounds.row_lower, x, Goal::PATIENT) {
                 return;
             }
-            x.copy_from_slice(&trial);
         }
     }
 
@@ -130,6 +141,7 @@ impl<'a> Simulator<'a> {
                 Err(Failure::Stopped { stage })
             } else {
                 advance(problem, schedule, (&mut newton, &mut predictor), (stage, &places), x)
+                    .map(|doubt| self.doubt.set(self.doubt.take().or(doubt)))
                     .map_err(|row| self.failure(stage, row))
             };
             if let Err(failure) = &outcome {
@@ -139,7 +151,6 @@ impl<'a> Simulator<'a> {
                     });
                 return outcome;
             }
-            self.note_doubt(&newton);
         }
         Ok(())
     }
@@ -152,7 +163,7 @@ fn advance(
     (newton, predictor): (&mut Newton, &mut Predictor),
     (stage, places): (u32, &[u32]),
     x: &mut [f64],
-) -> Result<(), usize> {
+) -> Result<Option<Doubt>, usize> {
     let own = schedule.stage(stage);
     let all = &places[..own.shape.unknowns];
     let paired =
@@ -165,40 +176,34 @@ fn advance(
         square.unknowns.iter().map(|column| own.columns[*column as usize]),
         &problem.bounds.row_lower,
     );
-    let mut worst_row = 0;
-    let start: Vec<f64> = if stage == 1 { x.to_vec() } else { Vec::new() };
-    // Extrapolation is the better guess, except just after the network has changed.
-    for points in [predictor.points, 1].into_iter().skip(usize::from(stage == 1)) {
-        predict(problem, unknowns.clone(), x, points);
-        let outcome = newton.solve(square, levels, x);
-        predictor.learn(newton.first_residual);
-        match outcome {
-            Ok(()) => return Ok(()),
-            Err(row) => worst_row = row,
-        }
+    if square.unknowns.is_empty() {
+        return Ok(None);
     }
-    let starts = if stage == 1 {
+    let rewind = |x: &mut [f64]| predict(problem, unknowns.clone(), x, 1);
+    if stage == 1 {
         // The default start of 0 is where roots, logarithms and quotients fail.
-        let mut ones = start.clone();
-        for value in unknowns.map(|variable| variable as usize) {
-            ones[value] = if ones[value] == 0.0 { 1.0 } else { ones[value] };
+        for zero in [0.0, 1.0] {
+            let mut start = x.to_vec();
+            unknowns
+                .clone()
+                .filter(|at| x[*at as usize] == 0.0)
+                .for_each(|at| start[at as usize] = zero);
+            if newton.solve(square, levels, &mut start, Goal::PATIENT) {
+                x.copy_from_slice(&start);
+                return Ok(None);
+            }
         }
-        let mut retry = ones.clone();
-        if newton.solve(square, levels, &mut retry).is_ok() {
-            x.copy_from_slice(&retry);
-            return Ok(());
-        }
-        vec![start, ones]
     } else {
-        let mut last = x.to_vec();
-        predict(problem, unknowns, &mut last, 1);
-        vec![last]
-    };
-    for mut start in starts {
-        if newton.solve_damped(square, levels, &mut start) {
-            x.copy_from_slice(&start);
-            return Ok(());
+        predict(problem, unknowns.clone(), x, predictor.points);
+        let is_followed = newton.follow(square, levels, (x, &rewind), Goal::PATIENT);
+        predictor.learn(newton.first_residual);
+        if is_followed {
+            return Ok(None);
+        }
+        let was_on_a_branch = newton.is_on_a_branch();
+        if let Ok(doubt) = newton.leap(square, levels, x) {
+            return Ok(doubt.filter(|_| was_on_a_branch));
         }
     }
-    Err(worst_row)
+    newton.settle_for(square, levels, x).map(Some).ok_or_else(|| newton.worst_row(square, x))
 }

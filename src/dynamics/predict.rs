@@ -86,22 +86,9 @@ impl History {
         self.predictor.learn(miss);
     }
 
-    /// For the step that `x` has solved, which is not yet pushed.
-    pub fn tangent<'a>(&self, problem: &Problem, unknowns: &'a [u32], x: &[f64]) -> Tangent<'a> {
-        let mut before = x.to_vec();
-        let latest = self.solutions.front().into_iter().flatten();
-        unknowns.iter().zip(latest).for_each(|(at, value)| before[*at as usize] = *value);
-        let mut tangent =
-            Tangent { unknowns, start: Vec::new(), slope: Vec::new(), whole: Vec::new() };
-        tangent.move_on(problem, &before);
-        tangent.learn(1.0, x);
-        tangent.whole = tangent.slope.clone();
-        tangent
-    }
-
-    /// Returns whether there was anything to guess from.
-    pub fn extrapolate(&self, unknowns: &[u32], x: &mut [f64]) -> bool {
-        let Some(latest) = self.solutions.front() else { return false };
+    /// With nothing to guess from, `x` stays as it is.
+    pub fn extrapolate(&self, unknowns: &[u32], x: &mut [f64]) {
+        let Some(latest) = self.solutions.front() else { return };
         let mut guess = latest.clone();
         let weights = WEIGHTS[self.predictor.points.min(self.solutions.len()) - 1];
         for (weight, earlier) in weights.iter().zip(&self.solutions).skip(1) {
@@ -109,39 +96,5 @@ impl History {
             terms.for_each(|(guess, (earlier, latest))| *guess += weight * (earlier - latest));
         }
         unknowns.iter().zip(guess).for_each(|(variable, guess)| x[*variable as usize] = guess);
-        true
-    }
-}
-
-/// The same for a part of a step: each unknown moves in proportion to the part's length.
-pub struct Tangent<'a> {
-    unknowns: &'a [u32],
-    /// The solution of a part of no length.
-    start: Vec<f64>,
-    /// From the latest solution, and from that of the whole step.
-    slope: Vec<f64>,
-    whole: Vec<f64>,
-}
-
-impl Tangent<'_> {
-    /// The next part starts where the one in `x` has ended.
-    pub fn move_on(&mut self, problem: &Problem, x: &[f64]) {
-        let earliest = |variable: &u32| {
-            let earlier =
-                |at: &u32| Some(problem.previous[*at as usize]).filter(|own| *own != NO_VARIABLE);
-            std::iter::successors(Some(*variable), earlier).last().unwrap_or(*variable)
-        };
-        self.start = self.unknowns.iter().map(|variable| x[earliest(variable) as usize]).collect();
-        self.slope.clone_from(&self.whole);
-    }
-
-    pub fn guess(&self, part: f64, x: &mut [f64]) {
-        let lines = self.unknowns.iter().zip(self.start.iter().zip(&self.slope));
-        lines.for_each(|(at, (start, slope))| x[*at as usize] = start + part * slope);
-    }
-
-    pub fn learn(&mut self, part: f64, x: &[f64]) {
-        let lines = self.unknowns.iter().zip(&self.start);
-        self.slope = lines.map(|(at, start)| (x[*at as usize] - start) / part).collect();
     }
 }

@@ -26,7 +26,7 @@ const GROUPS: [(&str, &[&str]); 11] = [
     ("Interfaces", &["interface"]),
     ("Components", &["component"]),
     ("Time grid", &["time"]),
-    ("Variables", &["var", "state"]),
+    ("Variables", &["var", "state", "discrete"]),
     ("Parts", &["part"]),
     ("Expressions", &["let"]),
     ("Functions", &["fn"]),

@@ -96,6 +96,7 @@ pub struct Generator {
     pub source_x: Option<f64>,
     /// The stator's resistance, on the system base.
     pub ra: f64,
+    pub step_up: Option<StepUp>,
     pub cost: Option<Cost>,
     pub reactive_cost: Option<Cost>,
     pub machine: Option<Machine>,
@@ -203,4 +204,14 @@ impl Network {
             faults: vec![],
         }
     }
+}
+
+/// A transformer between a machine and its bus, which only a dynamic study sees.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct StepUp {
+    /// On the system base, and on the machine's side.
+    pub r: f64,
+    pub x: f64,
+    /// On the side of the bus.
+    pub ratio: f64,
 }

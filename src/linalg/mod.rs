@@ -1,5 +1,6 @@
 //! Sparse factorisations.
 
+mod arnoldi;
 mod block;
 mod block_ldl;
 mod buckets;
@@ -20,10 +21,11 @@ mod rows;
 mod tests;
 mod updates;
 
+pub use arnoldi::{irregular_vector, normalise, ritz_values};
 pub use block_ldl::BlockLdl;
 pub use buckets::Buckets;
 pub use components::components;
-pub use eigen::eigenpairs;
+pub use eigen::{Eigenpair, eigenpairs};
 pub use elimination::{Elimination, irregular};
 pub use lu::SparseLu;
 pub use refinement::{Refinement, largest};

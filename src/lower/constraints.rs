@@ -53,14 +53,18 @@ impl<'a, 'm> Lowering<'a, 'm> {
     pub fn problem(&mut self, wanted: impl Fn(&Constraint) -> bool) -> Result<Problem, Error> {
         let (model, mut errors) = (self.instance.model, Vec::from_iter(self.declare_all().err()));
         if errors.is_empty() {
-            let mut order = Vec::from_iter(
-                model.constraints.indices().filter(|id| wanted(&model.constraints[*id])),
-            );
             // Which states have rates is known only after the other constraints.
-            order.sort_by_key(|id| {
-                matches!(model.constraints[*id].body.kind, ExprKind::Call(Function::StartsAt, _))
-            });
-            let outcomes = Vec::from_iter(order.into_iter().map(|id| self.constraint(id)));
+            let is_late = |id: &ConstraintId| {
+                matches!(
+                    model.constraints[*id].body.kind,
+                    ExprKind::Call(Function::StartsAt | Function::When, _)
+                )
+            };
+            let all = model.constraints.indices().filter(|id| wanted(&model.constraints[*id]));
+            let (late, early): (Vec<_>, Vec<_>) = all.partition(is_late);
+            let mut outcomes = Vec::from_iter(early.into_iter().map(|id| self.constraint(id)));
+            self.instance.build.drop_idle_rates(model.objective.is_none());
+            outcomes.extend(late.into_iter().map(|id| self.constraint(id)));
             for error in outcomes.into_iter().chain([self.objective()]).filter_map(Result::err) {
                 if !errors.iter().any(|seen| seen.span == error.span) {
                     errors.push(error);
@@ -70,7 +74,10 @@ impl<'a, 'm> Lowering<'a, 'm> {
         if errors.is_empty() {
             let keep_time = self.instance.timekeeper();
             match self.instance.build.finish(&keep_time) {
-                Ok(problem) => return Ok(problem),
+                Ok(problem) => {
+                    self.instance.warn_of_rest_after_event(&problem);
+                    return Ok(problem);
+                }
                 Err(error) => errors.push(error),
             }
         }
@@ -110,6 +117,9 @@ impl<'a, 'm> Lowering<'a, 'm> {
             return Ok(());
         };
         instance.build.layout.constraints[id].1 = domain;
+        if let Some(event) = instance.model.constraints[id].event() {
+            return instance.lower_event(id, event, &frame);
+        }
         let (entry, dual) = (instance.build.graph.consecutive(0, frame.len), DualRule::default());
         let target =
             Target { constraint: Some(id), name: name.span.clone(), count: frame.len, entry, dual };

@@ -63,6 +63,8 @@ pub struct Problem {
     pub states: Vec<u32>,
     /// Variables without time that equations settle before it begins.
     pub at_rest: Vec<u32>,
+    /// Variables whose search starts from the value of another, once that is known.
+    pub guesses: Vec<(u32, u32)>,
 }
 
 #[derive(Clone, Default)]

@@ -78,6 +78,7 @@ impl Reader<'_, '_> {
                 (self.0.layout().constraints[id].clone(), self.0.layout());
             let dual = match (constraint.domain.is_empty(), domain.len()) {
                 _ if constraint.origin != Origin::Written && !layout.has_rows(id) => continue,
+                _ if constraint.event().is_some() => continue,
                 (true, 0) => continue,
                 (true, _) => self.0.duals_of(id),
                 (false, _) => Array::keyed(domain, self.0.duals_of(id)),
@@ -146,10 +147,10 @@ impl Reader<'_, '_> {
         }
     }
 
-    /// The moment before an event is left out.
+    /// The moment before an event is left out, and so are the points between those stated.
     fn table(&mut self, Array { domain, value, .. }: &Array, known: &mut KnownKeys) -> Table {
         let shown = |factor: &Rc<Set>| {
-            let is_hidden = |column: &Data, row| matches!(&column.kind, Kind::Time(grid) if grid.is_before_event(column.at(row)));
+            let is_hidden = |column: &Data, row| matches!(&column.kind, Kind::Time(grid) if grid.is_hidden(column.at(row)));
             Vec::from_iter(
                 (0..factor.len)
                     .filter(|row| !factor.columns.iter().any(|own| is_hidden(own, *row))),

@@ -53,6 +53,10 @@ fn attempt(
     }
     let trial =
         Trial { clear_after, swing_deg: number("swing_deg")?, slip_time: number("slip_time")? };
+    if let Some(mut unmet) = run.instance.unmet_assumptions()?.into_iter().next() {
+        unmet.message = format!("not checked: {}", unmet.message);
+        return Ok(Err((Status::Failed, unmet)));
+    }
     let horizon = run.instance.layout().stage_times.last().copied().unwrap_or(0.0);
     warnings.extend(found.drain(..).chain(run.instance.warnings.drain(..)));
     // Those with no place in the model are of the start, which every trial shares.
@@ -87,6 +91,10 @@ pub fn search(
     if horizon.is_some_and(|decl| decl.name.span.in_library() && decl.setting.is_none()) {
         study.values.insert(0, ("horizon".into(), HORIZON.into()));
     }
+    let method = study.model.settable("method", None).ok().map(|id| &study.model.decls[id]);
+    let is_stated = study.values.iter().any(|own| own.0 == "method")
+        || method.is_some_and(|own| own.setting.is_some());
+    let job = &Job { prefers_adaptive: !is_stated, ..job.clone() };
     let mut search = Search { trials: Vec::new(), horizon: f64::INFINITY };
     while let Some(next) = search.next(resolution) {
         match attempt(&study, (next * resolution * 1e9).round() / 1e9, job, warnings)? {

@@ -54,6 +54,7 @@ fn explain(solved: &Solved) -> Option<Diagnosis> {
             limit("the solve made no more progress, at a point that is not stationary")
         }
         Stop::AtJump => at_jump(solved).into(),
+Stop::AtEvent => at_event(solved).into(),
         Stop::Infeasible if let Some(reachable) = &solved.reachable => {
             out_of_reach(reachable).into()
         }
@@ -75,6 +76,13 @@ fn explain(solved: &Solved) -> Option<Diagnosis> {
             failure(solved, "it found no feasible point")
         }
     })
+}
+
+fn at_event(solved: &Solved) -> Diagnostic {
+    let mut error =
+        Diagnostic::plain("a `when` acts at the point that was found, and a solve has no events");
+    error.span = solved.jump.clone();
+    error.hint("keep its condition false with a constraint, check the answer with a `replay`, or use `tsrc simulate`")
 }
 
 fn at_jump(solved: &Solved) -> Diagnostic {

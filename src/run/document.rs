@@ -10,8 +10,9 @@ use super::{
     Status, Study, Timings, clearing, contract, diagnose, modes, replay, simulation, timed,
 };
 use crate::check::{Annotation, Definition, Origin};
+use crate::data::{METHODS, Method};
 use crate::diag::{Diagnostic, Error, Fallible};
-use crate::dynamics::march::Switch;
+use crate::dynamics::march::{Event, Steps, Switch};
 use crate::grid::Network;
 use crate::lower::Instance;
 use crate::results::{Arrays, Reader, Values};
@@ -127,6 +128,9 @@ impl Study {
         );
         if !simulated.switches.is_empty() {
             document["switches"] = simulated.switches.iter().map(describe_switch).collect();
+        }
+        if let Some(steps) = simulated.steps {
+            document["steps"] = describe_steps(steps);
         }
         document["timings"] = timings(simulated.timings, 0.0, began);
         let network = (extras.network && status.is_success()).then(|| solved_network(instance));
@@ -257,10 +261,21 @@ fn describe_cautions(instance: &mut Instance, document: &mut Json) {
     document["cautions"] = instance.run_solved_checks().into();
 }
 
-fn describe_switch(Switch { state, time, is_upper, meets }: &Switch) -> Json {
-    let (limit, event) =
-        (if *is_upper { "upper" } else { "lower" }, if *meets { "meets" } else { "leaves" });
-    json!({ "state": state, "time_s": time, "event": event, "limit": limit })
+fn describe_switch(Switch { state, time, event }: &Switch) -> Json {
+    let (event, (key, detail)): (_, (_, Json)) = match *event {
+        Event::Limit { is_upper, meets } => (
+            if meets { "meets" } else { "leaves" },
+            ("limit", if is_upper { "upper" } else { "lower" }.into()),
+        ),
+        Event::Number(value) => ("becomes", ("value", value.into())),
+        Event::Flag(value) => ("becomes", ("value", value.into())),
+    };
+    json!({ "state": state, "time_s": time, "event": event, key: detail })
+}
+
+fn describe_steps((method, Steps { taken, rejected, factorisations }): (Method, Steps)) -> Json {
+    let method = METHODS.iter().find(|own| own.1 == method).map(|own| own.0);
+    json!({ "method": method, "taken": taken, "rejected": rejected, "factorisations": factorisations })
 }
 
 fn heading(model: &str, status: Status, solver: &str) -> Json {

@@ -7,7 +7,7 @@ use super::{Job, Status};
 use crate::check::Model;
 use crate::diag::{Diagnostic, Error};
 use crate::dynamics::march::Halt;
-use crate::dynamics::modes::{self, Mode, Refusal, Spectrum};
+use crate::dynamics::modes::{self, Mode, Progress, Refusal, Spectrum};
 use crate::lower::{Inputs, Instance};
 
 pub struct Analysis {
@@ -20,7 +20,11 @@ pub fn analyse(model: &Model, inputs: Inputs, named: usize, job: &Job) -> Result
     let mut instance = Instance::new(model, Inputs { is_simulated: true, ..inputs })?;
     instance.check_data()?;
     job.settings.report(|| format!("finding the modes of {}", model.name));
-    let found = match modes::spectrum(&mut instance, named, &|| job.settings.out_of_time()) {
+    let progress = Progress {
+        stop: &|| job.settings.out_of_time(),
+        report: &|message| job.settings.report(message),
+    };
+    let found = match modes::spectrum(&mut instance, named, &progress) {
         Ok(spectrum) => Ok(spectrum),
         Err(Refusal::Halt(Halt::Failed(fault, problem, x))) => {
             Err(failure::explain(fault, &instance, &problem, &x)?)
@@ -43,8 +47,12 @@ pub fn analyse(model: &Model, inputs: Inputs, named: usize, job: &Job) -> Result
             Status::Failed,
             Diagnostic::plain("no steady state was found after the last event"),
         )),
+        Err(Refusal::NoEigenvalues) => Err((
+            Status::Failed,
+            Diagnostic::plain("the search for the eigenvalues did not converge"),
+        )),
         Err(Refusal::Stopped) => {
-            Err((Status::Limit, Diagnostic::plain("the search for a steady state was stopped")))
+            Err((Status::Limit, Diagnostic::plain("the search for modes was stopped")))
         }
     };
     Ok(Analysis { found, warnings: instance.warnings })
@@ -61,6 +69,9 @@ fn describe_mode(mode: &Mode) -> Json {
 pub fn describe(spectrum: Spectrum, document: &mut Json) {
     document["steady_state"] = if spectrum.is_start { "start" } else { "settled" }.into();
     document["size"] = json!({ "states": spectrum.states });
+    if let Some(damping) = spectrum.complete_below {
+        document["complete_below_pct"] = (100.0 * damping).into();
+    }
     document["held"] = spectrum.held.into();
     document["modes"] = spectrum.modes.iter().map(describe_mode).collect();
 }

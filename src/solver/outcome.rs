@@ -39,6 +39,8 @@ pub enum Stop {
     GaveUp,
     /// What was found rests on a comparison of variables, at which the model jumps.
     AtJump,
+    /// What was found leaves out a `when` that would act.
+    AtEvent,
     InvalidNumber,
     /// The solver claimed success, but this row does not hold.
     Unverified {

@@ -42,6 +42,8 @@ pub enum ExprKind {
     Tuple(Vec<Expr>),
     List(Items),
     Set(Items),
+    /// The body of a `when`: its condition, for how long, and then each variable with its new value.
+    When(Vec<Expr>),
 }
 
 /// What stands between brackets: `a, b, c` or `e for i in I`.
@@ -167,6 +169,10 @@ pub enum Nature {
     State,
     /// It is constant, at whatever value makes the start steady.
     Steady,
+    /// It keeps its `start` until a `when` changes it.
+    Discrete,
+    /// It stands for the argument of a `delay`, so its past is kept.
+    Delayed,
 }
 
 #[derive(Debug, Default)]
@@ -184,6 +190,7 @@ pub struct Time {
     pub step: Expr,
     pub events: Option<Expr>,
     pub method: Option<Expr>,
+    pub tolerance: Option<Expr>,
 }
 
 #[derive(Debug)]
@@ -205,10 +212,11 @@ pub struct Objective {
     pub body: Expr,
 }
 
-/// `check`, or `expect`, which only warns.
+/// `check`, or `expect` or `assume`, which only warn.
 #[derive(Debug)]
 pub struct Check {
     pub fatal: bool,
+    pub is_assumption: bool,
     pub domain: Vec<Binder>,
     pub condition: Expr,
     pub message: Vec<MessagePart>,
@@ -295,6 +303,7 @@ impl Definition {
             Self::Set(_) => "set",
             Self::Param(_) => "param",
             Self::Var(Variable { nature: Nature::State, .. }) => "state",
+            Self::Var(Variable { nature: Nature::Discrete, .. }) => "discrete",
             Self::Var(_) => "var",
             Self::Let(_) => "let",
             Self::Fn(..) => "fn",
@@ -323,6 +332,12 @@ impl Component {
     }
 }
 
+impl Constraint {
+    pub fn is_event(&self) -> bool {
+        matches!(self.body.kind, ExprKind::When(_))
+    }
+}
+
 impl Binder {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         std::iter::once(&self.set).chain(&self.filter)
@@ -347,7 +362,7 @@ impl Expr {
                 visit(first);
                 rest.iter().for_each(|(_, operand)| visit(operand));
             }
-            ExprKind::And(all) | ExprKind::Or(all) | ExprKind::Tuple(all) => {
+            ExprKind::And(all) | ExprKind::Or(all) | ExprKind::Tuple(all) | ExprKind::When(all) => {
                 all.iter().for_each(visit)
             }
             ExprKind::If(parts) => parts.iter().for_each(visit),

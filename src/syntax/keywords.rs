@@ -17,7 +17,7 @@ pub const RESERVED_STATEMENTS: [(&str, &str); 12] = [
 ];
 
 /// The words that start a statement, and are ordinary names elsewhere.
-pub const SOFT_STATEMENTS: [(&str, &str); 16] = [
+pub const SOFT_STATEMENTS: [(&str, &str); 19] = [
     ("time", "A time grid: `time T = 0..2 s step 5 ms`."),
     ("run", "Another model's results, as data: `run flow = std.power_flow`."),
     ("expect", "A test of the data that warns when it fails."),
@@ -34,13 +34,44 @@ pub const SOFT_STATEMENTS: [(&str, &str); 16] = [
     ("component", "Equations with named ports, written once and used any number of times."),
     ("interface", "The ports that every component of one kind has."),
     ("initial", "In a component, a constraint at the first point of time."),
+    ("assume", "An `expect` on which every verdict rests: where it fails, none is given."),
+    ("discrete", "A variable that only a `when` changes: `discrete tripped = false`."),
+    ("when", "An event: `when f < 59 Hz for 0.1 s: tripped = true`."),
 ];
 
 /// The words inside a statement.
-pub const CLAUSES: [&str; 30] = [
-    "needs", "is", "result", "before", "integer", "steady", "with", "holds", "covers", "watch",
-    "modes", "also", "afresh", "report", "limit", "binary", "start", "step", "at", "method", "if",
-    "then", "else", "and", "or", "not", "in", "for", "true", "false",
+pub const CLAUSES: [&str; 31] = [
+    "needs",
+    "is",
+    "result",
+    "before",
+    "integer",
+    "steady",
+    "with",
+    "holds",
+    "covers",
+    "watch",
+    "modes",
+    "also",
+    "afresh",
+    "report",
+    "limit",
+    "binary",
+    "start",
+    "step",
+    "at",
+    "method",
+    "tolerance",
+    "if",
+    "then",
+    "else",
+    "and",
+    "or",
+    "not",
+    "in",
+    "for",
+    "true",
+    "false",
 ];
 
 pub fn is_reserved_statement(word: &str) -> bool {

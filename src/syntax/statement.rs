@@ -49,6 +49,7 @@ impl Reader<'_> {
                 body: self.body(parts)?,
                 is_initial: parts.optional(Rule::kw_initial).is_some(),
             })),
+            Rule::when => Statement::Constraint(Arc::new(self.when(doc, domain, parts)?)),
             Rule::module => Statement::Module(self.names(parts)),
             Rule::part => Statement::Declare(Arc::new(self.part(doc, domain, parts)?)),
             Rule::objective => Statement::Objective(Arc::new(Objective {
@@ -59,6 +60,7 @@ impl Reader<'_> {
             })),
             Rule::check => Statement::Check(Arc::new(Check {
                 fatal: parts.optional(Rule::kw_check).is_some(),
+                is_assumption: parts.optional(Rule::kw_assume).is_some(),
                 domain,
                 condition: self.body(parts)?,
                 message: self.message(parts)?,
@@ -90,6 +92,18 @@ impl Reader<'_> {
                 definition: self.definition(rule, parts)?,
             })),
         })
+    }
+
+    fn when(&self, doc: String, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Constraint> {
+        let (name, condition) = (self.name(&parts.required(Rule::kw_when)?), self.body(parts)?);
+        let span = condition.span.clone();
+        let at_once = Expr { kind: ExprKind::Number(0.0, None), span: span.clone() };
+        let mut all = vec![condition, self.clause(parts, Rule::lasting, 0)?.unwrap_or(at_once)];
+        for change in parts.all(Rule::change) {
+            all.extend(self.exprs(&mut Children::of(self, change), 0)?);
+        }
+        let body = Expr { kind: ExprKind::When(all), span };
+        Ok(Constraint { name, doc, domain, condition: None, body, is_initial: false })
     }
 
     fn message(&self, parts: &mut Children) -> Fallible<Vec<MessagePart>> {
@@ -141,6 +155,11 @@ impl Reader<'_> {
             Rule::set_decl => Definition::Set(self.exprs(parts, 0)?.pop()),
             Rule::param_decl => Definition::Param(self.exprs(parts, 0)?.pop()),
             Rule::var_decl => Definition::Var(self.variable(parts)?),
+            Rule::discrete => Definition::Var(Variable {
+                start: Some(self.body(parts)?),
+                nature: Nature::Discrete,
+                ..Variable::default()
+            }),
             Rule::input_decl => Definition::Input(Some(self.body(parts)?)),
             Rule::component => Definition::Component(self.component(parts)?),
             Rule::interface => Definition::Interface(self.component(parts)?),
@@ -153,8 +172,9 @@ impl Reader<'_> {
                 let (from, to, step) = (next()?, next()?, next()?);
                 let (events, method) =
                     (self.clause(parts, Rule::events, 0)?, self.clause(parts, Rule::method, 0)?);
-                self.refuse_repeats(parts, &[Rule::events, Rule::method])?;
-                Definition::Time(Time { from, to, step, events, method })
+                let tolerance = self.clause(parts, Rule::tolerance, 0)?;
+                self.refuse_repeats(parts, &[Rule::events, Rule::method, Rule::tolerance])?;
+                Definition::Time(Time { from, to, step, events, method, tolerance })
             }
             _ => Definition::Run(self.invocation(parts)?),
         })

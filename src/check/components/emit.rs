@@ -66,7 +66,8 @@ fn calls(expr: &Expr, function: Function) -> bool {
 }
 
 fn refuse_without_time(system: &System, span: &Span) -> Fallible<()> {
-    let moves = system.unknowns().any(|(_, own)| own.nature == Nature::State)
+    let has_memory = |nature| matches!(nature, Nature::State | Nature::Discrete | Nature::Delayed);
+    let moves = system.unknowns().any(|(_, own)| has_memory(own.nature))
         || system.rules.iter().any(|rule| calls(&rule.constraint.body, Function::Der));
     if system.time.is_some() || !moves {
         return Ok(());
@@ -247,6 +248,9 @@ impl Emitted {
             ExprKind::Call(Function::Der, _) if at_rest => {
                 Some(ExprKind::Number(0.0, None).at(span))
             }
+            ExprKind::Call(Function::Past, Items::Listed(all)) if at_rest => {
+                Some(self.placed(&all[0], site, moment))
+            }
             ExprKind::Call(Function::Before, Items::Listed(all)) => {
                 self.place(&mut all[0], site, Moment::Rest);
                 all.pop()
@@ -272,17 +276,7 @@ impl Emitted {
                     let value = before.as_ref().filter(|_| moment == Moment::Rest).unwrap_or(value);
                     Definition::Let(self.placed(value, *site, moment))
                 }
-                Meaning::Unknown(variable) => {
-                    let mut variable = variable.clone();
-                    variable
-                        .expressions_mut()
-                        .into_iter()
-                        .for_each(|own| self.place(own, *site, moment));
-                    // Newton's method is to find the rest from here, and 0 is where products and roots have no slope.
-                    let one = ExprKind::Number(1.0, None).at(&model.decls[id].name.span);
-                    variable.start = variable.start.or(self.has_rest.then_some(one));
-                    Definition::Var(variable)
-                }
+                Meaning::Unknown(variable) => self.unknown(signal, variable, moment),
                 Meaning::Selection(test) => Definition::Set(Some(self.selection(
                     test,
                     *site,
@@ -296,6 +290,26 @@ impl Emitted {
             self.add_state(signal, model);
         }
         Ok(())
+    }
+
+    fn unknown(&self, signal: usize, variable: &Variable, moment: Moment) -> Definition {
+        let Signal { site, name, .. } = &self.system.signals[signal];
+        let place = |expr: &Expr| self.placed(expr, *site, moment);
+        let start = match &variable.start {
+            Some(first) if variable.nature == Nature::Discrete && moment == Moment::Rest => {
+                return Definition::Let(place(first));
+            }
+            Some(first) if variable.nature == Nature::Discrete => {
+                Some(self.placed(first, *site, Moment::Rest))
+            }
+            // It picks the root at rest, and time goes on from that.
+            Some(guess) if self.has_rest => Some(self.placed(guess, *site, Moment::Rest)),
+            Some(guess) => Some(place(guess)),
+            // Newton's method is to find the rest from here, and 0 is where products and roots have no slope.
+            None => self.has_rest.then(|| ExprKind::Number(1.0, None).at(&name.span)),
+        };
+        let [lower, upper] = [&variable.lower, &variable.upper].map(|own| own.as_ref().map(place));
+        Definition::Var(Variable { lower, upper, start, nature: variable.nature })
     }
 
     fn selection(&self, test: &Expr, site: SiteId, mut binders: Vec<Binder>) -> Fallible<Expr> {
@@ -354,9 +368,10 @@ impl Emitted {
         model: &mut Model,
         lender: Lender,
     ) {
-        let mut place = None;
-        if let Some((lender, name)) =
-            lender.and_then(|own| Some((own, lent_name(&constraint.label, own)?)))
+        let (mut place, is_event) = (None, constraint.event().is_some());
+        if let Some((lender, name)) = lender
+            .filter(|_| !is_event)
+            .and_then(|own| Some((own, lent_name(&constraint.label, own)?)))
         {
             // It has no place if it was dropped.
             let Some(lent) = lender.0.constraints.get(&name) else { return };
@@ -393,8 +408,8 @@ impl Emitted {
             }
             None => _ = model.constraints.push(own),
         }
-        let gives_way =
-            *starts_itself && !constraint.is_initial && calls(&constraint.body, Function::Der);
+        let gives_way = is_event
+            || (*starts_itself && !constraint.is_initial && calls(&constraint.body, Function::Der));
         model.constraints.extend((self.has_rest && varies && !gives_way).then(|| at(Moment::Rest)));
     }
 }

@@ -3,7 +3,8 @@
 use super::system::{Meaning, Rule, Signal, Site, SiteId, System};
 use crate::check::tree::{
     Annotation, Binder, Builtin, Check, Comparison, Component, Constraint, DeclId, Definition,
-    Expr, ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Part, Role, ScopeId,
+    Expr, ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Nature, Origin, Part,
+    Role, ScopeId, Variable,
 };
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::limits;
@@ -104,19 +105,17 @@ impl<'a> Flattener<'a> {
                 *expr = parts[2].clone();
                 return self.convert_in_place(expr, place, under_for);
             }
-            ExprKind::Block(..) if under_for => {
+            ExprKind::Call(Function::Delay, Items::Listed(all)) if !under_for => {
+                *expr = self.delay([&all[0], &all[1]], &expr.span, place)?;
+            }
+            ExprKind::Block(..) | ExprKind::Call(Function::Delay, _) if under_for => {
                 let error =
                     Diagnostic::error(&expr.span, "a component cannot be used under this `for`");
                 return Err(error.hint("give it an indexed `let` of its own"));
             }
             ExprKind::Block(id, _) => {
                 let name = &self.component(*id).0.text;
-                let mut paths = (1..).map(|count| match count {
-                    1 => format!("{}.{name}", place.owner),
-                    _ => format!("{}.{name}_{count}", place.owner),
-                });
-                let path =
-                    paths.find(|path| !self.system.by_path.contains_key(path)).unwrap_or_default();
+                let path = self.fresh_path(place.owner, name);
                 let (inputs, before, component) = (Vec::new(), Vec::new(), expr.clone());
                 let part = Part { interface: None, condition: None, component, inputs, before };
                 self.part(&part, &path, place)?;
@@ -147,6 +146,36 @@ impl<'a> Flattener<'a> {
             }
         }
         Ok(())
+    }
+
+    fn fresh_path(&self, owner: &str, name: &str) -> String {
+        let mut paths = (1..).map(|count| match count {
+            1 => format!("{owner}.{name}"),
+            _ => format!("{owner}.{name}_{count}"),
+        });
+        paths.find(|path| !self.system.by_path.contains_key(path)).unwrap_or_default()
+    }
+
+    /// The argument gets a variable of its own, whose past can be looked up.
+    fn delay(&mut self, [value, lag]: [&Expr; 2], span: &Span, place: Place) -> Fallible<Expr> {
+        let (value, lag) = (self.convert(value, place)?, self.convert(lag, place)?);
+        let path = self.fresh_path(place.owner, "delay");
+        let variable = Variable { nature: Nature::Delayed, ..Variable::default() };
+        let kept =
+            own(self.add((path.clone(), span), place.site, Meaning::Unknown(variable)), span);
+        let constraint = Constraint {
+            name: Name { text: path.clone(), span: span.clone() },
+            label: format!("{path}.law"),
+            scope: ScopeId::ROOT,
+            origin: Origin::Expanded,
+            domain: Vec::new(),
+            condition: None,
+            body: ExprKind::Compare(kept.clone().into(), vec![(Comparison::Equal, value)]).at(span),
+            is_initial: false,
+        };
+        self.system.rules.push(Rule { constraint, site: place.site, starts_itself: false });
+        let before = Expr::call(Function::Before, vec![kept.clone()], span);
+        Ok(Expr::call(Function::Past, vec![kept, lag, before], span))
     }
 
     /// Its outputs become the signals under `path`.
@@ -296,8 +325,14 @@ impl<'a> Flattener<'a> {
             )),
         ];
         let condition = ExprKind::Member(name.into(), names.into()).at(span);
-        let check =
-            Check { scope: ScopeId::ROOT, fatal: true, domain: Vec::new(), condition, message };
+        let check = Check {
+            scope: ScopeId::ROOT,
+            fatal: true,
+            is_assumption: false,
+            domain: Vec::new(),
+            condition,
+            message,
+        };
         self.system.checks.push((check, place.site));
         self.merge(interface, &alternatives, ports, place)
     }

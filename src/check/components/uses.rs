@@ -6,7 +6,7 @@ use super::emit::{Emitted, Lent, Moment, emit, limit_state};
 use super::flatten::{Flattener, Place, no_such_signal, not_a_value};
 use super::system::{Site, SiteId, System};
 use crate::check::tree::{
-    Binder, Decl, DeclId, Definition, Expr, ExprKind, Items, Model, Name, Part, ScopeId,
+    Binder, Decl, DeclId, Definition, Expr, ExprKind, Function, Items, Model, Name, Part, ScopeId,
 };
 use crate::diag::{Diagnostic, Fallible};
 use crate::syntax::RESULT;
@@ -82,8 +82,13 @@ pub fn expand(model: &mut Model, lent: &Lent) -> Vec<Diagnostic> {
     errors
 }
 
+/// A `delay` has a memory, so it is expanded as a block is.
+fn is_block(expr: &Expr) -> bool {
+    matches!(expr.kind, ExprKind::Block(..) | ExprKind::Call(Function::Delay, _))
+}
+
 fn has_block(expr: &Expr) -> bool {
-    expr.any(&mut |part| matches!(part.kind, ExprKind::Block(..)))
+    expr.any(&mut is_block)
 }
 
 /// A system with no signals yet, for these indices.
@@ -142,7 +147,7 @@ struct Owner<'a> {
 impl Owner<'_> {
     fn expand_blocks(&mut self, expr: &mut Expr, model: &mut Model) -> Fallible<()> {
         match &mut expr.kind {
-            ExprKind::Block(..) => {
+            ExprKind::Block(..) | ExprKind::Call(Function::Delay, _) => {
                 self.blocks += 1;
                 let owner = match self.blocks {
                     1 => self.label.to_owned(),
@@ -198,8 +203,9 @@ fn refer_to_signals(
             Ok(reference) => *expr = reference,
             Err(error) => return errors.push(error),
         }
-    } else if let ExprKind::Block(..) = expr.kind {
-        let error = Diagnostic::error(&expr.span, "a component cannot be used here");
+    } else if is_block(expr) {
+        let what = if let ExprKind::Block(..) = expr.kind { "a component" } else { "`delay`" };
+        let error = Diagnostic::error(&expr.span, format!("{what} cannot be used here"));
         return errors
             .push(error.hint("use it in a `let`, a `part`, a constraint or another component"));
     }

@@ -58,6 +58,7 @@ impl Resolver<'_> {
                 step: self.expr(&time.step),
                 events: self.optional(&time.events),
                 method: self.optional(&time.method),
+                tolerance: self.optional(&time.tolerance),
             })),
             Written::Run(_) => Definition::Run(0, Vec::new()),
             Written::Component(own) => {

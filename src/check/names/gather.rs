@@ -338,7 +338,7 @@ impl Names {
                 {
                     self.name_item(&own.name, Written::Lent(id, own.clone()), scope)
                 }
-                Statement::Constraint(own) => {
+                Statement::Constraint(own) if !own.is_event() => {
                     self.constrain((own.clone(), Some(id)), scope, labels)
                 }
                 _ => {}
@@ -388,7 +388,7 @@ impl Names {
     ) {
         let name = &syntax.name;
         let all = || self.constraints.iter().map(|rule| rule.label.clone()).collect();
-        let is_new = labels.get_or_insert_with(all).insert(name.text.clone());
+        let is_new = syntax.is_event() || labels.get_or_insert_with(all).insert(name.text.clone());
         if let Some(at) = (!is_new).then(|| self.rule_called(&name.text)).flatten() {
             let earlier = &self.constraints[at];
             if earlier.scope == scope {
@@ -402,7 +402,9 @@ impl Names {
                 self.constraints[at].label = label;
             }
         }
-        let label = name.text.clone();
+        // An event has no name, and must not take that of a constraint.
+        let label =
+            if syntax.is_event() { format!("when at {}", name.span) } else { name.text.clone() };
         self.constraints.push(Rule { syntax, label, scope, part, dropped_by: None });
     }
 

@@ -118,6 +118,7 @@ impl<'a> Resolver<'a> {
             Written::Call(name, items, named) => self.call(name, items, named),
             Written::Index(base, indices) => ExprKind::Index(self.boxed(base), self.all(indices)),
             Written::Field(base, name) => ExprKind::Field(self.boxed(base), name.clone()),
+            Written::When(all) => ExprKind::Call(Function::When, Items::Listed(self.all(all))),
             Written::Tuple(all) => ExprKind::Tuple(self.all(all)),
             Written::List(items) => ExprKind::List(self.items(items)),
             Written::Set(items) => ExprKind::Set(self.items(items)),

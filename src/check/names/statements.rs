@@ -35,7 +35,8 @@ impl Resolver<'_> {
         let (domain, (message, condition)) = self.under(&syntax.domain, |inner| {
             (inner.message(&syntax.message), inner.expr(&syntax.condition))
         });
-        Check { scope: self.scope, fatal: syntax.fatal, domain, condition, message }
+        let ast::Check { fatal, is_assumption, .. } = *syntax;
+        Check { scope: self.scope, fatal, is_assumption, domain, condition, message }
     }
 
     fn message(&mut self, parts: &[ast::MessagePart]) -> Vec<MessagePart> {

@@ -24,7 +24,9 @@ pub fn relations(model: &Model, body: &Expr) -> [bool; 2] {
                 seen.push(*id);
             }
             ExprKind::Call(Function::All, Items::Generated(body, _)) => pending.push(body),
-            ExprKind::Call(Function::Limited | Function::StartsAt, _) => found[0] = true,
+            ExprKind::Call(Function::Limited | Function::StartsAt | Function::When, _) => {
+                found[0] = true
+            }
             ExprKind::Bool(true) => {}
             _ => found[1] = true,
         }
@@ -113,7 +115,7 @@ impl Traits {
             };
             traits.reach.integrates |= *function == Function::Integral;
             traits.reach.to_end |= *function == Function::Last && has_times(part);
-            traits.has_rate |= *function == Function::Der;
+            traits.has_rate |= matches!(function, Function::Der | Function::When);
             false
         });
         traits

@@ -42,6 +42,7 @@ pub enum Function {
     Abs2,
     Arg,
     Der,
+    Delay,
     Dual,
     First,
     Last,
@@ -65,6 +66,10 @@ pub enum Function {
     Argument,
     /// `(choice, place)`.
     HasArgument,
+    /// `(condition, duration, variable, value, ...)`, as a constraint: a `when`.
+    When,
+    /// `(variable, lag, before)`: a `delay` of a variable, which has that value before time begins.
+    Past,
 }
 
 pub struct Arity {
@@ -140,6 +145,12 @@ pub static FUNCTIONS: &[Signature] = {
         row(Abs2, "abs2", takes(1, 1), "Squared magnitude."),
         row(Arg, "arg", takes(1, 1), "Angle of a phasor."),
         row(Der, "der", takes(1, 1), "`der(x[t])`: the rate of change of a variable."),
+        row(
+            Delay,
+            "delay",
+            takes(2, 2),
+            "`delay(e, T)`: what `e` was `T` seconds ago, or at rest if time had not begun.",
+        ),
         row(
             Dual,
             "dual",
@@ -394,7 +405,7 @@ impl Equipment {
                 ("has_cost", Flag),
                 ("c0 c1 c2", Number),
                 ("has_machine", Flag),
-                ("h xd d ra", Number),
+                ("h xd d ra rt xt gtap", Number),
                 ("regulates", Member(Self::Bus)),
                 ("share", Number),
                 ("damaged has_p_limits has_q_limits", Flag),

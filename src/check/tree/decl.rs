@@ -1,6 +1,7 @@
 //! Declarations, constraints and components.
 
-use super::expr::{Binder, Expr, Local};
+use super::builtins::Function;
+use super::expr::{Binder, Expr, ExprKind, Items, Local};
 use super::ids::{DeclId, ScopeId};
 use super::types::Type;
 use crate::syntax::ast::{Annotation, Name, Nature};
@@ -81,6 +82,7 @@ pub struct Time {
     pub step: Expr,
     pub events: Option<Expr>,
     pub method: Option<Expr>,
+    pub tolerance: Option<Expr>,
 }
 
 /// A value for a param of some model.
@@ -104,11 +106,13 @@ pub struct Constraint {
     pub is_initial: bool,
 }
 
-/// `check`, or `expect`, which only warns.
+/// `check`, or `expect` or `assume`, which only warn.
 #[derive(Clone)]
 pub struct Check {
     pub scope: ScopeId,
     pub fatal: bool,
+    /// Where it fails, a simulation gives no verdict.
+    pub is_assumption: bool,
     pub domain: Vec<Binder>,
     pub condition: Expr,
     pub message: Vec<MessagePart>,
@@ -234,8 +238,8 @@ with_expressions!(Check, |own, each, inner| {
 });
 
 with_expressions!(Time, |own, each, _inner| {
-    let Self { from, to, step, events, method } = own;
-    [from, to, step].into_iter().chain(each!(events)).chain(method).collect()
+    let Self { from, to, step, events, method, tolerance } = own;
+    [from, to, step].into_iter().chain(each!(events)).chain(method).chain(tolerance).collect()
 });
 
 // Those that see the declaration's indices.
@@ -324,6 +328,10 @@ impl Decl {
         self.timed && matches!(self.definition, Var(_) | Let(_) | Output(_) | Plot(..))
     }
 
+    pub fn has_nature(&self, nature: Nature) -> bool {
+        matches!(&self.definition, Definition::Var(own) if own.nature == nature)
+    }
+
     pub fn is_inherited(&self) -> bool {
         matches!(self.origin, Origin::Inherited(_))
     }
@@ -349,6 +357,14 @@ impl Decl {
 }
 
 impl Constraint {
+    /// Of a `when`: its condition, for how long, and then each variable with its new value.
+    pub fn event(&self) -> Option<&[Expr]> {
+        match &self.body.kind {
+            ExprKind::Call(Function::When, Items::Listed(all)) => Some(all),
+            _ => None,
+        }
+    }
+
     pub fn names(&self) -> Vec<DeclId> {
         let mut found = Vec::new();
         self.expressions().into_iter().for_each(|expr| expr.add_names_to(&mut found));

@@ -10,7 +10,7 @@ use super::decl::{Check, Component, Constraint, Decl, Definition, MessagePart, S
 use super::expr::{Binder, Expr, Local};
 use super::ids::{ConstraintId, DeclId, Decls, ScopeId};
 use crate::diag::{Diagnostic, Source, Span};
-use crate::syntax::ast::Name;
+use crate::syntax::ast::{Name, Nature};
 
 /// The names that one file sees.
 #[derive(Clone)]
@@ -169,6 +169,12 @@ pub struct Reach {
 impl Model {
     pub fn has_time(&self) -> bool {
         self.decls.iter().any(|decl| matches!(decl.definition, Definition::Time(_)))
+    }
+
+    /// Whether it has a `when` or a `delay`.
+    pub fn has_events(&self) -> bool {
+        self.constraints.iter().any(|own| own.event().is_some())
+            || self.decls.iter().any(|decl| decl.has_nature(Nature::Delayed))
     }
 
     pub fn lookup(&self, scope: ScopeId, name: &str) -> Option<DeclId> {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::dimensions::{self, at_most, stated};
 use super::kinds::{self, Wanted};
 use crate::check::tree::{
-    Binder, Builtin, Comparison, Component, Constraint, Decl, DeclId, Decls, Definition, Expr,
-    ExprKind, Function, Items, Kind, Local, Measure, Member, Model, Name, Operator, Origin, Role,
-    Sureness, Type,
+    Annotation, Binder, Builtin, Comparison, Component, Constraint, Decl, DeclId, Decls,
+    Definition, Expr, ExprKind, Function, Items, Kind, Local, Measure, Member, Model, Name, Nature,
+    Operator, Origin, Role, Sureness, Type,
 };
 use crate::diag::{Diagnostic, Severity, Span, count};
 use crate::limits;
@@ -187,7 +187,7 @@ impl<'a> Checker<'a> {
     fn component(&mut self, component: &'a Component) -> Type {
         let declared = |member: &Member| {
             let annotated = member.annotation.map(kinds::annotated).unwrap_or_default();
-            if let Role::Unknown(_) = member.role {
+            if matches!(&member.role, Role::Unknown(own) if own.nature != Nature::Discrete) {
                 Type { kind: Kind::Number, ..annotated }
             } else {
                 annotated
@@ -382,6 +382,10 @@ impl<'a> Checker<'a> {
             (*span, if keeps { ty.measure } else { at_most(ty.measure, Sureness::Inferred) })
         };
         let measures = Vec::from_iter(arguments.iter().map(passed));
+        if let (Function::When | Function::Past, Some(length)) = (function, measures.get(1)) {
+            let time = at_most(stated(Dimension::Time), Sureness::Inferred);
+            dimensions::alike(time, &[*length], &mut self.found);
+        }
         let first = match function {
             Function::Min
             | Function::Max
@@ -478,6 +482,10 @@ impl<'a> Checker<'a> {
 fn entry_kind(decl: &Decl, written: Kind) -> Kind {
     let is_literal = |default: &Expr| matches!(default.kind, ExprKind::Text(_) | ExprKind::Bool(_));
     match (&decl.definition, written) {
+        (Definition::Var(_), kind) if decl.has_nature(Nature::Discrete) => {
+            let is_flag = kind == Kind::Condition || decl.annotation == Some(Annotation::Bool);
+            if is_flag { Kind::Condition } else { Kind::Number }
+        }
         (Definition::Var(_), _) => Kind::Number,
         (Definition::Set(_), Kind::Set(member)) if decl.setting.is_none() => Kind::Set(member),
         (Definition::Set(_), _) => kinds::set_of(Kind::Any),

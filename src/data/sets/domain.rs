@@ -84,12 +84,11 @@ impl Domain {
         })
     }
 
-    /// `[bus 4, t = 0.35 s]`, or nothing for a scalar. A time is shown `later` by so many points.
-    pub fn label(&self, entry: usize, texts: &Texts, later: usize) -> String {
-        let label = |(column, row): (&Data, usize)| match &column.kind {
-            Kind::Time(grid) if later > 0 => {
-                let point = (grid.point(column.at(row)) + later).min(grid.times.len() - 1);
-                texts.label(&column.with_values(vec![grid.times[point]]), 0)
+    /// `[bus 4, t = 0.35 s]`, or nothing for a scalar. `now` is shown for any time but the first.
+    pub fn label(&self, entry: usize, texts: &Texts, now: Option<f64>) -> String {
+        let label = |(column, row): (&Data, usize)| match (&column.kind, now) {
+            (Kind::Time(grid), Some(now)) if column.at(row) > grid.times[0] => {
+                texts.label(&column.with_values(vec![now]), 0)
             }
             _ => texts.label(column, row),
         };

@@ -1,119 +1,103 @@
-//! The values that a march has found, laid out as over the whole grid.
+//! What one stretch of a march hands to the next: the first point, the latest, and what has no time.
 
 use rustc_hash::FxHashMap;
 
-use crate::check::DeclId;
+use super::trace::Recording;
+use crate::check::{DeclId, Nature};
 use crate::lower::{Stretch, Track};
+use crate::nlp::NO_VARIABLE;
 
-struct Kept {
-    values: Vec<f64>,
-    lines: usize,
-    inner: usize,
-    /// Of each line, at the first point and at the latest. NaN where it has none.
-    rates: [Vec<f64>; 2],
+/// The value of every quantity at one point, then their rates, and so on. NaN where there is none.
+#[derive(Clone, Default)]
+pub struct Moment(pub Vec<Vec<f64>>);
+
+/// The variables for a [`Moment`] at one of a stretch's points.
+fn variables(stretch: &Stretch, slot: usize) -> impl Iterator<Item = Vec<u32>> {
+    let rates = |own: &Vec<u32>| {
+        Some(stretch.rates_of(own)).filter(|rates| rates.iter().any(|at| *at != NO_VARIABLE))
+    };
+    std::iter::successors(Some(stretch.variables_at(slot)), rates)
 }
 
+pub fn gather(variables: &[u32], x: &[f64]) -> impl Iterator<Item = f64> {
+    variables.iter().map(|at| x.get(*at as usize).copied().unwrap_or(f64::NAN))
+}
+
+impl Moment {
+    pub fn of(stretch: &Stretch, slot: usize, x: &[f64]) -> Self {
+        Self(variables(stretch, slot).map(|own| gather(&own, x).collect()).collect())
+    }
+
+    /// Gives each variable of a point its value. Returns whether every rate was known; the others are 0.
+    pub fn give(&self, stretch: &Stretch, slot: usize, mut set: impl FnMut(usize, f64)) -> bool {
+        let mut is_whole = true;
+        for (depth, variables) in variables(stretch, slot).enumerate() {
+            for (position, variable) in
+                variables.into_iter().enumerate().filter(|own| own.1 != NO_VARIABLE)
+            {
+                let value = self
+                    .0
+                    .get(depth)
+                    .map(|own| own[position])
+                    .filter(|own| depth == 0 || !own.is_nan());
+                is_whole &= value.is_some();
+                set(variable as usize, value.unwrap_or(0.0));
+            }
+        }
+        is_whole
+    }
+}
+
+#[derive(Clone, Default)]
 pub struct Record {
-    points: usize,
-    latest: usize,
-    kept: FxHashMap<DeclId, Kept>,
+    pub tracks: Vec<Track>,
+    pub constants: FxHashMap<DeclId, Vec<f64>>,
+    pub first: Moment,
+    pub latest: Moment,
 }
 
 impl Record {
-    pub fn new(points: usize) -> Self {
-        Self { points, latest: 0, kept: FxHashMap::default() }
+    /// From a stretch whose first point is solved.
+    pub fn new(stretch: &Stretch, x: &[f64]) -> Self {
+        let constant = |track: &Track| (track.decl, x[track.first..][..track.lines].to_vec());
+        let constants =
+            stretch.tracks.iter().filter(|track| !track.has_time).map(constant).collect();
+        let first = Moment::of(stretch, 0, x);
+        Self { tracks: stretch.tracks.clone(), constants, latest: first.clone(), first }
     }
 
-    /// Takes the values in one of a stretch's slots as those of this point.
-    pub fn keep(&mut self, stretch: &Stretch, x: &[f64], slot: usize, point: usize) {
-        self.latest = point;
-        for track @ &Track { decl, first, lines, inner, has_time, .. } in &stretch.tracks {
-            let length = if has_time { lines * self.points } else { lines };
-            let fresh =
-                || Kept { values: vec![0.0; length], lines, inner, rates: Default::default() };
-            let values = &mut self.kept.entry(decl).or_insert_with(fresh).values;
-            if !has_time {
-                values.copy_from_slice(&x[first..][..lines]);
-                continue;
-            }
-            for line in 0..lines {
-                values[track.entry(line, point, self.points)] =
-                    x[first + track.entry(line, slot, stretch.points.len())];
-            }
+    /// Fixes the first point, and the second too if it is the latest. `None` if the stretch needs what was not kept.
+    pub fn fix(&self, stretch: &mut Stretch, with_latest: bool) -> Option<()> {
+        let shape = |own: &Track| (own.decl, own.lines, own.inner);
+        self.tracks.iter().map(shape).eq(stretch.tracks.iter().map(shape)).then_some(())?;
+        let mut problem = std::mem::take(&mut stretch.problem);
+        for track in stretch.tracks.iter().filter(|track| !track.has_time) {
+            let values = (track.first..).zip(&self.constants[&track.decl]);
+            values.for_each(|(variable, value)| problem.fix(variable, *value));
         }
+        self.first.give(stretch, 0, |variable, value| problem.fix(variable, value));
+        let is_whole = !with_latest
+            || self.latest.give(stretch, 1, |variable, value| problem.fix(variable, value));
+        stretch.problem = problem;
+        is_whole.then_some(())
     }
 
-    /// Those at the stretch's end, and at its start too if that is the first point.
-    pub fn keep_rates(&mut self, stretch: &Stretch, x: &[f64], with_first: bool) {
-        let slots = stretch.points.len();
-        for track in stretch.tracks.iter().filter(|track| track.has_time) {
-            let Some(kept) = self.kept.get_mut(&track.decl) else { continue };
-            for (rates, slot) in
-                kept.rates.iter_mut().zip([0, slots - 1]).skip(usize::from(!with_first))
-            {
-                let rate = |line| {
-                    track.rates[track.entry(line, slot, slots)]
-                        .map_or(f64::NAN, |own| x[own as usize])
-                };
-                *rates = (0..track.lines).map(rate).collect();
-            }
+    /// Takes the discrete variables out, as they are in a stretch without a clock, and returns their latest values.
+    pub fn take_discrete(&mut self) -> FxHashMap<DeclId, Vec<f64>> {
+        let is_discrete = |track: &Track| track.nature == Nature::Discrete;
+        let places = Vec::from_iter(
+            Recording::positions(&self.tracks)
+                .filter(|own| is_discrete(own.0))
+                .map(|(track, first)| (track.decl, first..first + track.lines)),
+        );
+        let values = places
+            .iter()
+            .map(|(decl, own)| (*decl, self.latest.0[0][own.clone()].to_vec()))
+            .collect();
+        for row in self.first.0.iter_mut().chain(&mut self.latest.0) {
+            places.iter().rev().for_each(|(_, own)| drop(row.drain(own.clone())));
         }
-    }
-
-    /// Takes what is known of the first point as known of this one.
-    pub fn hold_until(&mut self, point: usize) {
-        for Kept { values, inner, lines, rates } in self.kept.values_mut() {
-            if values.len() == *lines * self.points {
-                for block in values.chunks_mut((*inner).max(1) * self.points) {
-                    block.copy_within(..*inner, point * *inner);
-                }
-                rates[1] = rates[0].clone();
-            }
-        }
-    }
-
-    /// Fixes what is known up to the point `from`. `None` if the stretch needs what was not kept.
-    pub fn fix_history(&self, stretch: &mut Stretch, from: usize) -> Option<()> {
-        let Stretch { problem, points, tracks, .. } = stretch;
-        tracks.iter().find(|track| track.has_time)?;
-        for track in tracks.iter().filter(|_| from > 0) {
-            let kept = self
-                .kept
-                .get(&track.decl)
-                .filter(|kept| (kept.lines, kept.inner) == (track.lines, track.inner))?;
-            if !track.has_time {
-                (track.first..)
-                    .zip(&kept.values)
-                    .for_each(|(variable, value)| problem.fix(variable, *value));
-                continue;
-            }
-            for (slot, point) in points.iter().enumerate().filter(|(_, point)| **point <= from) {
-                for line in 0..track.lines {
-                    let entry = track.entry(line, slot, points.len());
-                    problem.fix(
-                        track.first + entry,
-                        kept.values[track.entry(line, *point, self.points)],
-                    );
-                    if let Some(rate) = track.rates[entry] {
-                        let value = kept.rates[usize::from(*point > 0)]
-                            .get(line)
-                            .filter(|own| !own.is_nan())?;
-                        problem.fix(rate as usize, *value);
-                    }
-                }
-            }
-        }
-        Some(())
-    }
-
-    pub fn into_values(self) -> FxHashMap<DeclId, Vec<f64>> {
-        let filled = |(decl, Kept { mut values, lines, inner, .. })| {
-            for block in values.chunks_mut(inner.max(1) * self.points).filter(|_| lines > 0) {
-                let unreached = (self.latest + 1) * inner..block.len();
-                unreached.for_each(|at| block[at] = block[at - inner]);
-            }
-            (decl, values)
-        };
-        self.kept.into_iter().map(filled).collect()
+        self.tracks.retain(|track| !is_discrete(track));
+        values
     }
 }

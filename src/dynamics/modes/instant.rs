@@ -1,11 +1,13 @@
 //! A model's equations at one instant: given the states, they fix the rates and all else.
 
+use super::shifted::Pencil;
 use crate::dynamics::Simulator;
 use crate::dynamics::march::Halt;
-use crate::dynamics::newton::Newton;
+use crate::dynamics::newton::{Goal, Newton};
 use crate::dynamics::stage::{Square, Stage, Workspace};
 use crate::linalg::{SparseLu, Triplet};
 use crate::lower::{Layout, Limit, Stretch};
+use crate::nlp::NO_VARIABLE;
 
 /// Why there are no modes.
 pub enum Refusal {
@@ -13,12 +15,14 @@ pub enum Refusal {
     /// This row reads an earlier point of time.
     Delay(usize),
     NoSteadyState,
+    NoEigenvalues,
     Stopped,
 }
 
 struct State {
     variable: usize,
-    /// The place of its rate among the `others`.
+    /// Its rate: the variable, and the place among the `others`. One that is a state too has a place after them.
+    rate_variable: usize,
     rate: usize,
     limits: Option<[Limit; 2]>,
 }
@@ -37,28 +41,10 @@ pub struct Instant<'a> {
     /// The stage's columns that are rates or algebraic, and as many of its equations.
     others: Vec<u32>,
     equations: Vec<u32>,
+    /// The states that are the rate of another.
+    chained: Vec<usize>,
     columns: Vec<Column>,
     newton: Newton,
-}
-
-/// Applies the inverse of `1 - h A` to the rates of some states, where A is their state matrix.
-pub struct Resolvent {
-    factors: SparseLu,
-    /// The slopes of the equations by those rates.
-    by_rates: Vec<Triplet>,
-    places: Vec<usize>,
-}
-
-impl Resolvent {
-    pub fn apply(&mut self, rates: &[f64]) -> Option<Vec<f64>> {
-        let mut solution = vec![0.0; self.factors.size()];
-        self.by_rates
-            .iter()
-            .for_each(|(row, state, slope)| solution[*row] += slope * rates[*state]);
-        self.factors
-            .solve(&mut solution)
-            .then(|| self.places.iter().map(|place| solution[*place]).collect())
-    }
 }
 
 impl<'a> Instant<'a> {
@@ -71,17 +57,22 @@ impl<'a> Instant<'a> {
         let (stage, slots) =
             (simulator.schedule.stage(simulator.schedule.stages - 1), stretch.points.len());
         let (mut is_earlier, mut rated) = (vec![false; simulator.problem.variables()], Vec::new());
-        for track in stretch.tracks.iter().filter(|track| track.has_time) {
-            for (line, slot) in
-                (0..track.lines).flat_map(|line| (0..slots).map(move |slot| (line, slot)))
-            {
-                let entry = track.entry(line, slot, slots);
-                let (variable, rate) =
-                    (track.first + entry, track.rates[entry].map(|own| own as usize));
-                // What is read of the first point is a constant.
-                let is_past = slot + 1 < slots && stretch.points[slot] > 0;
-                [variable].into_iter().chain(rate).for_each(|own| is_earlier[own] = is_past);
-                rated.extend(rate.filter(|_| slot + 1 == slots).map(|rate| (variable, rate)));
+        for slot in 0..slots {
+            for variable in stretch.variables_at(slot) {
+                let rate_of = |own: &usize| {
+                    stretch
+                        .rates
+                        .get(*own)
+                        .filter(|own| **own != NO_VARIABLE)
+                        .map(|own| *own as usize)
+                };
+                for own in std::iter::successors(Some(variable as usize), rate_of) {
+                    // What is read of the first point is a constant.
+                    is_earlier[own] = slot + 1 < slots && stretch.points[slot] > 0;
+                    rated.extend(
+                        rate_of(&own).filter(|_| slot + 1 == slots).map(|rate| (own, rate)),
+                    );
+                }
             }
         }
         let (jacobian, unknowns) = (stage.shape.jacobian(), stage.unknowns());
@@ -138,11 +129,19 @@ impl<'a> Instant<'a> {
             .iter()
             .enumerate()
             .for_each(|(place, column)| columns[*column] = Column::Other(place));
+        let mut chained = Vec::new();
         let state = |(variable, rate): &(usize, usize)| {
             let limits = stretch.limits.get(&(*variable as u32)).copied();
             Some(State {
                 variable: *variable,
-                rate: others.binary_search(&place_of[rate]).ok()?,
+                rate_variable: *rate,
+                rate: match columns[place_of[rate]] {
+                    Column::State(own) => {
+                        chained.push(own);
+                        others.len() + chained.len() - 1
+                    }
+                    _ => others.binary_search(&place_of[rate]).ok()?,
+                },
                 limits,
             })
         };
@@ -155,7 +154,16 @@ impl<'a> Instant<'a> {
             [others, equations].map(|all| all.into_iter().map(|own| own as u32).collect());
         let (states, levels) =
             (states.ok_or(Refusal::Halt(Halt::Unsuited))?, &simulator.problem.bounds.row_lower);
-        Ok(Self { stage, levels, states, others, equations, columns, newton: Newton::new(1) })
+        Ok(Self {
+            stage,
+            levels,
+            states,
+            others,
+            equations,
+            chained,
+            columns,
+            newton: Newton::new(1),
+        })
     }
 
     pub fn variable_of(&self, state: usize) -> usize {
@@ -163,7 +171,11 @@ impl<'a> Instant<'a> {
     }
 
     pub fn rate(&self, state: usize, x: &[f64]) -> f64 {
-        x[self.stage.columns[self.others[self.states[state].rate] as usize] as usize]
+        x[self.states[state].rate_variable]
+    }
+
+    fn size(&self) -> usize {
+        self.others.len() + self.chained.len()
     }
 
     /// Brings the states within their limits, and makes all else follow. Returns whether that worked.
@@ -177,7 +189,7 @@ impl<'a> Instant<'a> {
                     x[*variable].max(lower.at(x)).min(upper.at(x))
                 });
             }
-            self.newton.solve(square, self.levels, x).is_ok()
+            self.newton.solve(square, self.levels, x, Goal::PATIENT)
         })
     }
 
@@ -215,31 +227,37 @@ impl<'a> Instant<'a> {
                 }
             }
         }
+        for (row, state) in (self.others.len()..).zip(&self.chained) {
+            by_others.push((row, row, 1.0));
+            by_states.extend(free.binary_search(state).map(|place| (row, place, -1.0)));
+        }
         [by_others, by_states]
     }
 
-    pub fn resolvent(&self, x: &[f64], free: &[usize], h: f64) -> Option<Resolvent> {
-        let [mut entries, by_states] = self.slopes(x, free);
+    pub fn pencil(&self, x: &[f64], free: &[usize]) -> Pencil {
+        let [by_others, by_states] = self.slopes(x, free);
         let places = Vec::from_iter(free.iter().map(|state| self.states[*state].rate));
-        let mut state_at = vec![None; self.others.len()];
+        let (mut state_at, mut by_rates) = (vec![None; self.size()], Vec::new());
         places.iter().enumerate().for_each(|(state, place)| state_at[*place] = Some(state));
-        let by_rates = entries
-            .iter()
-            .filter_map(|(row, place, slope)| Some((*row, state_at[*place]?, *slope)))
-            .collect();
-        entries.extend(
-            by_states.into_iter().map(|(row, state, slope)| (row, places[state], h * slope)),
+        let mut entries = Vec::from_iter(
+            by_states.into_iter().map(|(row, state, slope)| (row, places[state], slope)),
         );
-        Some(Resolvent { factors: SparseLu::new(self.others.len(), &entries)?, by_rates, places })
+        for (row, place, slope) in by_others {
+            match state_at[place] {
+                Some(state) => by_rates.push((row, state, slope)),
+                None => entries.push((row, place, slope)),
+            }
+        }
+        Pencil { size: self.size(), entries, by_rates, places }
     }
 
     /// By columns: how the rates of the `free` states change with each of them.
     pub fn state_matrix(&self, x: &[f64], free: &[usize]) -> Option<Vec<Vec<f64>>> {
         let [by_others, mut by_states] = self.slopes(x, free);
-        let mut factors = SparseLu::new(self.others.len(), &by_others)?;
+        let mut factors = SparseLu::new(self.size(), &by_others)?;
         by_states.sort_by_key(|entry| entry.1);
         let column = |state: usize| {
-            let mut change = vec![0.0; self.others.len()];
+            let mut change = vec![0.0; self.size()];
             let own = &by_states[by_states.partition_point(|entry| entry.1 < state)..];
             own.iter()
                 .take_while(|entry| entry.1 == state)

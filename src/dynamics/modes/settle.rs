@@ -46,7 +46,7 @@ fn advance(
 
 fn follow(system: &mut Instant, x: &mut [f64], h: f64) -> Option<()> {
     let (free, rates) = free_rates(system, x);
-    let direction = system.resolvent(x, &free, h)?.apply(&rates)?;
+    let direction = system.pencil(x, &free).resolvent(h)?.apply(&rates)?;
     advance(system, x, (&free, &direction), h)
 }
 
@@ -54,7 +54,7 @@ fn follow(system: &mut Instant, x: &mut [f64], h: f64) -> Option<()> {
 /// hM is then Newton's step for the rest. Returns whether that rest was negligible.
 fn correct(system: &mut Instant, x: &mut [f64], h: f64) -> Option<bool> {
     let (free, mut rates) = free_rates(system, x);
-    let (mut resolvent, drift) = (system.resolvent(x, &free, h)?, largest(&rates));
+    let (mut resolvent, drift) = (system.pencil(x, &free).resolvent(h)?, largest(&rates));
     for _ in 0..2 {
         let lasting = resolvent.apply(&rates)?;
         rates.iter_mut().zip(lasting).for_each(|(rate, lasting)| *rate -= lasting);

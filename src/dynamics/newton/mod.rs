@@ -1,63 +1,80 @@
 //! Newton's method on one stage. A factorisation is kept, from stage to stage, for as long as it works.
+//!
+//! Every test is of the correction, with each unknown weighted by its own size, so units play no part.
 
 mod branch;
-mod damped;
 mod lu;
-mod sizes;
+mod noise;
 
 use std::sync::Arc;
 
 use self::lu::Lu;
-use self::sizes::{RELATIVE, Sizes, TOLERANCE};
+use self::noise::Noise;
 use super::factors::Factors;
 use super::stage::{Shape, Square, Workspace};
 use crate::linalg::{SparseLu, add_multiple};
 use crate::nlp::FEASIBLE;
 
-/// A Newton step this small means that rounding, not the iterate, limits the residual.
-const NEGLIGIBLE_STEP: f64 = 1e-11;
-/// A last step that moves the point by no more than this part is taken without another look at the residual.
-const SHORT_STEP: f64 = 1e-8;
-/// Far from a root each step only halves the distance. This many cover the range of doubles' digits.
-const MOST_ITERATIONS: usize = 60;
-/// An old factorisation is kept while each step cuts the residual at least this much.
+pub use branch::Doubt;
+
+/// The last correction is at most this part of each unknown. It is applied, which leaves far less.
+const PRECISION: f64 = 1e-8;
+/// A correction of this many times that changes the point so much that its noise is measured again.
+const FAR: f64 = 0.01 / PRECISION;
+/// Old factors are kept while each correction is at most this part of the one before.
 const GOOD_CONTRACTION: f64 = 0.02;
-/// The same where new factors would serve just one solve, and then have to be replaced again.
-const DETOUR_CONTRACTION: f64 = 0.1;
-/// A step that is no better at 1/4096 of its length does not descend.
-const MOST_HALVINGS: usize = 12;
+/// The same where few digits are wanted, and so few iterations.
+const FAIR_CONTRACTION: f64 = 0.2;
+/// A step of this part of each unknown is taken even if the next is longer, as it is across a kink.
+const SHORT: f64 = 0.1;
+const MOST_TRIALS: usize = 12;
 /// With this many stages, pivots are worth choosing with care and keeping.
 const MANY_STAGES: u32 = 10;
 
-/// Why a solution may not be the right one.
+/// When to stop.
 #[derive(Clone, Copy)]
-pub enum Doubt {
-    /// It is met only to the tolerance, which is not small beside its terms.
-    Imprecise { row: usize },
-    /// The solution that the steps before were on has ended, and this is another.
-    Jump { variable: usize, from: f64, to: f64 },
+pub struct Goal<'a> {
+    /// For each unknown, the inverse of the error that may be left. Without them, that is rounding.
+    pub weights: Option<&'a [f64]>,
+    pub iterations: usize,
+    /// No step may change the sign of the determinant, which would lead to another root.
+    keeps_sign: bool,
+    /// A residual this small will do, whatever the correction.
+    residual: f64,
+}
+
+impl Goal<'_> {
+    /// Far from a root each step only halves the distance, so these reach a value 1e-25 times its start.
+    pub const PATIENT: Self =
+        Self { weights: None, iterations: 100, keeps_sign: false, residual: -1.0 };
+    /// For a step of time that can be shortened.
+    pub const BRIEF: Self = Self { iterations: 12, ..Self::PATIENT };
+
+    pub fn within(weights: &[f64]) -> Goal<'_> {
+        Goal { weights: Some(weights), iterations: 5, ..Self::PATIENT }
+    }
 }
 
 #[derive(Default)]
 pub struct Newton {
     /// By how much the last solve's start missed the equations.
     pub first_residual: f64,
-    /// About the last solve, if it succeeded.
-    pub doubt: Option<Doubt>,
-    /// The next solve is of a step unlike those that follow it.
-    pub is_detour: bool,
+    /// The part of an error that one more iteration is expected to leave.
+    pub contraction: f64,
+    /// Of all solves.
+    pub factorisations: usize,
+    pub noise: Noise,
     /// The shape, unknowns and equations of the last solve.
     system: Option<(Arc<Shape>, [Vec<u32>; 2])>,
-    /// What it found, and the sign of its determinant.
-    last_unknowns: Vec<f64>,
+    /// The sign of the determinant on the branch that is being followed.
     was_negative: Option<bool>,
-    /// In the present solve.
-    factorisations: usize,
     workspace: Workspace,
-    sizes: Sizes,
+    /// The point before the latest correction.
+    start: Vec<f64>,
     rows: Vec<f64>,
     residual: Vec<f64>,
     step: Vec<f64>,
+    next_step: Vec<f64>,
     scratch: Vec<f64>,
     keeps_pivots: bool,
     /// Rough pivots have failed where exact ones did not.
@@ -72,51 +89,44 @@ impl Newton {
         Self { keeps_pivots: stages >= MANY_STAGES, ..Self::default() }
     }
 
-    fn retire_factors(&mut self) {
+    pub fn retire_factors(&mut self) {
         if let Some(Lu::Kept(factors, _)) = self.factors.take() {
             self.retired = Some(factors);
         }
     }
 
-    /// `levels` has the value that each of the problem's rows must take. On failure, returns the row that is furthest off.
-    pub fn solve(&mut self, square: Square, levels: &[f64], x: &mut [f64]) -> Result<(), usize> {
-        if square.unknowns.is_empty() {
-            return Ok(());
-        }
-        self.begin(square, x);
-        let mut converged = self.iterate(square, levels);
-        if !converged {
-            self.retire_factors();
-            if self.retired.take_if(|last| last.order().error > Factors::EXACT).is_some() {
-                self.workspace.load(square.stage, x);
-                self.needs_exact_pivots = true;
-                converged = self.iterate(square, levels);
-                self.needs_exact_pivots = converged;
-            }
-        }
-        if converged {
-            self.doubt = self.keep_to_branch(square, levels, x).or(self.doubt);
-            self.remember_branch(square);
-            self.store(square, x);
-            return Ok(());
-        }
-        self.store(square, x);
-        self.retire_factors();
-        let misses = square.equations.iter().zip(&self.residual);
-        let worst = misses.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        Err(worst.map_or(0, |(at, _)| square.stage.equations[*at as usize] as usize))
-    }
-
-    /// The last resort, for equations whose units defeat [`Self::solve`]. It changes `x` only if it succeeds.
-    pub fn solve_damped(&mut self, square: Square, levels: &[f64], x: &mut [f64]) -> bool {
-        self.begin(square, x);
-        let converged =
-            self.iterate_damped(square, levels) && self.keep_to_branch(square, levels, x).is_none();
-        if converged {
-            self.remember_branch(square);
+    /// `levels` has the value that each of the problem's rows must take. `x` changes only on success.
+    pub fn solve(&mut self, square: Square, levels: &[f64], x: &mut [f64], goal: Goal) -> bool {
+        let converged = square.unknowns.is_empty() || self.search(square, levels, x, goal);
+        if converged && !square.unknowns.is_empty() {
             self.store(square, x);
         }
         converged
+    }
+
+    /// After a failure: the row that is furthest off, and in `x` the point where it is.
+    pub fn worst_row(&mut self, square: Square, x: &mut [f64]) -> usize {
+        self.store(square, x);
+        let misses = square.equations.iter().zip(&self.residual);
+        let worst = misses.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        worst.map_or(0, |(at, _)| square.stage.equations[*at as usize] as usize)
+    }
+
+    /// From `x`. The result is in the workspace.
+    fn search(&mut self, square: Square, levels: &[f64], x: &[f64], goal: Goal) -> bool {
+        self.begin(square, x);
+        if self.iterate(square, levels, goal).is_some() {
+            return true;
+        }
+        self.retire_factors();
+        self.noise.expire();
+        if self.retired.take_if(|last| last.order().error > Factors::EXACT).is_none() {
+            return false;
+        }
+        self.workspace.load(square.stage, x);
+        self.needs_exact_pivots = true;
+        self.needs_exact_pivots = self.iterate(square, levels, goal).is_some();
+        self.needs_exact_pivots
     }
 
     /// Factors and sizes say nothing of other equations, even if there are as many.
@@ -127,14 +137,14 @@ impl Newton {
         };
         if !self.system.as_ref().is_some_and(is_same) {
             self.retire_factors();
-            (self.sizes, self.was_negative) = Default::default();
+            (self.noise, self.was_negative) = Default::default();
             self.system = Some((
                 square.stage.shape.clone(),
                 [square.unknowns, square.equations].map(Vec::from),
             ));
         }
         self.workspace.load(square.stage, x);
-        (self.doubt, self.factorisations) = (None, 0);
+        self.noise.age();
     }
 
     fn store(&self, square: Square, x: &mut [f64]) {
@@ -142,104 +152,122 @@ impl Newton {
         unknowns.for_each(|(variable, value)| x[*variable as usize] = *value);
     }
 
-    /// [`Sizes::unmet`] with the sizes at the point of the last `evaluate`.
-    fn unmet_here(&mut self, square: Square, part: f64) -> Option<(usize, f64)> {
-        if let Some(factors) = &mut self.factors {
-            self.sizes.measure(square, &mut self.workspace, factors);
-            self.sizes.unmet(&self.residual, part)?;
-            // Far from a root nearly every equation is off, and interpreting them all would be in vain.
-            if norm(&self.residual) <= FEASIBLE {
-                self.sizes.add_hidden_terms(square, (&self.workspace, factors), &self.residual);
+    fn iterate(&mut self, square: Square, levels: &[f64], goal: Goal) -> Option<()> {
+        let mut residual = self.evaluate(square, levels);
+        self.first_residual = residual;
+        let (mut has_step, mut is_fresh, mut has_looked) = (false, false, false);
+        for _ in 0..goal.iterations {
+            if residual <= goal.residual {
+                return Some(());
+            } else if !residual.is_finite() {
+                return None;
             }
-        }
-        self.sizes.unmet(&self.residual, part)
-    }
-
-    /// The last step, from a point that is good already. Beside a double root it can be far too long.
-    fn polish(&mut self, square: Square, levels: &[f64]) {
-        let is_short = norm(&self.step) <= SHORT_STEP * norm(&self.workspace.x);
-        let start = (!is_short).then(|| (self.workspace.x.clone(), norm(&self.residual)));
-        self.move_by(-1.0, square.unknowns);
-        if let Some((start, before)) = start
-            && !(0.0..=before).contains(&self.evaluate(square, levels))
-        {
-            self.workspace.x = start;
-        }
-    }
-
-    /// From a point that is within the tolerance. It goes on if the units are too small for that to mean anything.
-    fn finish(&mut self, square: Square, levels: &[f64]) -> bool {
-        let unmet = if self.sizes.is_precise(&self.residual) {
-            None
-        } else {
-            self.unmet_here(square, RELATIVE)
-        };
-        let unpolished = unmet.map(|own| (own, self.workspace.x.clone()));
-        self.polish(square, levels);
-        let Some(((place, miss), start)) = unpolished else { return true };
-        // Where all of an equation's terms should be 0, only the step can show that it is linear enough.
-        if self.evaluate(square, levels).is_finite()
-            && self.sizes.unmet(&self.residual, RELATIVE).is_none()
-        {
-            return true;
-        }
-        self.workspace.x.copy_from_slice(&start);
-        if self.iterate_damped(square, levels) {
-            return true;
-        }
-        self.workspace.x = start;
-        let row = square.stage.equations[square.equations[place] as usize] as usize;
-        self.doubt = Some(Doubt::Imprecise { row });
-        miss <= FEASIBLE
-    }
-
-    fn iterate(&mut self, square: Square, levels: &[f64]) -> bool {
-        let unknowns = square.unknowns;
-        let mut norm = self.evaluate(square, levels);
-        self.first_residual = norm;
-        for _ in 0..MOST_ITERATIONS {
-            if !norm.is_finite() {
-                break;
+            if self.factors.is_none() {
+                (self.factors, is_fresh) = (Some(self.factorise(square)?), true);
             }
-            let fresh = self.factors.is_none();
-            if fresh {
-                self.factors = self.factorise(square);
-            }
-            let Some(factors) = &mut self.factors else { break };
-            if !factors.solve(&self.residual, &mut self.step, &mut self.scratch) {
+            let factors = self.factors.as_mut()?;
+            if !has_step && !factors.solve(&self.residual, &mut self.step, &mut self.scratch) {
                 self.retire_factors();
-                if fresh { break } else { continue }
+                if is_fresh { return None } else { continue }
             }
-            let is_negligible = |(column, dx): (&u32, &f64)| {
-                dx.abs() <= NEGLIGIBLE_STEP * (1.0 + self.workspace.x[*column as usize].abs())
-            };
-            let done =
-                norm <= TOLERANCE || (fresh && unknowns.iter().zip(&self.step).all(is_negligible));
-            if done {
-                return self.finish(square, levels);
+            if self.noise.has_expired() {
+                self.noise.measure(square, &mut self.workspace, factors);
             }
-            self.move_by(-1.0, unknowns);
-            let before = std::mem::replace(&mut norm, self.evaluate(square, levels));
-            let contraction = if self.is_detour { DETOUR_CONTRACTION } else { GOOD_CONTRACTION };
-            if norm <= (contraction * before).max(TOLERANCE) {
-                continue;
+            let size = self.size_of(&self.step, square, goal);
+            if size * goal.weights.map_or(1.0, |_| self.contraction.min(1.0)) <= 1.0 {
+                self.move_by(-1.0, square.unknowns);
+                return Some(());
             }
-            self.retire_factors();
-            let worse = |norm: f64| norm.is_nan() || norm >= before;
-            if !fresh && worse(norm) {
-                self.move_by(1.0, unknowns);
-                norm = self.evaluate(square, levels);
+            if size > FAR && goal.weights.is_none() {
+                self.noise.expire();
             }
-            let mut length = 1.0;
-            for _ in 0..if fresh { MOST_HALVINGS } else { 0 } {
-                if worse(norm) {
-                    length /= 2.0;
-                    self.move_by(length, unknowns);
-                    norm = self.evaluate(square, levels);
+            self.start.clone_from(&self.workspace.x);
+            self.move_by(-1.0, square.unknowns);
+            residual = self.evaluate(square, levels);
+            let next = self
+                .solve_next()
+                .map_or(f64::INFINITY, |()| self.size_of(&self.next_step, square, goal));
+            self.contraction = next / size;
+            let enough = goal.weights.map_or(GOOD_CONTRACTION, |_| FAIR_CONTRACTION);
+            has_step = self.contraction <= enough || next <= 1.0;
+            if has_step {
+                std::mem::swap(&mut self.step, &mut self.next_step);
+                is_fresh = false;
+            } else if !is_fresh {
+                self.retire_factors();
+                if self.contraction >= 1.0 || self.contraction.is_nan() {
+                    self.workspace.x.copy_from_slice(&self.start);
+                    residual = self.evaluate(square, levels);
                 }
+            } else if residual <= FEASIBLE && !std::mem::replace(&mut has_looked, true) {
+                // Far from a root nearly every equation is off, and interpreting them all would be in vain.
+                self.noise.add_hidden(
+                    square,
+                    (&self.workspace, self.factors.as_mut()?),
+                    &self.residual,
+                );
+                self.retire_factors();
+            } else {
+                residual = self.damp(square, levels, goal.keeps_sign)?;
             }
         }
-        false
+        None
+    }
+
+    /// The correction that would follow at the point of the last `evaluate`, with the same factors.
+    fn solve_next(&mut self) -> Option<()> {
+        self.factors
+            .as_mut()?
+            .solve(&self.residual, &mut self.next_step, &mut self.scratch)
+            .then_some(())
+    }
+
+    /// In units of what is allowed.
+    fn size_of(&self, step: &[f64], square: Square, goal: Goal) -> f64 {
+        let (x, floors) = (&self.workspace.x, &self.noise.floors);
+        let exact = |dx: f64, x: f64, floor: f64| dx / (PRECISION * (x.abs() + dx.abs()) + floor);
+        match goal.weights {
+            Some(weights) => norm_of([step, weights, weights], |dx, weight, _| dx * weight),
+            None if is_unbroken(square.unknowns) => norm_of([step, x, floors], exact),
+            None => {
+                let own = Vec::from_iter(square.unknowns.iter().map(|at| x[*at as usize]));
+                norm_of([step, &own, floors], exact)
+            }
+        }
+    }
+
+    /// Shortens the step from `start`, which has been taken whole, until the one that would follow
+    /// it is shorter (Deuflhard's natural monotonicity test). Returns the residual, and leaves factors there.
+    fn damp(&mut self, square: Square, levels: &[f64], keeps_sign: bool) -> Option<f64> {
+        let sizes = square.unknowns.iter().zip(&self.noise.reach);
+        let sizes = Vec::from_iter(sizes.map(|(at, reach)| self.start[*at as usize].abs() + reach));
+        let moves = self.step.iter().zip(&sizes).filter(|(dx, _)| **dx != 0.0);
+        let longest = moves.fold(0.0, |most: f64, (dx, size)| most.max(dx.abs() / size));
+        let whole = self.step.clone();
+        let length_of = |step: &[f64]| {
+            norm_of([step, &whole, &sizes], |dx, own, size| match size + own.abs() {
+                0.0 => 0.0,
+                scale => dx / scale,
+            })
+        };
+        let mut part = 1.0;
+        for trial in 1..=MOST_TRIALS {
+            let gain = self.solve_next().map(|()| length_of(&whole) / length_of(&self.next_step));
+            if gain
+                .is_some_and(|gain| gain > 1.0 || part * longest <= SHORT || trial == MOST_TRIALS)
+                && let Some(factors) = self.factorise(square)
+                && (!keeps_sign || factors.is_negative() == self.sign())
+            {
+                self.factors = Some(factors);
+                return Some(norm(&self.residual));
+            }
+            // What the step leaves grows with its square.
+            part *= gain.map_or(0.25, |own| own.sqrt().clamp(0.05, 0.5));
+            self.workspace.x.copy_from_slice(&self.start);
+            self.move_by(-part, square.unknowns);
+            self.evaluate(square, levels);
+        }
+        None
     }
 
     fn move_by(&mut self, length: f64, unknowns: &[u32]) {
@@ -267,7 +295,7 @@ impl Newton {
 
     /// At the point of the last `evaluate`.
     fn factorise(&mut self, square @ Square { stage, unknowns, equations }: Square) -> Option<Lu> {
-        self.factorisations += 1;
+        (self.factorisations, self.contraction) = (self.factorisations + 1, GOOD_CONTRACTION);
         if self.keeps_pivots && square.is_whole() {
             let allowed = if self.needs_exact_pivots { Factors::EXACT } else { Factors::ROUGH };
             let before = match &self.factors {
@@ -294,10 +322,18 @@ fn is_unbroken(places: &[u32]) -> bool {
 }
 
 /// Several sums run side by side, since each addition to one must wait for the last.
-fn norm(values: &[f64]) -> f64 {
-    let ((pieces, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
-    for piece in pieces {
-        sums.iter_mut().zip(piece).for_each(|(sum, value)| *sum += value * value);
+#[inline(always)]
+fn norm_of([a, b, c]: [&[f64]; 3], term: impl Fn(f64, f64, f64) -> f64) -> f64 {
+    let [(a, a_rest), (b, b_rest), (c, c_rest)] =
+        [a, b, c].map(|own| own[..a.len()].as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for ((a, b), c) in a.iter().zip(b).zip(c) {
+        (0..8).for_each(|at| sums[at] += term(a[at], b[at], c[at]).powi(2));
     }
-    rest.iter().map(|value| value * value).chain(sums).sum::<f64>().sqrt()
+    let rest = (0..a_rest.len()).map(|at| term(a_rest[at], b_rest[at], c_rest[at]).powi(2));
+    rest.chain(sums).sum::<f64>().sqrt()
+}
+
+fn norm(values: &[f64]) -> f64 {
+    norm_of([values; 3], |value, _, _| value)
 }

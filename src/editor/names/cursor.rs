@@ -106,7 +106,12 @@ impl<'a> Cursor<'a> {
             [.., function, bracket] if (function.text, bracket.text) == ("dual", "(") => {
                 Role::Constraint
             }
-            [keyword] if !matches!(keyword.text, "check" | "expect" | "otherwise") => {
+            [keyword]
+                if !matches!(
+                    keyword.text,
+                    "check" | "expect" | "assume" | "when" | "otherwise"
+                ) =>
+            {
                 Role::Declared(keyword.text)
             }
             [keyword, ..] if keyword.text != "part" && starts_setting(before) => {

@@ -57,7 +57,7 @@ impl Entry {
         let kind = match symbol.keyword {
             "fn" | "component" | "interface" => Kind::Function,
             _ if !symbol.is_value() => Kind::Constraint,
-            "var" | "state" | "let" | "input" | "part" | "output" => Kind::Variable,
+            "var" | "state" | "discrete" | "let" | "input" | "part" | "output" => Kind::Variable,
             _ => Kind::Data,
         };
         let summary = format!("{} {}", symbol.keyword, symbol.head);

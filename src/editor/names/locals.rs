@@ -22,7 +22,11 @@ pub fn at<'a>(statement: &[Lexeme<'a>], offset: usize) -> Vec<Local<'a>> {
     let keyword = statement.first().map_or("", |first| first.text);
     let is_unnamed = statement.get(1).is_some_and(|second| second.text == "[");
     let domain_at =
-        if is_unnamed || matches!(keyword, "check" | "expect" | "replay") { 1 } else { 2 };
+        if is_unnamed || matches!(keyword, "check" | "expect" | "assume" | "when" | "replay") {
+            1
+        } else {
+            2
+        };
     let (mut found, mut open) = (members(statement), Vec::<Bracket>::new());
     for (at, lexeme) in statement.iter().enumerate() {
         if lexeme.opens() {
@@ -61,7 +65,7 @@ fn members<'a>(statement: &[Lexeme<'a>]) -> Vec<Local<'a>> {
         depth += i32::from(pair[0].opens()) - i32::from(pair[0].closes());
         let declares = match pair[0].text {
             _ if depth != 1 => false,
-            word @ ("(" | "input" | "output" | "var" | "state" | "let" | "part") => {
+            word @ ("(" | "input" | "output" | "var" | "state" | "discrete" | "let" | "part") => {
                 is_list = matches!(word, "(" | "input" | "output");
                 true
             }

@@ -3,6 +3,7 @@
 use super::record::Record;
 use super::{Reader, Result};
 use crate::grid::conventions::{bus_kind, rating_per_unit};
+use crate::grid::network::StepUp;
 use crate::grid::{Bus, BusKind, Generator, Line, Load};
 
 impl Reader<'_> {
@@ -129,6 +130,7 @@ impl Reader<'_> {
             attached: Vec::new(),
             records: Vec::new(),
             ra: record.number(9 + shift, "ZR", 0.0)? * base_mva / mbase,
+            step_up: step_up(record, shift, base_mva / mbase)?,
             source_x: Some(record.number(10 + shift, "ZX", 1.0)? * base_mva / mbase),
             in_service: record.in_service(14 + shift)?,
             pmax: power(16 + shift, "PT", 9999.0)?,
@@ -147,10 +149,6 @@ impl Reader<'_> {
         let stated = |index, name| Ok(record.number(index + shift, name, 0.0)? != 0.0);
         let omissions = [
             (stated(9, "ZR")?, "source resistance is left out, except by detailed machines"),
-            (
-                stated(11, "RT")? || stated(12, "XT")?,
-                "step-up transformers in generator records are left out",
-            ),
             (
                 record.number(26 + 2 * shift, "WMOD", 0.0)? >= 2.0,
                 "reactive limits set by a power factor are left out, and QT and QB apply",
@@ -236,4 +234,12 @@ impl Reader<'_> {
             source_line: record.line,
         }
     }
+}
+
+/// Its ratio counts only if it has an impedance.
+fn step_up(record: &Record, shift: usize, to_system: f64) -> Result<Option<StepUp>> {
+    let (r, x) = (record.number(11 + shift, "RT", 0.0)?, record.number(12 + shift, "XT", 0.0)?);
+    let ratio =
+        Some(record.number(13 + shift, "GTAP", 1.0)?).filter(|own| *own != 0.0).unwrap_or(1.0);
+    Ok((r != 0.0 || x != 0.0).then_some(StepUp { r: r * to_system, x: x * to_system, ratio }))
 }

@@ -149,13 +149,15 @@ fn generator(g: &Generator, base_mva: f64) -> String {
         (g.mbase / base_mva, if g.regulates == g.bus { 0 } else { g.regulates });
     let reactance =
         g.source_x.or(g.machine.map(|machine| machine.xd)).map_or(1.0, |own| own * own_base);
+    let [rt, xt, ratio] =
+        g.step_up.map_or([0.0, 0.0, 1.0], |own| [own.r * own_base, own.x * own_base, own.ratio]);
     format!(
         "{}, {}, {}, {:?}, {remote}, {}, {}, {:?}, {}, 1, 1.0, 0, 1.0, 0, 1.0, 0, 1.0, 0, 1.0",
         g.bus,
         quoted(&g.unit, 2),
         powers(&[g.p, g.q, g.qmax, g.qmin]),
         g.vset,
-        numbers(&[g.mbase, g.ra * own_base, reactance, 0.0, 0.0, 1.0]),
+        numbers(&[g.mbase, g.ra * own_base, reactance, rt, xt, ratio]),
         u8::from(g.in_service),
         100.0 * g.share,
         powers(&[g.pmax, g.pmin]),

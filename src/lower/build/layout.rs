@@ -1,5 +1,6 @@
 //! The names behind a problem's variables and rows.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use index_vec::IndexVec;
@@ -39,6 +40,8 @@ pub enum RowRole {
     Link(Vec<u32>),
     Definition,
     Bound,
+    /// It has no bounds: a simulation only reads it.
+    Probe,
 }
 
 pub struct RowBlock {
@@ -57,8 +60,8 @@ pub struct Layout {
     pub stage_times: Vec<f64>,
     /// The shortest step of any grid that has variables; 0 if there is none.
     pub step: f64,
-    /// A step that is solved again stands for the one that is this many points later.
-    pub later: usize,
+    /// The time that a step has reached, where it is solved again and again.
+    pub now: Cell<Option<f64>>,
     pub texts: Rc<Texts>,
 }
 
@@ -70,7 +73,7 @@ impl Layout {
             constraints: IndexVec::new(),
             stage_times: Vec::new(),
             step: 0.0,
-            later: 0,
+            now: Cell::new(None),
             texts,
         }
     }
@@ -108,14 +111,7 @@ impl Layout {
     /// When a stage ends.
     pub fn time_of(&self, stage: u32) -> Option<f64> {
         let time = *self.stage_times.get(stage as usize - 1)?;
-        let grid = self
-            .variables
-            .iter()
-            .find_map(|block| block.domain.time_index())
-            .filter(|_| self.later > 0);
-        Some(grid.map_or(time, |(_, grid)| {
-            grid.times[(grid.point(time) + self.later).min(grid.times.len() - 1)]
-        }))
+        Some(self.now.get().filter(|_| stage > 1).unwrap_or(time))
     }
 
     /// `vm[bus 4]`, `der(x[t = 0.35 s])`.
@@ -124,7 +120,7 @@ impl Layout {
         let entry = variable - block.first;
         match &block.role {
             Role::Declared(_) => {
-                format!("{}{}", block.label, block.domain.label(entry, &self.texts, self.later))
+                format!("{}{}", block.label, block.domain.label(entry, &self.texts, self.now.get()))
             }
             Role::Rate(states) => format!("der({})", self.variable_name(states[entry] as usize)),
             Role::Clock => "the time".into(),
@@ -148,6 +144,9 @@ impl Layout {
     /// The same without its index over time.
     pub fn quantity_name(&self, variable: usize) -> String {
         let block = self.variable_block(variable);
+        if let Role::Rate(states) = &block.role {
+            return format!("der({})", self.quantity_name(states[variable - block.first] as usize));
+        }
         let keys = block
             .domain
             .key(variable - block.first)
@@ -179,14 +178,14 @@ impl Layout {
                 let (label, domain) = &self.constraints[*constraint];
                 format!(
                     "{label}{}{}",
-                    domain.label(entry.at(row - block.first), &self.texts, self.later),
+                    domain.label(entry.at(row - block.first), &self.texts, self.now.get()),
                     dual.part.suffix()
                 )
             }
             RowRole::Link(states) => {
                 format!("step to {}", self.variable_name(states[row - block.first] as usize))
             }
-            RowRole::Definition | RowRole::Bound => {
+            RowRole::Definition | RowRole::Bound | RowRole::Probe => {
                 format!("part of the expression at {}", block.span)
             }
         }

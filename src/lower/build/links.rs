@@ -4,40 +4,17 @@
 //! that takes it, and no further than its limit.
 
 use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
 
+use super::handles::{Limit, Linked};
 use super::layout::{Role, RowRole};
 use super::rates::Trajectories;
 use super::{Builder, Output};
 use crate::dag::{Binary, Dag, Node, NodeId};
 use crate::data::{Data, Kind, Positions};
 use crate::diag::{Diagnostic, Fallible, Span};
-use crate::lower::graph::Real;
+use crate::lower::graph::{Clock, Real};
 use crate::nlp::NO_VARIABLE;
-
-#[derive(Clone, Copy)]
-pub enum Limit {
-    Value(f64),
-    Variable(u32),
-}
-
-impl Limit {
-    pub fn at(self, x: &[f64]) -> f64 {
-        match self {
-            Self::Value(value) => value,
-            Self::Variable(variable) => x[variable as usize],
-        }
-    }
-}
-
-/// A state at the end of a step: `start` plus the rates by their weights, within the limits.
-pub struct Limited {
-    pub state: u32,
-    pub start: u32,
-    pub rates: Vec<(u32, f64)>,
-    /// At the step's start and end.
-    pub end_rates: [u32; 2],
-    pub limits: [Limit; 2],
-}
 
 /// The links of one family.
 #[derive(Default)]
@@ -91,11 +68,6 @@ impl Builder {
     }
 
     pub(super) fn link_states(&mut self) -> Fallible<()> {
-        let limited = self.limits.keys().find(|state| self.rates.rate(**state as usize).is_some());
-        if let (Some(state), Some(_)) = (limited, &self.graph.clock) {
-            let span = self.layout.variable_span(*state as usize).clone();
-            self.shortening = Some((self.add_fixed(&[1.0], &span)?, Vec::new()));
-        }
         for (states, timed, span) in std::mem::take(&mut self.rates.states) {
             for links in self.links_of(&states, timed, &span)? {
                 self.add_links(links, &span);
@@ -112,6 +84,17 @@ impl Builder {
     }
 
     fn links_of(&mut self, states: &[u32], timed: usize, span: &Span) -> Fallible<Vec<Links>> {
+        // With a clock the steps start from variables of their own, so the first point stays as it is.
+        let count = states
+            .iter()
+            .filter(|state| self.problem.previous[**state as usize] == NO_VARIABLE)
+            .count();
+        let mut bases = match self.graph.clock {
+            Some(_) => {
+                Some((self.add_fixed(&vec![0.0; count], span)? as u32, FxHashMap::default()))
+            }
+            None => None,
+        };
         let (Trajectories { first, grid, points }, previous) =
             (&self.rates.timed[timed], &self.problem.previous);
         let linked =
@@ -123,7 +106,8 @@ impl Builder {
         let mut by_shape: IndexMap<_, Links, rustc_hash::FxBuildHasher> = IndexMap::default();
         for state in linked() {
             let point = points[state as usize - first];
-            let (link, limits) = (&grid.links[point], self.limits.get(&state).copied());
+            let all = self.graph.clock.as_ref().map_or(&grid.links, |clock| &clock.links);
+            let (link, limits) = (&all[point], self.limits.get(&state).copied());
             let back =
                 |at: u32, _| Some(previous[at as usize]).filter(|before| *before != NO_VARIABLE);
             let start = (link.start..point).try_fold(state, back).ok_or_else(cut)?;
@@ -136,14 +120,16 @@ impl Builder {
                 at = next[at as usize - first];
             }
             links.states.push(state);
-            links.starts.push(start);
+            let base = bases.as_mut().map(|(first, known)| {
+                let next = *first + known.len() as u32;
+                *known.entry(start).or_insert(next)
+            });
+            links.starts.push(base.unwrap_or(start));
             links.limits.extend(limits);
-            if let (Some((_, all)), Some(limits), true) =
-                (&mut self.shortening, limits, link.end == point)
-            {
+            if let Some(base) = base.filter(|_| link.end == point) {
                 let rates = links.rates[links.rates.len() - width..].to_vec();
-                let end_rates = [start, state].map(|own| self.rates.rate_of[own as usize]);
-                all.push(Limited { state, start, rates, end_rates, limits });
+                let rate = self.rates.rate_of[state as usize];
+                self.handles.states.push(Linked { state, rate, base, rates, limits });
             }
         }
         Ok(by_shape.into_values().collect())
@@ -164,9 +150,9 @@ impl Builder {
             let term = self.graph.dag.mul(variables, weights);
             change = self.graph.dag.add(change, term);
         }
-        if let Some((fraction, _)) = self.shortening {
-            let fraction = self.variable_column([fraction as u32].into_iter());
-            change = self.graph.dag.mul(fraction, change);
+        if let Some(length) = self.graph.clock.as_ref().map(Clock::length_variable) {
+            let length = self.variable_column([length as u32].into_iter());
+            change = self.graph.dag.mul(length, change);
         }
         let [state, start] =
             [&states, &starts].map(|own| self.variable_column(own.iter().copied()));
@@ -219,7 +205,10 @@ impl Builder {
                 states.push(state);
             }
         }
-        if let Some(state) = states.first() {
+        // A free step begins by finding its rates.
+        if self.graph.clock.as_ref().is_some_and(|clock| clock.is_free) {
+            self.rates.late.drain(..).for_each(|(first, _)| self.problem.fix(first as usize, 0.0));
+        } else if let Some(state) = states.first() {
             let span = self.layout.variable_span(*state as usize).clone();
             let late = self.rates.late.clone();
             let first = self.variable_column(late.iter().map(|own| own.0));

@@ -4,6 +4,8 @@ mod constant;
 mod epigraph;
 mod families;
 mod flatten;
+mod handles;
+mod idle;
 mod kinks;
 mod layout;
 mod links;
@@ -23,8 +25,8 @@ use crate::limits;
 use crate::nlp::Problem;
 use layout::RowBlock;
 
+pub use handles::{Change, Delay, Handles, Limit, Linked, Tabulated, Trigger};
 pub use layout::{DualRule, Layout, Part, Role, RowRole, VariableBlock};
-pub use links::{Limit, Limited};
 pub use rates::{Line, Rates};
 pub use rows::Target;
 
@@ -41,8 +43,8 @@ pub struct Builder {
     defined: FxHashMap<(NodeId, usize), NodeId>,
     /// The non-windup limits of each state that has some.
     pub limits: FxHashMap<u32, [Limit; 2]>,
-    /// With a clock: the variable that shortens the step, and the states that may need that.
-    pub shortening: Option<(usize, Vec<Limited>)>,
+    /// Empty without a clock.
+    pub handles: Handles,
 }
 
 /// For each of `count` instances, `node` is added into one of `rows`, or into the objective.
@@ -65,7 +67,7 @@ impl Builder {
             pending: VecDeque::new(),
             defined: FxHashMap::default(),
             limits: FxHashMap::default(),
-            shortening: None,
+            handles: Handles::default(),
         }
     }
 

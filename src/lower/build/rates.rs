@@ -3,6 +3,7 @@
 //! Each trajectory under `der` gets a second one for its rate. The model's equations are then
 //! algebraic at every point, and the grid's method links the two trajectories from point to point.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::Builder;
@@ -34,7 +35,7 @@ pub struct Rates {
     /// The variables that have been given rates together, their place in `timed`, and where that was asked for.
     pub(super) states: Vec<(Rc<Vec<u32>>, usize, Span)>,
     /// The rate of each variable that has one.
-    pub(super) rate_of: Vec<u32>,
+    pub rate_of: Vec<u32>,
     /// First rates that no equation mentions, each with the second rate that it copies.
     pub late: Vec<(u32, u32)>,
 }
@@ -83,6 +84,27 @@ impl Builder {
             }
         }
         self.rates.timed.push(Trajectories { first, grid, points });
+    }
+
+    /// The places among these variables of those that are at the first point, or have no time.
+    pub fn earliest(&self, variables: Range<usize>) -> Vec<u32> {
+        let previous = (0..).zip(&self.problem.previous[variables]);
+        previous.filter(|(_, before)| **before == NO_VARIABLE).map(|(place, _)| place).collect()
+    }
+
+    /// The search for the earliest of these variables starts from `node`.
+    pub fn guess(&mut self, variables: Range<usize>, node: NodeId, span: &Span) -> Fallible<()> {
+        let (first, places) = (variables.start as u32, self.earliest(variables));
+        let rows = self.graph.positions(places.clone());
+        let node = self.graph.gather_node(node, &rows);
+        let guesses = self.problem.variables() as u32..;
+        let (first_row, _) = self.add_definitions(places.len(), span)?;
+        self.add_to_rows(first_row, places.len(), node);
+        for (place, guess) in places.into_iter().zip(guesses) {
+            self.problem.at_rest.push(guess);
+            self.problem.guesses.push((first + place, guess));
+        }
+        Ok(())
     }
 
     /// Every quantity over time in the `problem` that was built.

@@ -79,7 +79,7 @@ impl Builder {
         {
             let name = target.constraint.map_or("the objective".into(), |constraint| {
                 let (label, domain) = &self.layout.constraints[constraint];
-                format!("{label}{}", domain.label(target.entry.at(row), &self.layout.texts, 0))
+                format!("{label}{}", domain.label(target.entry.at(row), &self.layout.texts, None))
             });
             return Err(Diagnostic::error(span, format!("the bound of {name} is not a number")));
         }

@@ -1,7 +1,7 @@
 //! Indexed values: lists, indexing, and fitting one to a declaration's domain.
 
 use super::Instance;
-use crate::check::{Expr, Items};
+use crate::check::{Expr, ExprKind, Items};
 use crate::data::{Data, Domain, Kind, Positions, Set};
 use crate::diag::{Diagnostic, Fallible, Span, count};
 use crate::lower::graph::Real;
@@ -75,6 +75,13 @@ impl<'m> Instance<'m> {
             return Ok(entry);
         }
         let (target, keys) = (self.eval(base, frame)?, self.keys(indices, frame)?);
+        if let (ExprKind::Declared(id), Value::Array(array)) = (&base.kind, &target)
+            && !self.model.decls[*id].follows_window()
+            && let Some(value) =
+                self.between_points(array, &keys, frame, (base.span.text(), span))?
+        {
+            return Ok(value);
+        }
         self.entries_of(target, keys, frame, (base.span.text(), span))
     }
 

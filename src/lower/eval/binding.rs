@@ -64,6 +64,16 @@ impl<'m> Instance<'m> {
         binders: &'m [Binder],
         order: Order,
     ) -> Fallible<Option<Expansion<'m>>> {
+        self.expand_within(outer, binders, order, self.all_points.clone().as_ref())
+    }
+
+    /// For what counts the points of time, and so must not meet those that a simulation added.
+    pub(in crate::lower) fn expand_stated(
+        &mut self,
+        outer: &Frame<'m>,
+        binders: &'m [Binder],
+        order: Order,
+    ) -> Fallible<Option<Expansion<'m>>> {
         self.expand_within(outer, binders, order, None)
     }
 
@@ -138,7 +148,8 @@ impl<'m> Instance<'m> {
         };
         let (members, times) =
             (self.domain(&Frame::ROOT, others)?.0, self.eval(&last.set, &Frame::ROOT)?);
-        let times = self.set_from(times, &last.set.span)?.shared().filter(|_| members.len() > 0);
+        let stated = self.set_from(times, &last.set.span)?.shared();
+        let times = self.all_points.clone().or(stated).filter(|_| members.len() > 0);
         Ok(Domain::new(members.factors.iter().cloned().chain(times).collect()))
     }
 
@@ -148,7 +159,8 @@ impl<'m> Instance<'m> {
         binders: &'m [Binder],
         points: Option<&Rc<Set>>,
     ) -> Fallible<(Rc<Domain>, Option<Frame<'m>>)> {
-        Ok(match self.expand_within(outer, binders, Order::Nested, points)? {
+        let points = points.or(self.all_points.as_ref()).cloned();
+        Ok(match self.expand_within(outer, binders, Order::Nested, points.as_ref())? {
             None => (Domain::new(vec![Set::new(&[], 0)]), None),
             Some(mut all) => (
                 Domain::new(
@@ -284,13 +296,15 @@ impl<'m> Instance<'m> {
         let root = Frame::ROOT;
         let frame = if binds_items(items, frame) { frame } else { &root };
         let (columns, owners): (Vec<Data>, Vec<usize>) = match items {
-            Items::Generated(body, binders) => match self.expand(frame, binders, Order::Nested)? {
-                Some(all) => (
-                    self.eval(body, &all.frame)?.into_key(&body.span)?,
-                    (0..all.frame.len).map(|row| all.parent.at(row)).collect(),
-                ),
-                None => (Vec::new(), Vec::new()),
-            },
+            Items::Generated(body, binders) => {
+                match self.expand_stated(frame, binders, Order::Nested)? {
+                    Some(all) => (
+                        self.eval(body, &all.frame)?.into_key(&body.span)?,
+                        (0..all.frame.len).map(|row| all.parent.at(row)).collect(),
+                    ),
+                    None => (Vec::new(), Vec::new()),
+                }
+            }
             Items::Listed(all) if all.is_empty() => (Vec::new(), Vec::new()),
             Items::Listed(all) => {
                 let total = frame.len * all.len();

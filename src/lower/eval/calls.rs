@@ -58,6 +58,7 @@ impl<'m> Instance<'m> {
         let arguments = if let Items::Listed(all) = items { &all[..] } else { &[] };
         match (function, arguments) {
             (Der, [state]) => self.rate(state, frame),
+            (Past, [kept, lag, before]) => self.past([kept, lag, before], frame),
             (Prev | Next, [member, rest @ ..]) => {
                 self.neighbour(member, rest.first(), function == Next, frame, span)
             }
@@ -158,7 +159,10 @@ impl<'m> Instance<'m> {
     fn of_set(&mut self, function: Function, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<Value> {
         let set = match self.eval(expr, frame)? {
             Value::Array(array) if function == Function::Count => {
-                return Ok(Data::number(array.domain.len() as f64).into());
+                let stated = self.stated_entries(&array.domain);
+                return Ok(
+                    Data::number(stated.map_or(array.domain.len(), |own| own.len()) as f64).into()
+                );
             }
             value => self.set_from(value, &expr.span)?,
         };
@@ -201,14 +205,27 @@ impl<'m> Instance<'m> {
         frame: &Frame<'m>,
         span: &Span,
     ) -> Fallible<Value> {
-        let keys = self.eval(member, frame)?.into_key(&member.span)?;
+        let mut keys = self.eval(member, frame)?.into_key(&member.span)?;
+        // A point that a simulation added has the neighbours of the stated one on its other side.
+        if let ([key @ Data { kind: Kind::Time(grid), .. }], Some(_)) =
+            (&keys[..], &self.all_points)
+        {
+            let stated = |time: f64| {
+                let mut point = grid.point(time);
+                while grid.is_added(point) {
+                    point = if forward { point - 1 } else { point + 1 };
+                }
+                grid.times[point]
+            };
+            keys = vec![key.with_values(key.values.iter().map(|time| stated(*time)).collect())];
+        }
         let set: SetValue = match (set, &keys[..]) {
             (Some(set), _) => {
                 let value = self.eval(set, frame)?;
                 self.set_from(value, &set.span)?
             }
             (None, [Data { kind: Kind::Time(grid), .. }]) => {
-                Set::of_times(grid, 0..grid.times.len()).into()
+                Set::of_times(grid, grid.stated_points()).into()
             }
             (None, _) => {
                 return Err(Diagnostic::error(span, "this is not a point of a time grid")

@@ -67,7 +67,13 @@ impl<'m> Instance<'m> {
         unmet
     }
 
-    /// Warns of those, and returns their messages.
+    /// Each `assume` that fails.
+    pub fn unmet_assumptions(&mut self) -> Fallible<Vec<Diagnostic>> {
+        let assumptions = self.model.checks.iter().filter(|check| check.is_assumption);
+        assumptions.filter_map(|check| self.failure_of(check).transpose()).collect()
+    }
+
+    /// Warns of the unmet expectations, and returns their messages.
     pub fn run_solved_checks(&mut self) -> Vec<String> {
         let unmet = self.unmet_expectations().into_iter();
         let warnings =

@@ -9,6 +9,7 @@ mod choices;
 mod conditional;
 mod declarations;
 mod duals;
+mod events;
 mod expr;
 mod recursion;
 mod reductions;
@@ -25,18 +26,25 @@ use super::value::{Supplied, Value};
 use crate::check::Replay;
 use crate::check::{DeclId, Decls, Model};
 use crate::data::Domain;
-use crate::data::{Data, Grid, GridTables, Set, Texts};
+use crate::data::{Grid, GridTables, Set, Texts};
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::grid::Network;
 
 pub use arithmetic::written;
 pub(super) use binding::Order;
+pub use events::Firing;
 
 /// Solves the model that a `run` names. It is passed in because solving is a later stage.
 pub trait Runner {
     fn run<'m>(&self, model: &'m Model, inputs: Inputs) -> Fallible<Instance<'m>>;
     /// Whether the time limit leaves none for lowering.
     fn is_overdue(&self) -> bool;
+}
+
+/// What a simulation found. A declaration's values are worked out only when they are asked for.
+pub trait Trajectories {
+    /// Over its whole domain. A rate that it lacks is NaN.
+    fn of(&self, decl: DeclId, is_rate: bool) -> Option<Vec<f64>>;
 }
 
 /// Everything that a model is given.
@@ -99,7 +107,11 @@ pub struct Instance<'m> {
     pub(super) other_grid: Option<Grid>,
     /// Once set, variables are data: from its layout, or else from `recorded`.
     pub(super) point: Option<Point>,
-    pub(super) recorded: FxHashMap<DeclId, Data>,
+    pub(super) recorded: Option<Rc<dyn Trajectories>>,
+    /// The grid's points with those that a simulation added between them, if it did.
+    pub(super) all_points: Option<Rc<Set>>,
+    /// The value of each discrete variable for each index but time, where that is not its first.
+    pub(super) latched: FxHashMap<DeclId, Vec<f64>>,
     pub(super) steps: usize,
     recursions: FxHashMap<DeclId, recursion::Recursion<'m>>,
     /// Inside a branch that the solver may never take, a NaN in the data is no error.
@@ -131,7 +143,9 @@ impl<'m> Instance<'m> {
             playback: None,
             other_grid: None,
             point: None,
-            recorded: FxHashMap::default(),
+            recorded: None,
+            all_points: None,
+            latched: FxHashMap::default(),
             steps: 0,
             recursions: FxHashMap::default(),
             speculating: false,

@@ -52,9 +52,12 @@ impl<'m> Instance<'m> {
         let root = Frame::ROOT;
         let frame = if binds_items(items, frame) { frame } else { &root };
         let picks = matches!(function, Function::Argmin | Function::Argmax);
-        let Some(terms) =
-            self.expand(frame, binders, if picks { Order::Nested } else { Order::Any })?
-        else {
+        let order = if picks { Order::Nested } else { Order::Any };
+        let terms = match function {
+            Function::Sum | Function::Prod => self.expand_stated(frame, binders, order)?,
+            _ => self.expand(frame, binders, order)?,
+        };
+        let Some(terms) = terms else {
             return match (picks, logical) {
                 (true, _) => Err(Diagnostic::error(
                     span,
@@ -101,6 +104,13 @@ impl<'m> Instance<'m> {
     /// `sum(x)`, `max(S)`: over all entries or members.
     fn reduce_whole(&mut self, op: Binary, whole: Value, span: &Span) -> Fallible<Value> {
         let (value, terms) = match whole {
+            Value::Array(array)
+                if matches!(op, Binary::Add | Binary::Mul)
+                    && let Some(stated) = self.stated_entries(&array.domain) =>
+            {
+                let (count, stated) = (stated.len(), self.build.graph.positions(stated));
+                (self.build.graph.gather(&array.value, &stated), count)
+            }
             Value::Array(array) => (array.value.clone(), array.domain.len()),
             Value::Set(set) if let Some(set) = set.shared() => {
                 (Value::from_key(set.columns.clone()), set.len)

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Instance;
 use super::binding::Expansion;
 use crate::check::{Expr, Time};
-use crate::data::{Data, Grid, Kind, METHODS, Method, Set, TimeGrid};
+use crate::data::{Data, Domain, Grid, Kind, METHODS, Method, Set, TimeGrid};
 use crate::diag::{Diagnostic, Fallible, Span, significant};
 use crate::limits;
 use crate::lower::value::{Frame, Value};
@@ -27,10 +27,10 @@ impl<'m> Instance<'m> {
             }
         };
         let (from, to, step) = (finite(&time.from)?, finite(&time.to)?, finite(&time.step)?);
-        let other = self.other_grid;
+        let other = self.other_grid.clone();
         let (to, step) = match other {
-            Some(Grid { step: finer, end: None }) if finer > 0.0 => (to, step.min(finer)),
-            Some(Grid { step, end: Some(end) }) => (end, step),
+            Some(Grid { step: finer, end: None, .. }) if finer > 0.0 => (to, step.min(finer)),
+            Some(Grid { step, end: Some(end), .. }) => (end, step),
             _ => (to, step),
         };
         let points = (to - from) / step;
@@ -66,12 +66,16 @@ impl<'m> Instance<'m> {
             .events
             .as_ref()
             .map_or(Ok(Vec::new()), |events| self.event_times(events, frame))?;
-        let method = time
-            .method
-            .as_ref()
-            .filter(|_| other.is_none())
-            .map_or(Ok(Method::Trapezoidal), |method| self.method(method, frame))?;
-        let grid = Rc::new(TimeGrid::new(from, to, step, &events, method));
+        let method = match time.method.as_ref().filter(|_| other.is_none()) {
+            Some(method) => self.method(method, frame)?,
+            None if self.model.has_events() => Method::Adaptive,
+            None => Method::Trapezoidal,
+        };
+        let mut grid = TimeGrid::new(from, to, step, &events, method);
+        grid.tolerance =
+            time.tolerance.as_ref().map(|own| self.tolerance(own, frame)).transpose()?;
+        let between = other.map(|own| own.between).filter(|own| !own.is_empty());
+        let grid = Rc::new(between.map(|between| grid.refined(&between)).unwrap_or(grid));
         Ok(Value::Set(Set::of_times(&grid, 0..grid.times.len()).into()))
     }
 
@@ -90,15 +94,40 @@ impl<'m> Instance<'m> {
         Ok(Value::Real(times.into_real(&events.span)?).into_data(&events.span)?.values.to_vec())
     }
 
+    fn tolerance(&mut self, tolerance: &'m Expr, frame: &Frame<'m>) -> Fallible<f64> {
+        match self.number(tolerance, frame)?.at(0) {
+            value @ 1e-11..=0.01 => Ok(value),
+            value => Err(Diagnostic::error(
+                &tolerance.span,
+                format!("a tolerance is from 1e-11 to 0.01, but this is {}", significant(value, 3)),
+            )),
+        }
+    }
+
+    /// The entries that are not at a time which a simulation added, if some are.
+    pub(super) fn stated_entries(&self, domain: &Domain) -> Option<Vec<u32>> {
+        let (place, grid) = self.all_points.as_ref().and(domain.time_index())?;
+        let times = domain.columns().swap_remove(place);
+        let is_stated = |entry: &u32| !grid.is_added(grid.point(times.at(*entry as usize)));
+        Some((0..domain.len() as u32).filter(is_stated).collect())
+    }
+
     fn method(&mut self, method: &'m Expr, frame: &Frame<'m>) -> Fallible<Method> {
         let name = self.eval(method, frame)?.into_data(&method.span)?;
         let name = self.inputs.texts.plain(&name, 0);
-        METHODS.iter().find(|(known, _)| *known == name).map(|(_, method)| *method).ok_or_else(
-            || {
-                Diagnostic::error(&method.span, format!("unknown method `{name}`"))
-                    .hint("the methods are \"trapezoidal\", \"backward_euler\" and \"radau\"")
-            },
-        )
+        let Some((_, found)) = METHODS.iter().find(|(known, _)| *known == name) else {
+            return Err(Diagnostic::error(&method.span, format!("unknown method `{name}`")).hint(
+                "the methods are \"adaptive\", \"trapezoidal\", \"backward_euler\" and \"radau\"",
+            ));
+        };
+        if *found == Method::Adaptive && !self.inputs.is_simulated {
+            let message = "a solve cannot choose its steps, so it takes trapezoidal ones of the stated length";
+            self.warnings.push(
+                Diagnostic::warning(&method.span, message)
+                    .hint("`tsrc simulate` and a replay do choose theirs"),
+            );
+        }
+        Ok(*found)
     }
 
     /// The weight of each term of an `integral`. A step counts only if all its points are among the terms.

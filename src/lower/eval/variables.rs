@@ -34,8 +34,9 @@ impl<'m> Instance<'m> {
     }
 
     pub(super) fn solved_variables(&self, id: DeclId) -> Option<Value> {
-        if let Some(recorded) = self.recorded.get(&id) {
-            return Some(recorded.clone().into());
+        if let Some(recorded) = self.recorded.as_ref().and_then(|all| all.of(id, false)) {
+            let kind = if self.is_flag(id) { Kind::Bool } else { Kind::Number };
+            return Some(Data::new(recorded, kind).into());
         }
         let (point, block) = (self.point.as_ref()?, self.build.layout.block_of(id)?);
         Some(Data::new(point.x[block.first..][..block.domain.len()].to_vec(), Kind::Number).into())
@@ -65,13 +66,31 @@ impl<'m> Instance<'m> {
         let (Some(frame), decl) = (frame, &self.model.decls[id]) else {
             return Ok(Value::nothing());
         };
+        if let (Nature::Discrete, Some(first)) = (variable.nature, &variable.start) {
+            return self.discrete(id, first, domain, frame);
+        }
         if matches!(decl.annotation, Some(Annotation::Int | Annotation::Bool | Annotation::Text)) {
             return Err(Diagnostic::error(
                 &decl.name.span,
                 "a variable is real, `integer` or `binary`",
             ));
         }
-        let start = if self.inputs.skips_starts { &None } else { &variable.start };
+        // In a component a start may read other unknowns, and is then worked out along with them.
+        let is_symbolic = |start: &&Expr| start.names(|id| self.model.decls[id].symbolic);
+        let guess = match variable
+            .start
+            .as_ref()
+            .filter(is_symbolic)
+            .filter(|_| decl.origin != Origin::Written)
+        {
+            Some(start) if !self.build.continues && self.playback.is_none() => {
+                Some(self.real(start, frame)?)
+            }
+            Some(_) => Some(Real::literal(1.0)),
+            None => None,
+        };
+        let start =
+            if self.inputs.skips_starts || guess.is_some() { &None } else { &variable.start };
         let mut setting = |expr: &'m Option<Expr>, default: f64, may_be_infinite: bool| {
             let Some(expr) = expr else { return Ok(Data::number(default)) };
             let value = self.eval(expr, frame)?;
@@ -98,6 +117,9 @@ impl<'m> Instance<'m> {
         );
         let start =
             setting(start, if variable.nature == Nature::Binary { 0.5 } else { 0.0 }, false)?;
+        let start = guess
+            .as_ref()
+            .map_or(start, |guess| guess.as_data().cloned().unwrap_or(Data::number(1.0)));
         let (first, node) = self.declare_variables(id, domain)?;
         if variable.nature == Nature::Binary {
             (lower, upper) = (lower.map(|bound| bound.max(0.0)), upper.map(|bound| bound.min(1.0)));
@@ -118,6 +140,9 @@ impl<'m> Instance<'m> {
             self.build.problem.start[first + entry] = start.at(entry).max(lower).min(upper);
         }
         self.build.place_in_time(first, domain);
+        if let Some(Real::Node(guess)) = guess {
+            self.build.guess(first..first + frame.len, guess, &decl.name.span)?;
+        }
         Ok(node)
     }
 
@@ -147,12 +172,16 @@ impl<'m> Instance<'m> {
             )
         };
         let (id, indices) = state.as_reference().ok_or_else(unknown)?;
-        let block = self.layout().block_of(id).ok_or_else(unknown)?;
-        let (first, domain, keys) = (block.first, block.domain.clone(), self.keys(indices, frame)?);
-        let entries =
-            self.locate(&domain, &keys, frame, &self.model.decls[id].name.text, &state.span)?;
-        let rate = |entry: &u32| {
-            Some(self.point.as_ref()?.x[self.build.rates.rate(first + *entry as usize)? as usize])
+        let domain = self.domain_alone(&self.model.decls[id].domain)?;
+        let (keys, name) = (self.keys(indices, frame)?, &self.model.decls[id].name.text);
+        let entries = self.locate(&domain, &keys, frame, name, &state.span)?;
+        let recorded = self.recorded.as_ref().and_then(|all| all.of(id, true));
+        let first = self.layout().block_of(id).map(|block| block.first);
+        let rate = |entry: &u32| match &recorded {
+            Some(rates) => Some(rates[*entry as usize]).filter(|rate| !rate.is_nan()),
+            None => Some(
+                self.point.as_ref()?.x[self.build.rates.rate(first? + *entry as usize)? as usize],
+            ),
         };
         let rates = entries.stored().iter().map(rate).collect::<Option<_>>();
         Ok(Data::new(rates.ok_or_else(unknown)?, Kind::Number).into())

@@ -5,37 +5,60 @@
 
 use super::Graph;
 use super::real::Real;
-use crate::data::{Data, Kind, key_bits};
+use crate::data::{Data, Kind, Link, key_bits};
 
+/// Its points are the grid's first, and then those of one step.
 pub struct Clock {
-    /// The time of each point, and the variable of the first.
+    /// The time by which each point is indexed, and the one as of which it is compared.
     pub times: Vec<f64>,
+    pub as_of: Vec<f64>,
+    /// For a step of length 1, with no weight on the first point.
+    pub links: Vec<Link>,
+    /// The variable for the time of the first point. Those of the others follow, and then the step's length.
     pub first: usize,
+    /// The step may end between the grid's points.
+    pub is_free: bool,
     pub is_read: bool,
-    /// What the time was compared with.
+    /// What the time was compared with, in rising order once the step is lowered.
     pub thresholds: Vec<f64>,
+    /// The time was tested for being equal to one of those after the first point.
+    pub has_equality: bool,
     /// Data that changes with time has entered the equations in some other way.
     pub is_stale: bool,
 }
 
-fn is_now(data: &Data) -> bool {
+pub fn is_now(data: &Data) -> bool {
     data.timed && matches!(data.kind, Kind::Time(_))
 }
 
 impl Clock {
-    pub fn new(times: Vec<f64>, first: usize) -> Self {
-        Self { times, first, is_read: false, thresholds: Vec::new(), is_stale: false }
+    pub fn point(&self, time: f64) -> Option<usize> {
+        self.times.iter().position(|own| key_bits(*own) == key_bits(time))
     }
 
-    pub(super) fn note_comparison(&mut self, a: &Data, b: &Data) {
-        match [(a, b), (b, a)].into_iter().find(|(time, other)| is_now(time) && !other.timed) {
-            Some((_, other)) => {
-                self.thresholds.extend(other.values.iter());
-                self.thresholds.sort_by(f64::total_cmp);
-                self.thresholds.dedup();
-            }
-            None => self.is_stale = true,
+    pub fn last_point(&self) -> usize {
+        self.times.len() - 1
+    }
+
+    pub fn length_variable(&self) -> usize {
+        self.first + self.times.len()
+    }
+
+    /// The two sides of a comparison, with the time as of which it is made.
+    pub(super) fn sides(&mut self, [a, b]: [&Data; 2], is_equality: bool) -> [Data; 2] {
+        let mut sides = [a.clone(), b.clone()];
+        let Some(now) = (0..2).find(|side| is_now(&sides[*side]) && !sides[1 - side].timed) else {
+            self.is_stale = true;
+            return sides;
+        };
+        let mut others = sides[1 - now].values.iter().filter(|other| **other > self.times[0]);
+        self.has_equality |= is_equality && others.any(|other| other.is_finite());
+        self.thresholds.extend(sides[1 - now].values.iter().filter(|other| other.is_finite()));
+        let as_of = |time: &f64| Some(self.as_of[self.point(*time)?]);
+        if let Some(times) = sides[now].values.iter().map(as_of).collect() {
+            sides[now] = sides[now].with_values(times);
         }
+        sides
     }
 }
 
@@ -46,10 +69,7 @@ impl Graph {
         if !is_now(data) {
             return real.clone();
         }
-        let variable = |time: &f64| {
-            let point = clock.times.iter().position(|own| key_bits(*own) == key_bits(*time))?;
-            Some((clock.first + point) as u32)
-        };
+        let variable = |time: &f64| Some((clock.first + clock.point(*time)?) as u32);
         let Some(variables) = data.values.iter().map(variable).collect() else {
             return real.clone();
         };

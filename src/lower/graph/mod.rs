@@ -16,7 +16,7 @@ use crate::data::{ABSENT, Data, Domain, Kind, Numbers, Positions, fingerprint};
 use crate::diag::Span;
 use crate::nlp::Buckets;
 
-pub use clock::Clock;
+pub use clock::{Clock, is_now};
 pub use ops::{SHORT_GROUP, as_condition, identity};
 pub use phasor::Phasor;
 pub use real::Real;

@@ -62,7 +62,10 @@ impl Graph {
         let holds = match (a, b) {
             // A time that rounding has put just beside a grid point is that point.
             (Real::Data(x), Real::Data(y)) if x.timed || y.timed => {
-                self.clock.iter_mut().for_each(|clock| clock.note_comparison(x, y));
+                let [x, y] = &match &mut self.clock {
+                    Some(clock) => clock.sides([x, y], op == Binary::Equal),
+                    None => [x.clone(), y.clone()],
+                };
                 // The point at an event is the moment after it, so `t <= event` switches where `t < event` does.
                 let tie = |time: f64| match (&x.kind, &y.kind) {
                     _ if op == Binary::Equal => 1.0,

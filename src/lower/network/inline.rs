@@ -220,6 +220,7 @@ impl<'m> Fields<'_, 'm> {
             share: self.number("share", 1.0)?,
             mbase: self.rating("mbase", base)?,
             ra: self.number("ra", 0.0)?,
+            step_up: None,
             records: Vec::new(),
             attached: self.attached()?,
             source_x: None,

@@ -47,7 +47,7 @@ impl<'m> Instance<'m> {
     }
 
     /// The data over time that was given point by point, so that no formula gives it on another grid.
-    fn tabulated(&mut self) -> Fallible<Vec<(DeclId, Supplied)>> {
+    pub(in crate::lower) fn tabulated(&mut self) -> Fallible<Vec<(DeclId, Supplied)>> {
         let mut found = Vec::new();
         for (id, decl) in self.model.decls.iter_enumerated() {
             let given = decl.setting.as_ref().or(decl.default_value());

@@ -310,7 +310,7 @@ impl<'m> Instance<'m> {
                     format!(
                         "{file} has no value for {}{}",
                         decl.label,
-                        domain.label(*entry as usize, &texts, 0)
+                        domain.label(*entry as usize, &texts, None)
                     ),
                 );
                 return Err(error.hint("add it, or give the param a default"));

@@ -56,9 +56,12 @@ pub fn of_solve(result: &Json) -> String {
         .collect();
     rows.extend((!binding.is_empty()).then(|| ("binding", list_some(binding, MOST_BINDING))));
     let switches = items(&result["switches"]).map(|own| {
-        let [state, event, limit, time] =
-            ["state", "event", "limit", "time_s"].map(|key| shown(&own[key], 6));
-        format!("{state} {event} its {limit} limit at {time} s")
+        let [state, event, limit, value, time] =
+            ["state", "event", "limit", "value", "time_s"].map(|key| shown(&own[key], 6));
+        match own.get("limit") {
+            Some(_) => format!("{state} {event} its {limit} limit at {time} s"),
+            None => format!("{state} {event} {value} at {time} s"),
+        }
     });
     rows.extend(result.get("switches").map(|_| ("switches", list_some(switches, MOST_BINDING))));
     let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
@@ -70,12 +73,23 @@ pub fn of_solve(result: &Json) -> String {
     let iterations = result["iterations"]
         .as_u64()
         .map_or(String::new(), |n| format!(", {}", count(n as usize, "iteration")));
+    let steps = result["steps"]["taken"].as_u64().map_or(String::new(), |taken| {
+        let shortened = result["steps"]["rejected"]
+            .as_u64()
+            .filter(|own| *own > 0)
+            .map(|own| format!(" and {own} rejected"));
+        format!(
+            ", {}{}",
+            count(taken as usize, &format!("{} step", shown(&result["steps"]["method"], 0))),
+            shortened.unwrap_or_default()
+        )
+    });
     let compiling = result["timings"]
         .get("compile_s")
         .map(|_| format!(" ({} s to compile)", seconds("compile_s")));
     let solver = shown(&result["solver"], 0);
     line(format!(
-        "\n{solver}{iterations}, {} s{}",
+        "\n{solver}{iterations}{steps}, {} s{}",
         seconds("total_s"),
         compiling.unwrap_or_default()
     ));
@@ -88,8 +102,11 @@ fn modes(result: &Json) -> String {
     let (total, states) =
         (items(&result["modes"]).count(), result["size"]["states"].as_u64().unwrap_or(0));
     let mut text = format!(
-        "{} of {} at {}; {}\n\n  {:>10} {:>10} {:>8} {:>9}  most part",
+        "{}{} of {} at {}; {}\n\n  {:>10} {:>10} {:>8} {:>9}  most part",
         count(total, "mode"),
+        result
+            .get("complete_below_pct")
+            .map_or(String::new(), |own| format!(" with less than {}% damping,", shown(own, 3))),
         count(states as usize, "state"),
         if result["steady_state"] == "start" {
             "the start"

@@ -29,6 +29,10 @@ struct Findings {
     faults: Vec<(usize, Limit, Diagnostic)>,
 }
 
+fn grid_of(run: &Instance, end: Option<f64>) -> Grid {
+    Grid { step: run.layout().step, end, between: run.added_times() }
+}
+
 fn in_words(layout: &Layout, miss: &Miss) -> String {
     let name = match miss.place {
         Place::Row(row) => layout.row_name(row),
@@ -121,8 +125,7 @@ impl<'m> Replayer<'_, 'm> {
         }
         let (mut coarse, fine): (Vec<Limit>, _) =
             limits.iter().partition(|limit| limit.reach.by_points);
-        let finely =
-            self.examine(runs, &fine, |run| Some(Grid { step: run.layout().step, end: None }))?;
+        let finely = self.examine(runs, &fine, |run| Some(grid_of(run, None)))?;
         for (_, limit, _) in finely.faults {
             coarse.extend(coarse.iter().all(|own| own.subject != limit.subject).then_some(limit));
         }
@@ -146,7 +149,7 @@ impl<'m> Replayer<'_, 'm> {
         limits.retain(|Limit { reach, tests_equalities, .. }| {
             !(reach.by_points || reach.integrates || reach.to_end || *tests_equalities)
         });
-        let grid = |run: &Instance| Some(Grid { step: run.layout().step, end: Some(end_of(run)) });
+        let grid = |run: &Instance| Some(grid_of(run, Some(end_of(run))));
         for (run, miss) in self.examine(later, &limits, grid)?.misses {
             self.verdicts[run].exceeded_later.push(miss);
         }

@@ -12,7 +12,7 @@ use serde_json::{Map, Value as Json};
 use super::compiled::Compiled;
 use super::simulation::{Simulated, simulate_as};
 use super::strategy::Job;
-use crate::check::{self, Equalities, Field, Replay, Stepping, Timed};
+use crate::check::{self, Equalities, Field, Replay, Timed, Timing};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::lower::{Inputs, Instance};
 use crate::results::Reader;
@@ -44,7 +44,7 @@ pub fn replay<'m>(
     let mut replayer = Replayer {
         solved,
         replay,
-        job: Job { settings: settings.with_grace(), ..Job::default() },
+        job: Job { settings: settings.with_grace(), prefers_adaptive: true, ..Job::default() },
         verdicts: vec![Verdict::default(); inputs.len()],
         adjustments: Adjustments::default(),
     };
@@ -69,28 +69,42 @@ fn end_of(run: &Instance) -> f64 {
 }
 
 impl<'m> Replayer<'_, 'm> {
-    fn simulate(
-        &mut self,
-        inputs: Inputs,
-        stepping: Option<Stepping>,
-    ) -> Result<Simulated<'m>, Error> {
+    fn simulate(&mut self, inputs: Inputs, timing: Option<Timing>) -> Result<Simulated<'m>, Error> {
         let (model, solved, adjustments) =
             (&*self.replay.model, &mut self.solved.instance, &mut self.adjustments);
         let mend =
             &mut |run: &Compiled<'m>| inputs::make_square(run, (solved, self.replay), adjustments);
-        let stepping = stepping.unwrap_or_else(|| check::stepping(model));
-        let simulated = simulate_as(stepping, model, inputs, &self.job, mend)?;
+        let timing = timing.unwrap_or_else(|| check::timing(model));
+        let simulated = simulate_as(timing, model, inputs, &self.job, mend)?;
         let warnings = &mut self.solved.instance.warnings;
-        let doubt =
-            simulated.doubt.clone().map(|own| own.via(&self.replay.target, "in this replay"));
-        warnings.extend(doubt.filter(|own| !warnings.contains(own)));
+        for doubt in simulated
+            .doubts
+            .iter()
+            .map(|own| own.clone().via(&self.replay.target, "in this replay"))
+        {
+            warnings.extend((!warnings.contains(&doubt)).then_some(doubt));
+        }
         Ok(simulated)
     }
 
     /// Says that a simulation gave no verdict on these limits.
     fn give_up(&mut self, run: usize, what: &str, failure: Diagnostic) {
+        self.leave_unchecked(
+            run,
+            format!("{what} could not be run to its end: {}", failure.message),
+            failure,
+        );
+    }
+
+    /// Returns whether every `assume` of the simulated model is met.
+    fn is_sound(&mut self, run: usize, simulated: &mut Instance) -> bool {
+        let unmet = simulated.unmet_assumptions().unwrap_or_else(|error| vec![error]);
+        unmet.iter().for_each(|own| self.leave_unchecked(run, own.message.clone(), own.clone()));
+        unmet.is_empty()
+    }
+
+    fn leave_unchecked(&mut self, run: usize, why: String, failure: Diagnostic) {
         let (replay, verdict) = (self.replay, &mut self.verdicts[run]);
-        let why = format!("{what} could not be run to its end: {}", failure.message);
         match &replay.covers[..] {
             [] => verdict.leave_unchecked(replay.holds.span.text(), why),
             covered => {
@@ -106,7 +120,7 @@ impl<'m> Replayer<'_, 'm> {
         let simulated = self.simulate(inputs.clone(), None).and_then(|own| {
             match own.excesses.is_empty() || own.whole.is_some() {
                 true => Ok(own),
-                false => self.simulate(inputs, Some(Stepping::Whole)),
+                false => self.simulate(inputs, Some(Timing::WHOLE)),
             }
         });
         let mut simulated = match simulated {
@@ -118,6 +132,9 @@ impl<'m> Replayer<'_, 'm> {
         };
         if let Some((_, failure)) = simulated.failure.take() {
             self.give_up(run, "the replay", failure);
+            return Ok(None);
+        }
+        if !self.is_sound(run, &mut simulated.instance) {
             return Ok(None);
         }
         let own = self.check_own_limits(&simulated)?;

@@ -127,6 +127,9 @@ impl<'m> Replayer<'_, 'm> {
             .ok()?;
         let failure = simulated.failure.take();
         let mut instance = simulated.instance;
+        if !self.is_sound(run, &mut instance) {
+            return None;
+        }
         // Equations that can no longer be solved are often the sequel of what is being watched for.
         if failure.as_ref().is_none_or(|(status, _)| *status != Status::Limit) {
             for unmet in instance.unmet_expectations() {

@@ -21,6 +21,8 @@ struct Limited {
 
 #[derive(Default)]
 pub struct Excesses {
+    /// A limit is met within this part of its size, or of 1.
+    slack: f64,
     /// The worst miss of each limit.
     worst: Vec<(f64, Diagnostic)>,
     /// Each start that is outside a limit, with its miss. It comes from the data, so it is listed by instance.
@@ -30,9 +32,14 @@ pub struct Excesses {
 }
 
 impl Excesses {
+    pub fn within(slack: f64) -> Self {
+        Self { slack, ..Self::default() }
+    }
+
     fn note(&mut self, (miss, size): (f64, f64), span: &Span, name: impl Fn() -> String) {
         let known = self.worst.iter().position(|(_, warning)| warning.span.as_ref() == Some(span));
-        if miss > FEASIBLE * size.max(1.0) && known.is_none_or(|known| self.worst[known].0 < miss) {
+        if miss > self.slack * size.max(1.0) && known.is_none_or(|known| self.worst[known].0 < miss)
+        {
             let message = format!("{} is exceeded by {}", name(), significant(miss, 4));
             let excess = (miss, Diagnostic::warning(span, message));
             match known {
@@ -76,7 +83,10 @@ impl Excesses {
         let bounds = &problem.bounds;
         self.limited.take_if(|known| !Arc::ptr_eq(&known.problem, &problem));
         let find = || {
-            let rows = (0..problem.rows()).filter(|row| !bounds.is_equality(*row));
+            let has_bound =
+                |row: usize| bounds.row_lower[row].is_finite() || bounds.row_upper[row].is_finite();
+            let rows =
+                (0..problem.rows()).filter(|row| !bounds.is_equality(*row) && has_bound(*row));
             let is_bounded = |at: &usize| {
                 !bounds.is_fixed(*at)
                     && (bounds.lower[*at].is_finite() || bounds.upper[*at].is_finite())

@@ -3,7 +3,7 @@
 use crate::check::{Expr, ExprKind, Function, Model};
 use crate::diag::{Diagnostic, Error, count, list_some, significant};
 use crate::dynamics::{Doubt, Failure, Imbalance};
-use crate::lower::{Instance, Layout};
+use crate::lower::{Firing, Instance, Layout};
 use crate::nlp::Problem;
 use crate::run::{Status, diagnose};
 
@@ -26,6 +26,28 @@ pub fn explain(
             );
             Ok((Status::Limit, Diagnostic::plain(message)))
         }
+        Failure::Chatters { span, time } => {
+            let message = format!(
+                "at t = {} s this `when` acts again and again, with no time between",
+                significant(time, 6)
+            );
+            let error = Diagnostic::error(&span, message).hint("give it a time with `for`, or a gap between the levels at which it sets and resets");
+            Ok((Status::Failed, model.trace_to_user(error)))
+        }
+        Failure::TooManySteps { steps, time } => {
+            let message = format!(
+                "{steps} steps reached only t = {} s; later values are not computed",
+                significant(time, 6)
+            );
+            Ok((
+                Status::Limit,
+                with_switched_rate(
+                    model,
+                    Diagnostic::plain(message),
+                    "simulate a shorter time, or loosen the `tolerance`",
+                ),
+            ))
+        }
         Failure::Diverged { stage, row } => {
             let invalid =
                 diagnose::invalid_number((instance, problem), x, |other| other == Some(row));
@@ -35,7 +57,26 @@ pub fn explain(
     }
 }
 
-pub fn doubt(instance: &Instance, doubt: Doubt) -> Diagnostic {
+const ON_GRID: &str = "an equation that uses `prev`, `next` or `t ==`, rounds the time, or reads another time than the first, has a meaning only at the grid's points";
+
+/// For a model that asked for the adaptive method.
+pub fn bound_to_grid(model: &Model) -> Diagnostic {
+    let message = format!(
+        "{} is tied to its grid, so it was simulated in trapezoidal steps of the stated length",
+        model.name
+    );
+    Diagnostic::plain(message).hint(ON_GRID).into_warning()
+}
+
+pub fn unsimulated(Firing { span, time }: Firing) -> Diagnostic {
+    let message = format!(
+        "this `when` acts by t = {} s, but a model that is tied to its grid can have no events",
+        significant(time, 6)
+    );
+    Diagnostic::error(&span, message).hint(ON_GRID)
+}
+
+pub fn doubt(instance: &Instance, problem: &Problem, doubt: Doubt) -> Diagnostic {
     let layout = instance.layout();
     let (span, what, hint) = match doubt {
         Doubt::Imprecise { row } => (
@@ -46,15 +87,20 @@ pub fn doubt(instance: &Instance, doubt: Doubt) -> Diagnostic {
             ),
             "it has no root here, or a double one as in `y^2 == 0`",
         ),
-        Doubt::Jump { variable, from, to } => {
-            let [from, to] = [from, to].map(|value| significant(value, 4));
+        Doubt::Jump(moves) => {
+            // A rate or one of the compiler's variables only follows what the model's own do.
+            let is_own = |at: usize| {
+                layout.is_declared(at) && problem.states.binary_search(&(at as u32)).is_err()
+            };
+            let (variable, values) = moves[moves.iter().position(|own| is_own(own.0)).unwrap_or(0)];
+            let [from, to] = values.map(|value| significant(value, 4));
             (
                 layout.variable_span(variable),
                 format!(
                     "{} jumps from {from} to {to}, another solution of the equations",
                     layout.variable_name(variable)
                 ),
-                "the solution that it was on ends here, as in a voltage collapse, or the step is too long to follow it",
+                "the solution that it was on ends here, at a fold, as in a voltage collapse",
             )
         }
     };
@@ -75,11 +121,15 @@ fn diverged(model: &Model, layout: &Layout, stage: u32, row: usize) -> Diagnosti
     if layout.time_of(stage) == layout.stage_times.first().copied() {
         return error.hint("better `start` values may help");
     }
+    with_switched_rate(model, error, "the solution seems to end here")
+}
+
+fn with_switched_rate(model: &Model, error: Diagnostic, other_hint: &str) -> Diagnostic {
     match switched_rate(model) {
         Some(switch) => error.via(&switch.span, "this switches a rate by the value of a variable").hint(
             "no step can land on such a switch. For a non-windup limit, declare `state x[T] in [lower, upper]` and leave the `if` out",
         ),
-        None => error.hint("a shorter step may help, unless the solution ends here"),
+        None => error.hint(other_hint),
     }
 }
 

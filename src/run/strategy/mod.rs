@@ -37,8 +37,8 @@ use serde_json::{Map, Value as Json};
 use super::compiled::Compiled;
 use super::{Status, Timings};
 use crate::check::{DeclId, Model};
-use crate::diag::{Error, Fallible, Span};
-use crate::lower::Inputs;
+use crate::diag::{Diagnostic, Error, Fallible, Span, significant};
+use crate::lower::{Firing, Inputs};
 use crate::results::Arrays;
 use crate::solver::{self, Attempt, Attempts, Outcome, Request, Settings, Stop, Warmth};
 use crate::syntax::units::Unit;
@@ -55,6 +55,8 @@ pub struct Job {
     pub skip_fallbacks: bool,
     /// Only a solution is of use, so step 11 is left out.
     pub skip_verdict: bool,
+    /// A simulation takes the adaptive method where it can, whatever the model states.
+    pub prefers_adaptive: bool,
     /// A dynamic problem that stalls is not solved whole if its Hessian has more entries.
     pub largest_hessian: Option<usize>,
     /// Hears of an optimum's document before its replay, in case that never ends.
@@ -68,7 +70,7 @@ pub struct Solved<'m> {
     pub compiled: Compiled<'m>,
     pub outcome: Outcome,
     pub reachable: Option<Reachable>,
-    /// The `if` behind [`Stop::AtJump`].
+    /// The `if` behind [`Stop::AtJump`], or the `when` behind [`Stop::AtEvent`].
     pub jump: Option<Span>,
     pub attempts: Vec<Attempt>,
     pub timings: Timings,
@@ -88,6 +90,27 @@ pub struct Reachable {
 }
 
 impl Solved<'_> {
+    /// A solve has no events. If one would act, only a replay can tell whether the answer stands.
+    fn heed_events(&mut self) -> Fallible<()> {
+        let instance = &mut self.compiled.instance;
+        let is_answer = self.outcome.stop.is_solved();
+        let Some(Firing { span, time }) =
+            is_answer.then(|| instance.first_firing()).transpose()?.flatten()
+        else {
+            return Ok(());
+        };
+        if instance.model.replay.is_some() {
+            let message = format!(
+                "this `when` acts by t = {} s; the solve left that out, and the replay has it",
+                significant(time, 6)
+            );
+            instance.warnings.push(Diagnostic::warning(&span, message));
+        } else {
+            (self.outcome.stop, self.jump) = (Stop::AtEvent, Some(span));
+        }
+        Ok(())
+    }
+
     /// The objective as the model states it.
     pub fn objective(&self) -> f64 {
         let sense = if self.compiled.instance.maximizes() { -1.0 } else { 1.0 };
@@ -106,6 +129,7 @@ pub fn status(stop: &Stop) -> Status {
         Stop::IterationLimit
         | Stop::Stalled
         | Stop::AtJump
+        | Stop::AtEvent
         | Stop::TimeLimit
         | Stop::Interrupted => Status::Limit,
         Stop::SeemsInfeasible
@@ -134,6 +158,7 @@ pub fn solve<'m>(model: &'m Model, inputs: Inputs, job: &Job) -> Result<Solved<'
     let mut solved = strategy.follow_statements(first)?;
     strategy.settle(&mut solved)?;
     solved.outcome.iterations = strategy.iterations;
+    solved.heed_events()?;
     Ok(Solved { timings: strategy.timings, attempts: job.settings.attempts.all(), ..solved })
 }
 

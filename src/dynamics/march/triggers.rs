@@ -1,0 +1,137 @@
+//! Watches the condition of each `when`, finds the instants at which they change, and says which are due.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::check::ConstraintId;
+use crate::lower::Trigger;
+use crate::nlp::{Evaluator, Family, Problem};
+
+/// Each step is searched at so many times.
+const SAMPLES: usize = 4;
+/// An instant is found to this part of the margin.
+const RESOLUTION: f64 = 0.01;
+
+#[derive(Clone, Copy)]
+pub struct Timer {
+    is_true: bool,
+    /// When it is to act, and when it last did.
+    due: f64,
+    acted: f64,
+}
+
+pub type Timers = FxHashMap<(ConstraintId, usize), Timer>;
+/// Puts in the values that the variables have at a time within the step.
+pub type Fill<'a> = &'a dyn Fn(f64, &mut [f64]);
+
+pub struct Triggers<'a> {
+    all: &'a [Trigger],
+    timers: Vec<Timer>,
+    /// Of only the instances that add into their rows.
+    evaluator: Evaluator,
+    rows: Vec<f64>,
+    /// The row of every condition and comparison, and whether that was true when last observed.
+    seen: Vec<(usize, bool)>,
+    /// A `when` acts this long after its instant, so that rounding cannot make its condition false again.
+    pub margin: f64,
+}
+
+impl<'a> Triggers<'a> {
+    /// `None` if there are none.
+    pub fn new(
+        all: &'a [Trigger],
+        problem: &Problem,
+        timers: &Timers,
+        margin: f64,
+    ) -> Option<Self> {
+        all.first()?;
+        let tests = all.iter().flat_map(|own| own.comparisons.iter().chain([&own.condition]));
+        let seen = Vec::from_iter(tests.map(|row| (*row, false)));
+        let mut is_read = vec![false; problem.rows()];
+        let values = all.iter().flat_map(|own| &own.changes).map(|change| change.value);
+        seen.iter().map(|own| own.0).chain(values).for_each(|row| is_read[row] = true);
+        let part = |family: &Arc<Family>| {
+            let is_wanted =
+                |own: &u32| family.rows_of(*own as usize).iter().any(|row| is_read[*row as usize]);
+            let instances = Vec::from_iter((0..family.count as u32).filter(is_wanted));
+            (!instances.is_empty()).then(|| Arc::new(family.select(&instances)))
+        };
+        let families = problem.families.iter().filter_map(part).collect();
+        let probes = Problem {
+            bounds: problem.bounds.clone(),
+            start: problem.start.clone(),
+            families,
+            ..Problem::default()
+        };
+        let idle = Timer { is_true: false, due: f64::INFINITY, acted: f64::NEG_INFINITY };
+        let timers =
+            all.iter().map(|own| timers.get(&own.identity).copied().unwrap_or(idle)).collect();
+        let (evaluator, rows) = (Evaluator::new(Arc::new(probes)), vec![0.0; problem.rows()]);
+        Some(Self { all, timers, evaluator, rows, seen, margin })
+    }
+
+    pub fn timers(&self) -> Timers {
+        self.all.iter().map(|own| own.identity).zip(self.timers.iter().copied()).collect()
+    }
+
+    fn differs(&mut self, x: &[f64]) -> bool {
+        self.evaluator.at(x).rows(&mut self.rows);
+        self.seen.iter().any(|(row, was_true)| (self.rows[*row] > 0.5) != *was_true)
+    }
+
+    /// The first time after `from`, up to `to`, at which something differs from what was last observed. `x` is then at that time.
+    pub fn first_change(&mut self, [from, to]: [f64; 2], fill: Fill, x: &mut [f64]) -> Option<f64> {
+        let sample = |count: usize| {
+            if count == SAMPLES { to } else { from + (to - from) * count as f64 / SAMPLES as f64 }
+        };
+        let mut differs = |own: &mut Self, time: f64| {
+            fill(time, x);
+            own.differs(x)
+        };
+        let count = (1..=SAMPLES).find(|count| to > from && differs(self, sample(*count)))?;
+        let (mut early, mut late) = (sample(count - 1), sample(count));
+        loop {
+            let middle = (early + late) / 2.0;
+            if late - early <= RESOLUTION * self.margin || middle <= early || middle >= late {
+                fill(late, x);
+                return Some(late);
+            }
+            *(if differs(self, middle) { &mut late } else { &mut early }) = middle;
+        }
+    }
+
+    /// Starts and stops the timers. None that starts is due sooner than after `least`.
+    pub fn observe(&mut self, time: f64, x: &[f64], least: f64) {
+        self.differs(x);
+        self.seen.iter_mut().for_each(|(row, was_true)| *was_true = self.rows[*row] > 0.5);
+        for (trigger, timer) in self.all.iter().zip(&mut self.timers) {
+            let is_true = self.rows[trigger.condition] > 0.5;
+            if is_true != std::mem::replace(&mut timer.is_true, is_true) {
+                timer.due =
+                    if is_true { time + trigger.duration.max(least) } else { f64::INFINITY };
+            }
+        }
+    }
+
+    pub fn next_due(&self) -> f64 {
+        self.timers.iter().fold(f64::INFINITY, |soonest, timer| soonest.min(timer.due))
+    }
+
+    /// Those that are due at the time last observed, each with when it last acted.
+    pub fn take_due(&mut self, time: f64) -> Vec<(&'a Trigger, f64)> {
+        let slack = RESOLUTION * self.margin;
+        let due =
+            self.all.iter().zip(&mut self.timers).filter(|(_, timer)| timer.due <= time + slack);
+        let take = |(trigger, timer): (&'a Trigger, &mut Timer)| {
+            timer.due = f64::INFINITY;
+            (trigger, std::mem::replace(&mut timer.acted, time))
+        };
+        due.map(take).collect()
+    }
+
+    /// At the point last observed.
+    pub fn value(&self, row: usize) -> f64 {
+        self.rows[row]
+    }
+}
