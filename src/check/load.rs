@@ -122,6 +122,7 @@ impl Loader {
             found.partition(|own| own.severity == Severity::Error);
         refusal(&model, errors)?;
         let shadows = lints::shadows(&model, &names, &needed);
+        let warnings = warnings.into_iter().map(|own| model.trace_to_user(own)).collect();
         model.warnings = [shadows, std::mem::take(&mut names.warnings), warnings].concat();
         if let Some(base) = model.replay.as_ref().map(|replay| names.used_by(replay.scope)) {
             let errors = replay::extend(&mut model, base);

@@ -104,9 +104,9 @@ fn the_outermost_eigenvalues_of_a_diagonal_operator_converge_first() {
         let product = |at: usize| value(at) * Complex64::new(x[at], x[200 + at]);
         Some((0..200).map(|at| product(at).re).chain((0..200).map(|at| product(at).im)).collect())
     };
-    let found = ritz_values(200, 30, apply).unwrap();
+    let found = ritz_values(200, 60, apply).unwrap();
     for (at, ritz) in found.iter().take(8).enumerate() {
         assert!((ritz.value - value(at)).norm() < 1e-10 && ritz.residual < 1e-10);
     }
-    assert!(found[29].residual > 1e-6);
+    assert!(found[59].residual > 1e-6);
 }

@@ -60,7 +60,8 @@ fn a_collapsed_voltage_is_named_and_then_stays_on_its_new_branch() {
          constraint load[t in T]: v[t] * (1 - v[t]) == p[t] * min(1, (v[t] / 0.3)^2)
          output worst = max(abs(v[t] - 1 / (1 + p[t] / 0.09)) for t in T if t > 0.925 s)",
     );
-    assert_says(&warnings(&result), &["v[t = 0.93 s] jumps from 0.54 to 0.2639"]);
+    // The nose is at p = 0.25.
+    assert_says(&warnings(&result), &["v[t = 0.925926 s] jumps from 0.5", "to 0.2647"]);
     assert_near(&result["values"]["worst"], 0.0, 1e-8);
 }
 

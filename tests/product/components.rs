@@ -117,8 +117,22 @@ fn a_moving_limit_drags_its_state() {
 
 #[test]
 fn a_rate_that_switches_by_its_state_is_shown_the_limiter() {
-    let folder = Folder::with_fault("non_windup");
-    assert_says(&folder.run("simulate m.tsr").err, &["state x[T] in [lower, upper]"]);
+    // It passes 1 by less than a step takes it.
+    assert_within(
+        numbers(&Folder::with_fault("non_windup").json("simulate m.tsr")["values"]["x"])[200],
+        1.01,
+        0.01,
+    );
+    for method in ["trapezoidal", "adaptive"] {
+        let sliding = format!(
+            "time T = 0..1 s step 7 ms method \"{method}\" var x[T] constraint begin: x[0] == 0.5
+         constraint law[t in T]: der(x[t]) == if x[t] > 0 then -1 else 1"
+        );
+        assert_says(
+            &Folder::with("m.tsr", sliding).run("simulate m.tsr").err,
+            &["state x[T] in [lower, upper]"],
+        );
+    }
 }
 
 #[test]

@@ -39,7 +39,8 @@ pub fn product(factors: &[(Measure, i8, bool)]) -> Measure {
     for (measure, times, is_literal) in factors {
         match measure {
             Measure::Of(exponents, _) => total = total.with(*exponents, *times),
-            Measure::Bare(_) if *is_literal => {}
+            // At rest a rate is a plain 0, which may stand for anything.
+            Measure::Bare(value) if *is_literal && *value != 0.0 => {}
             _ => return Measure::Unknown,
         }
     }

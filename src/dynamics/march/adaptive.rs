@@ -13,11 +13,13 @@ use crate::lower::{Limit, Linked};
 use crate::nlp::NO_VARIABLE;
 
 /// The next step aims at this part of the tolerance.
-const AIM: f64 = 0.4;
+const AIM: f64 = 0.3;
 /// A step is not lengthened by less than this, since the factors would no longer suit it.
 const LEAST_GROWTH: f64 = 1.2;
 /// By the order, the most by which it is. The formulas are unstable if the steps differ too much.
 const MOST_GROWTH: Weights = [0.0, 10.0, 4.0, 2.0, 2.0, 2.0];
+/// The mean square of the errors is held to the tolerance, and the worst of them to so many times that.
+const WORST: f64 = 30.0;
 /// Newton's method may leave this part of the tolerance.
 const SOLVED: f64 = 0.2;
 /// A step that fails at this part of the time, or of the stated step, has a jump in it.
@@ -128,18 +130,18 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
         Ok(true)
     }
 
+    fn span(&self) -> f64 {
+        self.step.setting.grid.end() - self.step.setting.grid.times[0]
+    }
+
     fn longest(&self) -> f64 {
         let (setting, grid) = (self.step.setting, self.step.setting.grid);
         // Nothing shows what the time alone is about to bring.
-        if setting.is_driven() {
-            grid.step
-        } else {
-            grid.step.max((grid.end() - grid.times[0]) / FEWEST_STEPS)
-        }
+        if setting.is_driven() { grid.step } else { grid.step.max(self.span() / FEWEST_STEPS) }
     }
 
     fn shortest(&self) -> f64 {
-        SHORTEST * self.step.journal.time.abs().max(self.step.setting.grid.step)
+        SHORTEST * self.step.journal.time.abs().max(self.step.setting.grid.step.min(1.0))
     }
 
     /// Begins afresh at order 1, once the events of this instant are over.
@@ -256,7 +258,15 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
             .iter_mut()
             .zip(&self.columns)
             .for_each(|(value, at)| *value = self.step.x[*at as usize]);
-        self.tolerance.weigh(self.step, length, &self.found);
+        let (setting, moment) = (self.step.setting, self.span() / FEWEST_STEPS);
+        if let Some(square) = setting.square() {
+            self.tolerance.measure(
+                (square.stage, setting.instance.layout()),
+                &self.step.newton.noise,
+                moment,
+            );
+        }
+        self.tolerance.weigh(&self.found);
         self.scratch.copy_from_slice(&self.guess[..self.tolerance.weights.len()]);
         if !is_first {
             return Some(self.error_of(self.order, end));
@@ -275,9 +285,11 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
         if is_first {
             return self.step.solve(Goal::BRIEF);
         }
+        // Between the sum of squares that Newton's method takes, and the mean.
+        let share = (SOLVED * (self.scratch.len() as f64).sqrt().sqrt()).recip();
         for (at, weight) in self.columns.iter().zip(&self.tolerance.weights) {
             if let Some(own) = self.newton_weights.get_mut(self.place_of[*at as usize] as usize) {
-                *own = weight / SOLVED;
+                *own = weight * share;
             }
         }
         // The factors age with each step, and suit another length less.
@@ -310,9 +322,11 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
             *own = own.max(limit_of(linked, 0, x)).min(limit_of(linked, 1, x));
         }
         let misses = self.found.iter().zip(&self.scratch).zip(&self.tolerance.weights);
-        misses
-            .map(|((found, guess), weight)| ((found - guess) * weight).abs())
-            .fold(0.0, |most, own| if own > most { own } else { most })
+        let (mut most, mut sum) = (0.0, 0.0);
+        for square in misses.map(|((found, guess), weight)| ((found - guess) * weight).powi(2)) {
+            (most, sum) = (if square > most { square } else { most }, sum + square);
+        }
+        (sum / self.scratch.len().max(1) as f64).sqrt().max(most.sqrt() / WORST)
     }
 
     fn accept(&mut self, end: f64, error: f64, follows_failure: bool) {
@@ -363,7 +377,9 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
         }
         self.order = best.1;
         self.length = match best.0 {
-            LEAST_GROWTH.. if !follows_failure => length * best.0.min(MOST_GROWTH[self.order]),
+            growth if growth >= LEAST_GROWTH && !follows_failure => {
+                length * best.0.min(MOST_GROWTH[self.order])
+            }
             ..0.95 => length * best.0.min(0.9),
             _ => length,
         }

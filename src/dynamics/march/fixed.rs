@@ -191,6 +191,10 @@ impl<'s, 'a, 'm> Fixed<'s, 'a, 'm> {
                 let stuck = self.step.x.clone();
                 self.step.aim_from_last(goal);
                 let Some(doubt) = self.step.settle_for() else {
+                    // A value that is no number says more of the cause than where the steps stuck.
+                    if self.step.newton.is_at_a_nan() {
+                        return Err(self.step.failure());
+                    }
                     self.step.aim_from_last(end);
                     self.step.x = stuck;
                     return Err(failure);

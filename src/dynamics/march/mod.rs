@@ -6,6 +6,7 @@ mod between;
 mod delays;
 mod fixed;
 mod journal;
+mod observer;
 pub(super) mod record;
 mod stencil;
 mod step;
@@ -16,12 +17,12 @@ mod triggers;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Doubt, Failure, Simulator};
+use super::{Failure, Simulator};
 use crate::check::Stepping;
 use crate::data::{Method, TimeGrid};
 use crate::diag::Error;
 use crate::limits;
-use crate::lower::{Instance, Layout, Repetition, Stretch};
+use crate::lower::{Instance, Repetition, Stretch};
 use crate::nlp::{Evaluator, Problem};
 use adaptive::Adaptive;
 use delays::Past;
@@ -31,37 +32,13 @@ use record::{Moment, Record, gather};
 use step::{STAGE, Setting, Step};
 
 pub use journal::{Event, Steps, Switch};
-pub use tolerance::DEFAULT as TOLERANCE;
+pub use observer::Observer;
 pub use trace::Recording;
 
 /// A stretch has about this many variables: enough that lowering it has no overhead to speak of.
 const STRETCH_VARIABLES: usize = 200_000;
 /// A free step is lowered as of this part of the time after it begins, which is past any tie.
 const JUST_AFTER: f64 = 2e-12;
-
-/// What a march tells its caller, and asks of it.
-pub trait Observer {
-    fn should_stop(&self) -> bool;
-    /// May change the start of the first stretch.
-    fn begin(&mut self, _layout: &Layout, _x: &mut [f64]) {}
-    /// `x` has been solved. With a stage, that alone is new.
-    fn solved(
-        &mut self,
-        _instance: &Instance,
-        _evaluator: &mut Evaluator,
-        _x: &[f64],
-        _solver: (&Simulator, Option<u32>),
-    ) {
-    }
-    fn doubt(&mut self, _instance: &Instance, _problem: &Problem, _doubt: Doubt) {}
-}
-
-/// For a caller that wants only the result.
-impl Observer for &dyn Fn() -> bool {
-    fn should_stop(&self) -> bool {
-        self()
-    }
-}
 
 pub enum Halt {
     /// The model cannot be simulated in this way, though perhaps in another.
@@ -85,7 +62,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn free(method: Method, grid: &TimeGrid) -> Self {
-        let tolerance = grid.tolerance.unwrap_or(TOLERANCE);
+        let tolerance = grid.tolerance.unwrap_or(tolerance::DEFAULT);
         Self {
             method,
             stepping: None,
@@ -241,7 +218,7 @@ impl<'a, 'm> March<'a, 'm> {
         let (at, time) = (self.journal.trace.len().saturating_sub(1), self.journal.time);
         let as_of = |slot: usize| match grid.step_end(at).filter(|_| !is_free) {
             Some(end) => grid.times[end.min(at + slot)],
-            None => time + JUST_AFTER * time.abs().max(grid.step),
+            None => time + JUST_AFTER * time.abs().max(grid.step.min(1.0)),
         };
         let as_of = (1..=method.tableau().len()).map(as_of).collect();
         Repetition { method, as_of, is_free, continues: self.has_begun() }

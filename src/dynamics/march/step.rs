@@ -1,7 +1,7 @@
 //! One lowered step, to be solved again and again: at any time, for any length, and at an event.
 
-use super::Observer;
 use super::journal::{Event, Journal};
+use super::observer::Observer;
 use super::record::{Moment, gather};
 use super::triggers::Triggers;
 use crate::data::{TimeGrid, just_before};
@@ -144,7 +144,7 @@ impl<'a, 'm> Step<'a, 'm> {
             has_idle_definitions: problem
                 .definitions
                 .iter()
-                .any(|own| schedule.variable_stages[own.0] == 0),
+                .any(|own| schedule.variable_stages[own.0] < STAGE),
             has_limits: (0..problem.rows()).any(is_limit)
                 || setting
                     .unknowns()

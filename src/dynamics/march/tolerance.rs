@@ -3,7 +3,9 @@
 //! That size is its recent magnitude, so a quantity that decays is followed as it does. One that is
 //! a small difference of large terms, as a speed deviation is, may count as larger.
 
-use super::step::Step;
+use crate::dynamics::newton::Noise;
+use crate::dynamics::stage::Stage;
+use crate::lower::Layout;
 use crate::nlp::NO_VARIABLE;
 
 /// The part of its size, unless the model states another.
@@ -82,11 +84,8 @@ impl Tolerance {
             .for_each(|(recent, value)| *recent = value.abs());
     }
 
-    /// For a step of this length, that ends at these values.
-    pub fn weigh(&mut self, step: &Step, length: f64, values: &[f64]) {
-        if step.newton.noise.measurements != self.measurements {
-            self.measure(step, length);
-        }
+    /// For a step that ends at these values.
+    pub fn weigh(&mut self, values: &[f64]) {
         let Self { sizes: Sizes { recent, largest, .. }, widened, noise, weights, part, .. } = self;
         let greater = |a: f64, b: f64| if a > b { a } else { b };
         let known = recent.iter().zip(&*largest).zip(widened.iter().zip(&*noise));
@@ -100,9 +99,11 @@ impl Tolerance {
         }
     }
 
-    fn measure(&mut self, step: &Step, length: f64) {
-        let (Some(square), noise) = (step.setting.square(), &step.newton.noise) else { return };
-        let (stage, layout) = (square.stage, step.setting.instance.layout());
+    /// Takes in what Newton's method has lately found of the equations. A rate counts for this `length` of time.
+    pub fn measure(&mut self, (stage, layout): (Stage, &Layout), noise: &Noise, length: f64) {
+        if noise.measurements == self.measurements {
+            return;
+        }
         let mut rate_of = vec![NO_VARIABLE; stage.shape.unknowns];
         for [place, rate] in self.places.iter().filter(|own| own[0] != NO_VARIABLE) {
             rate_of[*place as usize] = *rate;

@@ -4,6 +4,7 @@
 //! signs. Old factors converge only to roots of their own sign, so only new ones need a look.
 
 use super::lu::Lu;
+use super::noise::QUIET;
 use super::{Goal, Newton, norm};
 use crate::dynamics::stage::Square;
 use crate::linalg::add_multiple;
@@ -13,12 +14,10 @@ const FORESEEN: [f64; 3] = [0.1, 1e-6, 1e-9];
 /// An unknown has jumped if it moves by this part of its size in a step that could not be followed.
 const JUMP: f64 = 1e-3;
 /// A fold is rounded in so many strides, of this part of each unknown's size.
-const MOST_STRIDES: usize = 400;
+const MOST_STRIDES: usize = 200;
 const STRIDE: f64 = 0.03;
 /// Near a fold the reach is no measure of size, so only this part of it counts.
 const PART_OF_REACH: f64 = 1e-9;
-/// A thousandth of what counts as feasible.
-const NEARLY_MET: f64 = 1e-9;
 
 /// Why a solution may not be the right one.
 #[derive(Clone)]
@@ -142,8 +141,15 @@ impl Newton {
         levels: &[f64],
         x: &mut [f64],
     ) -> Result<Option<Doubt>, ()> {
-        let is_found = self.round_fold(square, levels, x).is_some()
-            || self.search(square, levels, x, Goal::PATIENT);
+        // So near to a fold, `x` may be on either side of it.
+        let is_rounded = [false, true]
+            .into_iter()
+            .any(|is_past| self.round_fold(square, levels, x, is_past).is_some());
+        let is_found = is_rounded || {
+            self.retire_factors();
+            self.noise.expire();
+            self.search(square, levels, x, Goal::PATIENT)
+        };
         is_found.then_some(()).ok_or(())?;
         let (sizes, mut moves) = (self.sizes(square), Vec::new());
         for (at, size) in square.unknowns.iter().zip(sizes) {
@@ -168,13 +174,19 @@ impl Newton {
     }
 
     /// Follows the curve on which the residual is a multiple of that at `x`, by arclength, until the multiple is 0.
-    fn round_fold(&mut self, square: Square, levels: &[f64], x: &[f64]) -> Option<()> {
+    fn round_fold(
+        &mut self,
+        square: Square,
+        levels: &[f64],
+        x: &[f64],
+        is_past: bool,
+    ) -> Option<()> {
         self.begin(square, x);
         self.evaluate(square, levels);
         let (first, mut tangent, mut has_turned) = (self.residual.clone(), Vec::new(), false);
         self.factors = Some(self.factorise(square)?);
         self.noise.measure(square, &mut self.workspace, self.factors.as_mut()?);
-        let sign = self.was_negative.or(self.sign())?;
+        let sign = self.sign()? != is_past;
         for _ in 0..MOST_STRIDES {
             self.factors.as_mut()?.solve(&first, &mut tangent, &mut self.scratch).then_some(())?;
             self.solve_next()?;
@@ -206,8 +218,7 @@ impl Newton {
 
     /// The last resort, for a root that Newton's method only nears: a point whose residual is small in the model's own units.
     pub fn settle_for(&mut self, square: Square, levels: &[f64], x: &mut [f64]) -> Option<Doubt> {
-        self.search(square, levels, x, Goal { residual: NEARLY_MET, ..Goal::PATIENT })
-            .then_some(())?;
+        self.search(square, levels, x, Goal { residual: QUIET, ..Goal::PATIENT }).then_some(())?;
         self.noise.note_solution(square, &self.workspace.x);
         Some(Doubt::Imprecise { row: self.worst_row(square, x) })
     }

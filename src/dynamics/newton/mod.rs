@@ -9,13 +9,14 @@ mod noise;
 use std::sync::Arc;
 
 use self::lu::Lu;
-use self::noise::Noise;
+
 use super::factors::Factors;
 use super::stage::{Shape, Square, Workspace};
 use crate::linalg::{SparseLu, add_multiple};
 use crate::nlp::FEASIBLE;
 
 pub use branch::Doubt;
+pub use noise::Noise;
 
 /// The last correction is at most this part of each unknown. It is applied, which leaves far less.
 const PRECISION: f64 = 1e-8;
@@ -24,9 +25,11 @@ const FAR: f64 = 0.01 / PRECISION;
 /// Old factors are kept while each correction is at most this part of the one before.
 const GOOD_CONTRACTION: f64 = 0.02;
 /// The same where few digits are wanted, and so few iterations.
-const FAIR_CONTRACTION: f64 = 0.2;
+const FAIR_CONTRACTION: f64 = 0.4;
 /// A step of this part of each unknown is taken even if the next is longer, as it is across a kink.
 const SHORT: f64 = 0.1;
+/// One iteration will do only if its residual is at most this many times that of the last solve that took two.
+const RESIDUAL_GROWTH: f64 = 4.0;
 const MOST_TRIALS: usize = 12;
 /// With this many stages, pivots are worth choosing with care and keeping.
 const MANY_STAGES: u32 = 10;
@@ -61,6 +64,8 @@ pub struct Newton {
     pub first_residual: f64,
     /// The part of an error that one more iteration is expected to leave.
     pub contraction: f64,
+    /// The first residual of the last solve that measured that.
+    tested_residual: f64,
     /// Of all solves.
     pub factorisations: usize,
     pub noise: Noise,
@@ -102,6 +107,10 @@ impl Newton {
             self.store(square, x);
         }
         converged
+    }
+
+    pub fn is_at_a_nan(&self) -> bool {
+        !norm(&self.residual).is_finite()
     }
 
     /// After a failure: the row that is furthest off, and in `x` the point where it is.
@@ -155,7 +164,9 @@ impl Newton {
     fn iterate(&mut self, square: Square, levels: &[f64], goal: Goal) -> Option<()> {
         let mut residual = self.evaluate(square, levels);
         self.first_residual = residual;
-        let (mut has_step, mut is_fresh, mut has_looked) = (false, false, false);
+        // Old factors can be far too steep, and so make any correction look small. The residual must vouch for them.
+        let mut vouched = goal.weights.map_or(0.0, |_| RESIDUAL_GROWTH * self.tested_residual);
+        let (mut has_step, mut is_fresh, mut sign) = (false, false, None);
         for _ in 0..goal.iterations {
             if residual <= goal.residual {
                 return Some(());
@@ -164,6 +175,8 @@ impl Newton {
             }
             if self.factors.is_none() {
                 (self.factors, is_fresh) = (Some(self.factorise(square)?), true);
+                (!goal.keeps_sign || *sign.get_or_insert(self.sign()) == self.sign())
+                    .then_some(())?;
             }
             let factors = self.factors.as_mut()?;
             if !has_step && !factors.solve(&self.residual, &mut self.step, &mut self.scratch) {
@@ -174,44 +187,49 @@ impl Newton {
                 self.noise.measure(square, &mut self.workspace, factors);
             }
             let size = self.size_of(&self.step, square, goal);
-            if size * goal.weights.map_or(1.0, |_| self.contraction.min(1.0)) <= 1.0 {
+            let left = size * goal.weights.map_or(1.0, |_| self.contraction);
+            if left <= 1.0 && (is_fresh || residual <= vouched.max(self.noise.quiet)) {
                 self.move_by(-1.0, square.unknowns);
                 return Some(());
-            }
-            if size > FAR && goal.weights.is_none() {
+            } else if size > FAR && goal.weights.is_none() && residual > self.noise.quiet {
                 self.noise.expire();
             }
             self.start.clone_from(&self.workspace.x);
             self.move_by(-1.0, square.unknowns);
-            residual = self.evaluate(square, levels);
+            let before = std::mem::replace(&mut residual, self.evaluate(square, levels));
             let next = self
                 .solve_next()
                 .map_or(f64::INFINITY, |()| self.size_of(&self.next_step, square, goal));
-            self.contraction = next / size;
+            (self.contraction, self.tested_residual) =
+                (next / size.max(f64::MIN_POSITIVE), self.first_residual);
+            vouched = goal.weights.map_or(0.0, |_| before / 2.0);
             let enough = goal.weights.map_or(GOOD_CONTRACTION, |_| FAIR_CONTRACTION);
-            has_step = self.contraction <= enough || next <= 1.0;
+            has_step = self.contraction <= enough
+                || (next <= 1.0 && residual <= self.noise.quiet.max(enough * before));
             if has_step {
                 std::mem::swap(&mut self.step, &mut self.next_step);
                 is_fresh = false;
-            } else if !is_fresh {
-                self.retire_factors();
-                if self.contraction >= 1.0 || self.contraction.is_nan() {
+            } else if is_fresh && next > 1.0 && !self.is_only_rounding(square, residual, goal)? {
+                residual = self.damp(square, levels, (goal.keeps_sign, before))?;
+            } else {
+                if !is_fresh && next > 1.0 && !(0.0..1.0).contains(&self.contraction) {
                     self.workspace.x.copy_from_slice(&self.start);
                     residual = self.evaluate(square, levels);
                 }
-            } else if residual <= FEASIBLE && !std::mem::replace(&mut has_looked, true) {
-                // Far from a root nearly every equation is off, and interpreting them all would be in vain.
-                self.noise.add_hidden(
-                    square,
-                    (&self.workspace, self.factors.as_mut()?),
-                    &self.residual,
-                );
                 self.retire_factors();
-            } else {
-                residual = self.damp(square, levels, goal.keeps_sign)?;
             }
         }
         None
+    }
+
+    /// Whether the next correction is so, by a closer look at the equations.
+    fn is_only_rounding(&mut self, square: Square, residual: f64, goal: Goal) -> Option<bool> {
+        // Far from a root nearly every equation is off, and interpreting them all would be in vain.
+        if residual > FEASIBLE || goal.weights.is_some() {
+            return Some(false);
+        }
+        self.noise.add_hidden(square, (&self.workspace, self.factors.as_mut()?), &self.residual);
+        Some(self.size_of(&self.next_step, square, goal) <= 1.0)
     }
 
     /// The correction that would follow at the point of the last `evaluate`, with the same factors.
@@ -236,9 +254,14 @@ impl Newton {
         }
     }
 
-    /// Shortens the step from `start`, which has been taken whole, until the one that would follow
-    /// it is shorter (Deuflhard's natural monotonicity test). Returns the residual, and leaves factors there.
-    fn damp(&mut self, square: Square, levels: &[f64], keeps_sign: bool) -> Option<f64> {
+    /// Shortens the step from `start`, which has been taken whole, until the residual falls or the step that
+    /// would follow is shorter. The second is Deuflhard's test, which units cannot sway. Leaves factors there.
+    fn damp(
+        &mut self,
+        square: Square,
+        levels: &[f64],
+        (keeps_sign, before): (bool, f64),
+    ) -> Option<f64> {
         let sizes = square.unknowns.iter().zip(&self.noise.reach);
         let sizes = Vec::from_iter(sizes.map(|(at, reach)| self.start[*at as usize].abs() + reach));
         let moves = self.step.iter().zip(&sizes).filter(|(dx, _)| **dx != 0.0);
@@ -253,8 +276,9 @@ impl Newton {
         let mut part = 1.0;
         for trial in 1..=MOST_TRIALS {
             let gain = self.solve_next().map(|()| length_of(&whole) / length_of(&self.next_step));
-            if gain
-                .is_some_and(|gain| gain > 1.0 || part * longest <= SHORT || trial == MOST_TRIALS)
+            let will_do =
+                norm(&self.residual) < before || part * longest <= SHORT || trial == MOST_TRIALS;
+            if gain.is_some_and(|gain| gain > 1.0 || will_do)
                 && let Some(factors) = self.factorise(square)
                 && (!keeps_sign || factors.is_negative() == self.sign())
             {

@@ -10,6 +10,12 @@ const ROUNDING: f64 = 1e-12;
 const VANISHED: f64 = 1e-13;
 /// The point at which an equation was rounded is itself the result of rounded ones.
 const HIDDEN_MARGIN: f64 = 16.0;
+/// Elimination passes this part of the largest equation's terms on to one whose own are all 0.
+const FAINTEST: f64 = 1e-17;
+/// A thousandth of what counts as feasible, so that the misses of many steps do not add up to that.
+pub const QUIET: f64 = 1e-9;
+/// In small units, it is this part of the largest equation's terms.
+const QUIET_PART: f64 = 1e-8;
 /// Along a trajectory, noise is measured again after so many solves.
 const LIFETIME: usize = 32;
 
@@ -18,6 +24,8 @@ const LIFETIME: usize = 32;
 pub struct Noise {
     /// For each unknown, the correction that may be only rounding.
     pub floors: Vec<f64>,
+    /// A residual that needs no new factors to tell that it is small.
+    pub(super) quiet: f64,
     /// The Jacobian when that was measured, and how often it has been.
     pub slopes: Vec<f64>,
     pub measurements: usize,
@@ -65,7 +73,12 @@ impl Noise {
             jacobian.slots_of(*row as usize).map(term).filter(|own| own.is_finite()).sum()
         };
         self.terms = square.equations.iter().map(terms).collect();
-        self.reach = reach_of(&self.terms, factors);
+        let largest = crate::linalg::largest(&self.terms);
+        self.quiet = QUIET.min(QUIET_PART * largest);
+        self.reach = reach_of(
+            &Vec::from_iter(self.terms.iter().map(|own| own + FAINTEST * largest)),
+            factors,
+        );
         self.peaks.resize(square.unknowns.len(), 0.0);
         self.measurements += 1;
         self.set_floors(factors);

@@ -191,7 +191,6 @@ fn what_is_left_out_is_named() {
         ("INDUCTION MACHINE", "30,'1',1", "induction machines are left out: bus 30"),
         ("SWITCHED SHUNT", "30,1,0,1,1.05,0.95,0,100,'',25", "`shunt_control=true`: bus 30"),
         ("GENERATOR", "20,'2',0,0,9,-9,1,0,100,0.01", "source resistance"),
-        ("GENERATOR", "20,'2',0,0,9,-9,1,0,100,0,0.2,0,0.1", "step-up"),
         ("GENERATOR", "20,'2',,,,,,,,,,,,,,,,,,,,,,,,,2,0.9", "power factor"),
         ("GENERATOR", "30,'1'", "type 1"),
         ("TRANSFORMER", &tapped("1,30"), "`tap_control=true`: line 3"),

@@ -205,6 +205,7 @@ impl<'m> Simulated<'m> {
         }
         (self.switches, self.steps) = (marched.switches, Some((plan.method, marched.steps)));
         let mut recording = marched.recording;
+
         let recorded = |grid: &TimeGrid| -> Rc<dyn crate::lower::Trajectories> {
             recording.locate(grid);
             Rc::new(recording)
