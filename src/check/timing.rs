@@ -116,7 +116,21 @@ impl<'a> Reader<'a> {
     }
 
     fn reads_time(&self, expr: &Expr) -> bool {
-        expr.mentions(|local| self.times.contains(&local))
+        let mut found = self.is_time(expr);
+        if self.stairs(expr).is_none() {
+            expr.each_child(&mut |child| found = found || self.reads_time(child));
+        }
+        found
+    }
+
+    /// The set of a function that only compares the time with its members.
+    fn stairs<'e>(&self, expr: &'e Expr) -> Option<&'e Expr> {
+        match &expr.kind {
+            ExprKind::Call(Function::Latest | Function::TotalUntil, Items::Listed(all)) => {
+                (self.is_time(&all[1]) && !self.reads_time(&all[0])).then(|| &all[0])
+            }
+            _ => None,
+        }
     }
 
     fn domain(&mut self, binders: &'a [Binder]) {
@@ -236,6 +250,7 @@ impl<'a> Reader<'a> {
                 }
                 self.follow(*id, timed);
             }
+            _ if let Some(set) = self.stairs(expr) => self.as_data(set),
             ExprKind::Compare(first, rest) => {
                 let sides =
                     Vec::from_iter([&**first].into_iter().chain(rest.iter().map(|(_, side)| side)));
@@ -312,6 +327,8 @@ fn is_numeric(function: Function) -> bool {
             | Last
             | Prev
             | Next
+            | Latest
+            | TotalUntil
             | Admittance
             | Islands
             | Kron

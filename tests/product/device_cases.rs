@@ -62,7 +62,10 @@ fn event(row: &HashMap<String, String>) -> String {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn every_trajectory_is_matched() {
-    for row in rows("devices/index.csv") {
+    for (row, method) in rows("devices/index.csv")
+        .into_iter()
+        .flat_map(|row| [(row.clone(), "trapezoidal"), (row, "adaptive")])
+    {
         let (name, is_psse) = (&row["name"], row["produced_by"] == "PSS/E");
         let mut reference =
             rows(&format!("devices/{name}/{}.csv", if is_psse { "reference" } else { "spec" }));
@@ -73,7 +76,7 @@ fn every_trajectory_is_matched() {
         let folder =
             Folder::with("m.tsr", probe(&columns, &Vec::from_iter(reference.iter().map(time))));
         let result = folder.json(&format!(
-            "simulate m.tsr {} --set dynamics=detailed {}",
+            "simulate m.tsr {} --set dynamics=detailed --set method={method} {}",
             flags(&format!("devices/{name}")),
             event(&row)
         ));
@@ -96,7 +99,7 @@ fn every_trajectory_is_matched() {
                 let expected: f64 = own[*column].parse().unwrap();
                 assert!(
                     (found - expected).abs() <= tolerance,
-                    "{name}, {column} at {}: {found}, not {expected}",
+                    "{name}, {method}, {column} at {}: {found}, not {expected}",
                     own["t"]
                 );
             }
@@ -161,6 +164,33 @@ fn swings_and_clearing_times() {
             );
             assert_near(&result["clearing"]["critical_s"], time, 1e-9);
         }
+    }
+}
+
+#[test]
+#[ignore = "needs TSRC_CASES"]
+fn the_default_step_suits_real_grids() {
+    let grids = [
+        ("devices/andes_kundur_fault", 8),
+        ("devices/andes_npcc_trip", 21),
+        ("devices/andes_wecc_fault", 79),
+        ("grids/activsg200", 49),
+        ("grids/hawaii40", 1),
+        ("grids/ieee14", 9),
+        ("grids/ieee39", 4),
+        ("grids/wecc240", 1002),
+    ];
+    for ((folder, bus), more) in grids.into_iter().flat_map(|own| {
+        ["detailed --set horizon=10s", "detailed", "classical"].map(|more| (own, more))
+    }) {
+        let result = Folder::new().run(&format!("simulate std.transient {} --set fault_bus={bus} --set clear_after=0.04 --set dynamics={more}", flags(folder)));
+        assert!(
+            result.code == Some(0)
+                && !result.err.contains("too long")
+                && !result.err.contains("may be wrong"),
+            "{folder} {more}: {}",
+            result.err
+        );
     }
 }
 

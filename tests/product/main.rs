@@ -2,6 +2,7 @@
 //!
 //! Tests marked `ignore` need the outside cases; `TSRC_CASES` names their folder.
 
+mod adaptive;
 mod api;
 mod architecture;
 mod branches;
@@ -24,12 +25,14 @@ mod language;
 mod limits;
 mod modes;
 mod power_flow;
+mod relays;
 mod replay;
 mod replay_cases;
 mod researchers;
 mod restoration;
 mod scaling;
 mod solvers;
+mod starts;
 mod statuses;
 mod stored;
 mod storms;

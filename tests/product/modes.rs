@@ -96,3 +96,26 @@ fn growth_too_slow_for_the_watch_fails_a_closing() {
     );
     assert_says(&folder.read("out/modes.csv"), &["real,imag,hz,damping_pct,most_part"]);
 }
+
+#[test]
+fn the_least_damped_modes_of_a_large_model_are_all_found() {
+    // A chain of masses between two walls, with damping in proportion to the springs, and a growing drift.
+    let result = modes(
+        "time T = 0..1 s step 10 ms set I = 1..600 var x[I, T] var z[T]
+         fn stretch(i, t) = (if i > 1 then x[i - 1, t] else 0) - 2 * x[i, t] + (if i < 600 then x[i + 1, t] else 0)
+         constraint law[i in I, t in T]: der(der(x[i, t])) == 1e4 * (stretch(i, t) + 0.01 * der(stretch(i, t)))
+         constraint drift[t in T]: der(z[t]) == 700 * z[t]
+         constraint start[i in I]: x[i, 0] == 0 and der(x[i, 0]) == 0 constraint still: z[0] == 0",
+    );
+    let natural = (1..).map(|k| 200.0 * (f64::from(k) * std::f64::consts::PI / 1202.0).sin());
+    let swings = natural
+        .take_while(|own| 0.005 * own < 0.05)
+        .map(|own| (-0.005 * own * own, own * (1.0 - (0.005 * own).powi(2)).sqrt()));
+    assert_modes(&result, &Vec::from_iter([(700.0, 0.0)].into_iter().chain(swings)));
+    assert_eq!(
+        (&result["complete_below_pct"], &result["size"]["states"]),
+        (&5.0.into(), &1201.into())
+    );
+    assert_eq!(result["modes"][0]["participation"][0]["state"], "z");
+    assert_near(&result["modes"][0]["participation"][0]["share"], 1.0, 1e-6);
+}

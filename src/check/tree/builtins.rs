@@ -48,6 +48,8 @@ pub enum Function {
     Last,
     Prev,
     Next,
+    Latest,
+    TotalUntil,
     Admittance,
     Islands,
     Kron,
@@ -161,6 +163,18 @@ pub static FUNCTIONS: &[Signature] = {
         row(Last, "last", takes(1, 1), "The last member of a set."),
         row(Prev, "prev", takes(1, 2), "`prev(t)`, `prev(i, I)`: the member before."),
         row(Next, "next", takes(1, 2), "`next(t)`, `next(i, I)`: the member after."),
+        row(
+            Latest,
+            "latest",
+            takes(2, 2),
+            "`latest(S, t)`: the greatest member of `S` that is not after `t`, or `-inf`.",
+        ),
+        row(
+            TotalUntil,
+            "total_until",
+            takes(2, 2),
+            "`total_until(S, t)`: for a set of `(time, amount, ...)`, the sum of the amounts up to the time `t`.",
+        ),
         row(
             Admittance,
             "admittance",

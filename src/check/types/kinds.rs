@@ -107,6 +107,7 @@ pub fn of_call(function: Function, arguments: &[Type], has_for: bool) -> (Option
         Any | All => (Some(Wanted::Condition), Kind::Condition),
         Argmax | Argmin => (Some(Wanted::Real), Kind::Any),
         Polar | Complex => (Some(Wanted::Real), Kind::Phasor),
+        Latest | TotalUntil => (None, Kind::Number),
         Count => (Some(Wanted::Set), Kind::Number),
         First | Last => (Some(Wanted::Set), member_of(&first)),
         Prev | Next | Before | Delay | Past => (None, first),

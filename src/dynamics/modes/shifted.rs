@@ -2,10 +2,11 @@
 
 use num_complex::Complex64;
 
-use crate::linalg::{Elimination, SparseLu, Triplet, Updates};
+use crate::linalg::{Elimination, SparseLu, Triplet, Updates, add_multiple};
 
-/// The backward error that kept pivots may have.
-const ACCURATE: f64 = 1e-10;
+/// Pivots are kept up to the first backward error. From the second on, each solution is refined.
+const TOLERABLE: f64 = 1e-6;
+const ACCURATE: f64 = 1e-12;
 
 /// The linearised equations, in which each state takes the column of its rate.
 pub struct Pencil {
@@ -22,6 +23,7 @@ pub struct Pencil {
 pub struct Shifted<'a> {
     pencil: &'a Pencil,
     pub order: Elimination,
+    entries: Vec<Triplet>,
     values: Vec<f64>,
     updates: Updates,
 }
@@ -67,10 +69,10 @@ impl Pencil {
             })
         });
         let entries = Vec::from_iter(plain.chain(turned));
-        let kept = order.and_then(|own| own.tested_on(&entries, ACCURATE));
-        let order = kept.or_else(|| Elimination::new(2 * self.size, &entries, ACCURATE))?;
+        let kept = order.and_then(|own| own.tested_on(&entries, TOLERABLE));
+        let order = kept.or_else(|| Elimination::new(2 * self.size, &entries, TOLERABLE))?;
         let values = order.factorise(entries.iter().map(|entry| entry.2))?;
-        Some(Shifted { pencil: self, updates: order.updates(&values), order, values })
+        Some(Shifted { pencil: self, updates: order.updates(&values), order, values, entries })
     }
 }
 
@@ -84,7 +86,15 @@ impl Shifted<'_> {
                 .iter()
                 .for_each(|(row, state, slope)| rhs[2 * row + part] -= slope * rates[*state]);
         }
-        self.updates.solve(&mut rhs, &mut solution);
+        self.updates.solve(&mut rhs.clone(), &mut solution);
+        if self.order.error > ACCURATE {
+            let mut correction = Vec::new();
+            self.entries
+                .iter()
+                .for_each(|(row, column, slope)| rhs[*row] -= slope * solution[*column]);
+            self.updates.solve(&mut rhs, &mut correction);
+            add_multiple(&mut solution, 1.0, &correction);
+        }
         let states = Vec::from_iter(
             (0..2)
                 .flat_map(|part| places.iter().map(move |place| 2 * place + part))

@@ -62,6 +62,9 @@ impl<'m> Instance<'m> {
             (Prev | Next, [member, rest @ ..]) => {
                 self.neighbour(member, rest.first(), function == Next, frame, span)
             }
+            (Latest | TotalUntil, [set, time]) => {
+                self.stairs(function, [set, time], frame).map(Value::from)
+            }
             (First | Last | Count, [set]) => self.of_set(function, set, frame),
             (NameOf | Attached | Recorded | ArgumentOf | Argument | HasArgument, _) => {
                 self.of_choice(function, arguments, frame, span).map(Value::from)

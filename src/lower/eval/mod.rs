@@ -13,6 +13,7 @@ mod events;
 mod expr;
 mod recursion;
 mod reductions;
+mod stairs;
 mod time;
 mod variables;
 

@@ -54,11 +54,19 @@ impl Clock {
         let mut others = sides[1 - now].values.iter().filter(|other| **other > self.times[0]);
         self.has_equality |= is_equality && others.any(|other| other.is_finite());
         self.thresholds.extend(sides[1 - now].values.iter().filter(|other| other.is_finite()));
-        let as_of = |time: &f64| Some(self.as_of[self.point(*time)?]);
-        if let Some(times) = sides[now].values.iter().map(as_of).collect() {
-            sides[now] = sides[now].with_values(times);
-        }
+        sides[now] = self.as_of(&sides[now]);
         sides
+    }
+
+    /// Times that are not all its own stay as they are.
+    pub fn as_of(&self, times: &Data) -> Data {
+        let own = |time: &f64| Some(self.as_of[self.point(*time)?]);
+        times
+            .values
+            .iter()
+            .map(own)
+            .collect::<Option<_>>()
+            .map_or_else(|| times.clone(), |own| times.with_values(own))
     }
 }
 
