@@ -48,11 +48,11 @@ impl<'m> Instance<'m> {
             assigned
                 .push((self.changed_variables(&pair[0], &frame)?, self.real(&pair[1], &frame)?));
         }
+        let holds = self.build.graph.node(&holds);
+        let comparisons = self.comparisons_in(holds, condition)?;
         if self.build.graph.clock.is_none() {
             return Ok(());
         }
-        let holds = self.build.graph.node(&holds);
-        let comparisons = self.comparisons_in(holds, condition)?;
         let mut probe = |real: &Real| {
             let node = self.build.graph.node(real);
             self.build.add_probes(node, frame.len, span)

@@ -141,7 +141,11 @@ fn long_steps_are_shown_up_and_adaptive_ones_are_right() {
         &["is too long", "[generator "],
     );
     let truth = slip.json("simulate m.tsr --case examples/wscc9.tsr --set method=adaptive");
-    assert_says(&warnings(&truth), &["generator 3 loses step at 1.24 s"]);
+    let said = warnings(&truth);
+    let instant =
+        said.split("generator 3 loses step at ").nth(1).and_then(|own| own.split(' ').next());
+    // It is given in hundredths.
+    assert_within(instant.unwrap().parse().unwrap(), 1.24, 0.0101);
 }
 
 #[test]

@@ -45,7 +45,9 @@ fn a_fold_is_never_jumped_in_silence() {
              constraint fold[t in T]: v[t]^3 - 3 * v[t] == 2 - {slope} * t"
         ));
         assert!(
-            result["status"] == "failed" || warnings(&result).contains("jumps from 1."),
+            warnings(&result)
+                .contains(&format!("v[t = {:.3}", (4000.0_f64 / slope).floor() / 1000.0))
+                && warnings(&result).contains("to -2"),
             "{method} {slope}"
         );
     }

@@ -78,7 +78,8 @@ fn a_ball_bounces_until_its_bounces_run_together() {
         .zip([1.0, 2.0, 2.5])
         .for_each(|(found, right)| assert_within(found, right, 1e-4));
     assert_near(&result["values"]["lowest"], 0.0, 1e-6);
-    assert_says(&ball(4.0)["message"].to_string(), &["acts again and again"]);
+    assert_eq!(warnings(&result), "[]");
+    assert_says(&warnings(&ball(4.0)), &["by t = 2.99", "acts ever faster"]);
 }
 
 #[test]

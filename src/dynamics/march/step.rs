@@ -3,7 +3,7 @@
 use super::journal::{Event, Journal};
 use super::observer::Observer;
 use super::record::{Moment, gather};
-use super::triggers::Triggers;
+use super::triggers::{Timer, Triggers};
 use crate::data::{TimeGrid, just_before};
 use crate::dynamics::newton::{Doubt, Goal, Newton};
 use crate::dynamics::stage::Square;
@@ -17,6 +17,8 @@ pub const STAGE: u32 = 2;
 const MARGIN: f64 = 1e-10;
 /// One that acts again within so many margins will do so without end.
 const CHATTER: f64 = 100.0;
+/// So will one whose gaps have shrunk so many times running, to this part of the first.
+const CROWDING: (usize, f64) = (3, 0.01);
 /// So many events may set one another off at one instant.
 const MOST_ROUNDS: usize = 100;
 
@@ -347,9 +349,16 @@ impl<'a, 'm> Step<'a, 'm> {
         };
         triggers.observe(time, &self.last, 0.0);
         let due = triggers.take_due(time);
-        for (trigger, acted) in &due {
-            if is_endless || (*acted < time && time - acted < CHATTER * triggers.margin) {
-                return Err(Failure::Chatters { span: trigger.span.clone(), time });
+        for (trigger, Timer { gaps: [gap, first], shorter, .. }) in &due {
+            let span = trigger.span.clone();
+            if is_endless || (*gap > 0.0 && *gap < CHATTER * triggers.margin) {
+                return Err(Failure::Chatters { span, time });
+            } else if *shorter >= CROWDING.0 && *gap < CROWDING.1 * first {
+                self.observer.doubt(
+                    self.setting.instance,
+                    self.setting.simulator.problem,
+                    Doubt::Crowding { span, time },
+                );
             }
             for change in &trigger.changes {
                 let (variable, value) = (change.variable as usize, triggers.value(change.value));

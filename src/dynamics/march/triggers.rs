@@ -19,6 +19,10 @@ pub struct Timer {
     /// When it is to act, and when it last did.
     due: f64,
     acted: f64,
+    /// The time between its last two acts, and that of the first of the ever shorter ones that led to it.
+    pub gaps: [f64; 2],
+    /// How many those are.
+    pub shorter: usize,
 }
 
 pub type Timers = FxHashMap<(ConstraintId, usize), Timer>;
@@ -64,7 +68,13 @@ impl<'a> Triggers<'a> {
             families,
             ..Problem::default()
         };
-        let idle = Timer { is_true: false, due: f64::INFINITY, acted: f64::NEG_INFINITY };
+        let idle = Timer {
+            is_true: false,
+            due: f64::INFINITY,
+            acted: f64::NEG_INFINITY,
+            gaps: [f64::INFINITY; 2],
+            shorter: 0,
+        };
         let timers =
             all.iter().map(|own| timers.get(&own.identity).copied().unwrap_or(idle)).collect();
         let (evaluator, rows) = (Evaluator::new(Arc::new(probes)), vec![0.0; problem.rows()]);
@@ -118,14 +128,19 @@ impl<'a> Triggers<'a> {
         self.timers.iter().fold(f64::INFINITY, |soonest, timer| soonest.min(timer.due))
     }
 
-    /// Those that are due at the time last observed, each with when it last acted.
-    pub fn take_due(&mut self, time: f64) -> Vec<(&'a Trigger, f64)> {
+    /// Those that are due at the time last observed, each with its timer.
+    pub fn take_due(&mut self, time: f64) -> Vec<(&'a Trigger, Timer)> {
         let slack = RESOLUTION * self.margin;
         let due =
             self.all.iter().zip(&mut self.timers).filter(|(_, timer)| timer.due <= time + slack);
         let take = |(trigger, timer): (&'a Trigger, &mut Timer)| {
             timer.due = f64::INFINITY;
-            (trigger, std::mem::replace(&mut timer.acted, time))
+            let gap = time - std::mem::replace(&mut timer.acted, time);
+            (timer.gaps, timer.shorter) = match gap < timer.gaps[0] && timer.gaps[0].is_finite() {
+                true => ([gap, timer.gaps[1]], timer.shorter + 1),
+                false => ([gap; 2], 0),
+            };
+            (trigger, *timer)
         };
         due.map(take).collect()
     }

@@ -6,6 +6,7 @@
 use super::lu::Lu;
 use super::noise::QUIET;
 use super::{Goal, Newton, norm};
+use crate::diag::Span;
 use crate::dynamics::stage::Square;
 use crate::linalg::add_multiple;
 
@@ -13,6 +14,8 @@ use crate::linalg::add_multiple;
 const FORESEEN: [f64; 3] = [0.1, 1e-6, 1e-9];
 /// An unknown has jumped if it moves by this part of its size in a step that could not be followed.
 const JUMP: f64 = 1e-3;
+/// The way to a solution is cut into at most so many parts, to see whether it crosses a fold.
+const MOST_LOOKS: usize = 12;
 /// A fold is rounded in so many strides, of this part of each unknown's size.
 const MOST_STRIDES: usize = 200;
 const STRIDE: f64 = 0.03;
@@ -27,6 +30,8 @@ pub enum Doubt {
     /// The solution that the steps before were on has ended, and this is another. Each variable
     /// that moved comes with its value before and after, the furthest first.
     Jump(Vec<(usize, [f64; 2])>),
+    /// A `when` acts ever faster, so its instants will soon be closer than can be told apart.
+    Crowding { span: Span, time: f64 },
 }
 
 /// Puts the solution of the step before in place of a stage's unknowns.
@@ -67,8 +72,9 @@ impl Newton {
                 (None, _) | (_, 0) => true,
                 (sign, 1) => own.sign() == sign,
                 // A jump over two folds keeps the sign, but takes more than one factorisation.
-                (sign, _) => {
-                    own.sign() == sign && own.sign_halfway(square, levels, (x, rewind)) == sign
+                (sign, count) => {
+                    own.sign() == sign
+                        && own.keeps_sign_on_the_way(square, levels, (x, rewind), count)
                 }
             };
             if is_kept(self) || self.was_foreseen(square, (x, rewind)) {
@@ -92,8 +98,14 @@ impl Newton {
     ) -> bool {
         rewind(x);
         self.retire_factors();
+        let before = self.factorisations;
         let is_found = self.search(square, levels, x, Goal { keeps_sign: true, ..goal })
-            && self.sign_halfway(square, levels, (x, rewind)) == self.sign();
+            && self.keeps_sign_on_the_way(
+                square,
+                levels,
+                (x, rewind),
+                self.factorisations - before,
+            );
         if is_found {
             self.accept(square, x);
         }
@@ -106,20 +118,28 @@ impl Newton {
         square.stage.unknowns().iter().map(|variable| before[*variable as usize]).collect()
     }
 
-    fn sign_halfway(
+    /// Along the straight line from the step before. The more `factorisations` a solve took, the closer the look.
+    fn keeps_sign_on_the_way(
         &mut self,
         square: Square,
         levels: &[f64],
         before: (&[f64], Rewind),
-    ) -> Option<bool> {
+        factorisations: usize,
+    ) -> bool {
+        let Some(sign) = self.sign().filter(|_| factorisations > 1) else { return true };
         let (found, contraction) = (self.workspace.x.clone(), self.contraction);
-        self.sign()?;
-        let pairs = self.workspace.x.iter_mut().zip(Self::step_before(square, before));
-        pairs.for_each(|(now, before)| *now = (*now + before) / 2.0);
-        self.evaluate(square, levels);
-        let sign = self.factorise(square).as_ref().and_then(Lu::is_negative);
+        let (before, parts) =
+            (Self::step_before(square, before), 2 * factorisations.min(MOST_LOOKS / 2 + 1) - 2);
+        let is_kept = (1..parts).all(|part| {
+            let values = self.workspace.x.iter_mut().zip(before.iter().zip(&found));
+            values.for_each(|(value, (from, to))| {
+                *value = from + (to - from) * part as f64 / parts as f64
+            });
+            self.evaluate(square, levels);
+            self.factorise(square).as_ref().and_then(Lu::is_negative) != Some(!sign)
+        });
         (self.workspace.x, self.contraction) = (found, contraction);
-        sign.or(self.sign())
+        is_kept
     }
 
     /// Two branches may cross, and the smooth way on is then the trajectory's own.

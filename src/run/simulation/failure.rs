@@ -79,6 +79,14 @@ pub fn unsimulated(Firing { span, time }: Firing) -> Diagnostic {
 pub fn doubt(instance: &Instance, problem: &Problem, doubt: Doubt) -> Diagnostic {
     let layout = instance.layout();
     let (span, what, hint) = match doubt {
+        Doubt::Crowding { ref span, time } => (
+            span,
+            format!(
+                "by t = {} s this `when` acts ever faster, and its later instants may be missed",
+                significant(time, 6)
+            ),
+            "say what happens once they run together, with a discrete variable that ends them",
+        ),
         Doubt::Imprecise { row } => (
             layout.row_span(row),
             format!(
@@ -87,7 +95,7 @@ pub fn doubt(instance: &Instance, problem: &Problem, doubt: Doubt) -> Diagnostic
             ),
             "it has no root here, or a double one as in `y^2 == 0`",
         ),
-        Doubt::Jump(moves) => {
+        Doubt::Jump(ref moves) => {
             // A rate or one of the compiler's variables only follows what the model's own do.
             let is_own = |at: usize| {
                 layout.is_declared(at) && problem.states.binary_search(&(at as u32)).is_err()
