@@ -28,8 +28,8 @@ def succeeded(result: Measurement) -> Measurement:
     return result
 
 
-def fault(binary: str, folder: Path, bus: int) -> Measurement:
-    settings = [f"fault_bus={bus}", f"horizon={HORIZON_S}s", f"dt={STEP_S}s"]
+def fault(binary: str, folder: Path, bus: int, method: str = "trapezoidal") -> Measurement:
+    settings = [f"fault_bus={bus}", f"horizon={HORIZON_S}s", f"dt={STEP_S}s", f"method={method}"]
     return tsrc(binary, ["simulate", "std.transient"], folder, settings)
 
 
@@ -39,6 +39,7 @@ def main() -> None:
     parser.add_argument("cases", type=Path, help="holds devices/ and grids/")
     arguments = parser.parse_args()
     binary, wecc = arguments.tsrc, arguments.cases / "devices" / "andes_wecc_fault"
+    texas = arguments.cases / "grids" / "activsg2000"
     heading(
         "Detailed machines",
         f"Faults of 0.1 s, simulated for {HORIZON_S} s in trapezoidal steps of {STEP_S} s. "
@@ -46,7 +47,10 @@ def main() -> None:
     )
     results = {
         "WECC, a fault": fault(binary, wecc, WECC_BUS),
-        "2,000 buses, a fault": fault(binary, arguments.cases / "grids" / "activsg2000", LARGE_BUS),
+        "2,000 buses, a fault": fault(binary, texas, LARGE_BUS),
+        "WECC, adaptive": fault(binary, wecc, WECC_BUS, "adaptive"),
+        "2,000 buses, adaptive": fault(binary, texas, LARGE_BUS, "adaptive"),
+        "2,000 buses, the modes": tsrc(binary, ["modes", "std.transient"], texas, []),
     }
     for name, settings in CLOSINGS.items():
         folder, command = arguments.cases / "devices" / name, ["solve", "std.line_closing"]

@@ -53,6 +53,12 @@ impl<'m> Instance<'m> {
         if self.build.graph.clock.is_none() {
             return Ok(());
         }
+        let dag = &mut self.build.graph.dag;
+        let gap = |id: &NodeId| match dag.node(*id) {
+            Node::Binary(_, a, b) => Some(dag.sub(a, b)),
+            _ => None,
+        };
+        let gaps = Vec::from_iter(comparisons.iter().filter_map(gap));
         let mut probe = |real: &Real| {
             let node = self.build.graph.node(real);
             self.build.add_probes(node, frame.len, span)
@@ -61,6 +67,7 @@ impl<'m> Instance<'m> {
             probe(&Real::Node(holds)),
             Vec::from_iter(comparisons.into_iter().map(|own| probe(&Real::Node(own)))),
         );
+        let gaps = Vec::from_iter(gaps.into_iter().map(|own| probe(&Real::Node(own))));
         let values = Vec::from_iter(assigned.iter().map(|(_, value)| probe(value)));
         for row in 0..frame.len {
             let change =
@@ -74,6 +81,7 @@ impl<'m> Instance<'m> {
                 span: span.clone(),
                 condition: condition + row,
                 comparisons: comparisons.iter().map(|first| first + row).collect(),
+                gaps: gaps.iter().map(|first| first + row).collect(),
                 duration: durations.at(rows.at(row)),
                 changes: assigned.iter().zip(&values).map(change).collect(),
             });

@@ -58,7 +58,12 @@ fn attempt(
         return Ok(Err((Status::Failed, unmet)));
     }
     let horizon = run.instance.layout().stage_times.last().copied().unwrap_or(0.0);
-    warnings.extend(found.drain(..).chain(run.instance.warnings.drain(..)));
+    // One trial's doubt of its step stands for all.
+    let is_new =
+        |own: &Diagnostic| own.span.is_none() || warnings.iter().all(|old| old.span != own.span);
+    let (doubts, mut others) = (&run.doubts, std::mem::take(&mut run.instance.warnings));
+    others.retain(|own| !doubts.contains(own) || is_new(own));
+    warnings.extend(found.drain(..).chain(others));
     // Those with no place in the model are of the start, which every trial shares.
     warnings.extend(run.excesses.into_iter().filter(|own| own.span.is_none()));
     // Equations that can no longer be solved are often the sequel of a slip.

@@ -293,3 +293,12 @@ fn a_fold_in_a_real_grid_is_passed_with_a_warning() {
         assert_says(&warnings(&result), &["t = 0.11", "jumps from"]);
     }
 }
+
+#[test]
+fn a_step_of_one_period_of_the_forcing_gets_a_warning() {
+    let result = simulate(
+        "time T = 0..1 s step 20 ms var y[T] constraint begin: y[0] == 0
+         constraint law[t in T]: der(y[t]) == cos(2 * pi * 50 * t) - y[t]",
+    );
+    assert_says(&warnings(&result), &["the step of 0.02 s is too long"]);
+}

@@ -228,3 +228,56 @@ fn events_that_make_no_sense_are_refused() {
     );
     assert_says(&endless["message"].to_string(), &["acts again and again"]);
 }
+
+/// The angle is a straight line, which no step's error shows to be turning.
+const SLIPPING: &str = "var angle[T] constraint turn[t in T]: der(angle[t]) == 2 * pi * hertz
+    constraint begin: angle[0] == 0.3 let v[t in T] = abs(1 + polar(0.8, angle[t]))";
+
+#[test]
+fn a_condition_on_a_slipping_angle_acts_in_every_cycle() {
+    for (hertz, step) in [(1.0, 0.7), (1.0, 2.0), (50.0, 0.02)] {
+        let result = simulate(&format!(
+            "time T = 0..10 s step {step} param hertz = {hertz} {SLIPPING}
+             discrete n[t in T] = 0 when[t in T] v[t] < 0.3: n[t] = n[t] + 1 output dips = n[last(T)]"
+        ));
+        assert_near(&result["values"]["dips"], 10.0 * hertz, 0.0);
+        // By the law of cosines.
+        let first = ((0.09_f64 - 1.64) / 1.6).acos() - 0.3;
+        assert_within(instants(&result)[0], first / (std::f64::consts::TAU * hertz), 1e-6);
+    }
+}
+
+#[test]
+fn limits_on_a_slipping_angle_are_seen_at_a_step_of_one_cycle() {
+    let result = simulate(&format!(
+        "time T = 0..10 s step 1 s method \"adaptive\" param hertz = 1 {SLIPPING}
+         constraint low[t in T]: v[t] >= 0.3 output mean = integral(v[t]^2 for t in T) / 10
+         state x[t in T] in [-10, 1.5 + sin(angle[t])] constraint still[t in T]: der(x[t]) == 0
+         constraint placed: x[0] == 0.6 output end = x[10]"
+    ));
+    assert_says(&warnings(&result), &["low[", "is exceeded by 0.09"]);
+    assert_near(&result["values"]["mean"], 1.64, 1e-3);
+    assert_near(&result["values"]["end"], 0.5, 1e-3);
+}
+
+#[test]
+fn two_values_for_one_variable_at_one_instant_get_a_warning() {
+    let result = simulate(
+        "time T = 0..1 s step 0.5 s discrete n[t in T] = 0
+         var x[T] constraint rise[t in T]: der(x[t]) == 1 constraint begin: x[0] == 0
+         when[t in T] x[t] > 0.3: n[t] = n[t] + 1 when[t in T] 2 * x[t] > 0.6: n[t] = n[t] + 10",
+    );
+    assert_says(&warnings(&result), &["different values"]);
+}
+
+#[test]
+fn a_solve_is_not_optimal_where_a_window_opens_between_its_points() {
+    for window in ["x[t] > 1.02 and x[t] < 1.08", "1.02 < x[t] < 1.08"] {
+        let result = solve(&format!(
+            "time T = 0..3 s step 0.1 s var a in [0, 1] discrete n[t in T] = 0
+             var x[T] constraint rise[t in T]: der(x[t]) == a constraint begin: x[0] == 0
+             when[t in T] {window}: n[t] = 1 maximize gain: x[3] - 10 * n[3]"
+        ));
+        assert_eq!(result["status"], "limit");
+    }
+}

@@ -210,3 +210,13 @@ fn steep_saturation_has_its_start() {
     assert_within(numbers(&result["values"]["delta0_deg"])[1], 57.3736, 1e-4);
     assert_within(numbers(&result["values"]["efd"])[0], 2.0649, 1e-4);
 }
+
+#[test]
+fn a_condenser_holds_its_voltage_though_the_flat_state_balances() {
+    let result = simulate(
+        "use std.transient output behind = E[2]
+         network pair { bus 1 { kind = slack } bus 2 line 1 -- 2 { x = 0.3 }
+           generator at 1 { h = 0, xd = 1e-6 } generator at 2 { vset = 1.08, h = 4, xd = 0.25 } }",
+    );
+    assert_near(&result["values"]["behind"], 1.08 + 0.25 * 0.08 / 0.3, 1e-6);
+}

@@ -26,8 +26,10 @@ const SOLVED: f64 = 0.2;
 const SHORTEST: f64 = 1e-12;
 /// So many jumps may follow one another before time moves on.
 const MOST_JUMPS: usize = 100;
-/// There are at least so many steps, unless the stated one is longer.
+/// There are at least so many steps.
 const FEWEST_STEPS: f64 = 100.0;
+/// The longest step is this part of what it could be. At a round length it could meet a cycle at one phase each time.
+const OFF_BEAT: f64 = 0.941_593;
 /// The first step is at most this part of the one that looks ahead.
 const FIRST: f64 = 0.02;
 /// Limits are looked at so many times in each step.
@@ -66,6 +68,9 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
     pub fn new(step: &'s mut Step<'a, 'm>, tolerance: f64, most_steps: usize) -> Self {
         let (setting, none) = (step.setting, vec![NO_VARIABLE; step.x.len()]);
         let (mut columns, mut column_of, mut place_of) = (Vec::new(), none.clone(), none);
+        (0..)
+            .zip(setting.unknowns())
+            .for_each(|(place, variable)| place_of[*variable as usize] = place);
         let mut add = |variables: &mut dyn Iterator<Item = u32>| {
             for variable in variables {
                 if column_of[variable as usize] == NO_VARIABLE {
@@ -76,11 +81,14 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
             columns.len()
         };
         let states = setting.stretch.handles.states.iter().map(|own| own.state);
-        let controlled = add(&mut step.ends().iter().copied().chain(states));
+        let limits = setting.limited().into_iter().flat_map(|own| own.limits).flatten();
+        let moving = limits.filter_map(|own| match own {
+            Limit::Variable(at) => (place_of[at as usize] != NO_VARIABLE).then_some(at),
+            Limit::Value(_) => None,
+        });
+        let controlled = add(&mut step.ends().iter().copied().chain(states).chain(moving));
         add(&mut setting.unknowns().iter().copied());
-        (0..)
-            .zip(setting.unknowns())
-            .for_each(|(place, variable)| place_of[*variable as usize] = place);
+
         let place = |variable: u32| place_of.get(variable as usize).copied().unwrap_or(NO_VARIABLE);
         let rates = setting.stretch.rates_of(&columns[..controlled]);
         let places =
@@ -137,7 +145,8 @@ impl<'s, 'a, 'm> Adaptive<'s, 'a, 'm> {
     fn longest(&self) -> f64 {
         let (setting, grid) = (self.step.setting, self.step.setting.grid);
         // Nothing shows what the time alone is about to bring.
-        if setting.is_driven() { grid.step } else { grid.step.max(self.span() / FEWEST_STEPS) }
+        let stated = if setting.is_driven() { grid.step } else { f64::INFINITY };
+        OFF_BEAT * stated.min(self.span() / FEWEST_STEPS)
     }
 
     fn shortest(&self) -> f64 {

@@ -6,6 +6,8 @@ use crate::limits;
 
 /// Straight lines through the points miss each quantity by at most this part of its range.
 const STRAIGHT: f64 = 2.5e-4;
+/// An expression can bend where no variable does, as the sine of a steady drift, so a coarse grid gets about so many points.
+const FEWEST_POINTS: f64 = 997.3;
 /// A range counts as at least this many times the error that was allowed.
 const LEAST_RANGE: f64 = 1e4;
 
@@ -21,6 +23,8 @@ pub fn times(trace: &Trace, errors: &[f64], grid: &TimeGrid) -> Vec<f64> {
         |([least, most], error): (&[f64; 2], &f64)| (most - least).max(LEAST_RANGE * error).recip();
     let weights = Vec::from_iter(ends.iter().zip(errors).map(weight));
     let (mut found, mut next) = (Vec::new(), 1);
+    let is_coarse = 5.0 * (grid.times.len() as f64) < FEWEST_POINTS;
+    let least = if is_coarse { FEWEST_POINTS / (grid.end() - grid.times[0]) } else { 0.0 };
     // How much of the gap that is allowed has passed since the last point.
     let mut used = 0.0;
     for ([mut from, to], nodes) in trace.steps() {
@@ -29,6 +33,7 @@ pub fn times(trace: &Trace, errors: &[f64], grid: &TimeGrid) -> Vec<f64> {
             continue;
         }
         let density = nodes.map_or(0.0, |nodes| (bend(nodes, &weights) / (4.0 * STRAIGHT)).sqrt());
+        let density = density.max(least);
         while from < to && next < grid.times.len() && found.len() < limits::TIME_POINTS {
             let (end, due) = (to.min(grid.times[next]), from + (1.0 - used) / density);
             if due < end {

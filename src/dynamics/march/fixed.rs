@@ -180,6 +180,9 @@ impl<'s, 'a, 'm> Fixed<'s, 'a, 'm> {
     fn leave_branch(&mut self, mut end: f64, goal: f64) -> Result<f64, Failure> {
         end = goal.min(end + 64.0 * (end - self.step.journal.time));
         self.step.aim_from_last(end);
+        if self.step.setting.clock.last_point() > 1 {
+            self.step.gather_points_at(end);
+        }
         let doubt = match self
             .step
             .follow(false, Goal::PATIENT)

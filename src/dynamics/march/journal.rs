@@ -48,6 +48,7 @@ pub struct Journal {
     /// How many of those are of limits.
     pub limits_logged: usize,
     pub steps: Steps,
+    pub is_forced: bool,
 }
 
 impl Journal {

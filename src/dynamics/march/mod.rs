@@ -84,6 +84,8 @@ pub struct Marched {
     pub negligible: Vec<f64>,
     /// For each quantity, a variable of the instance's layout that has its name.
     pub variables: Vec<u32>,
+    /// Its equations read the time as a number.
+    pub is_forced: bool,
 }
 
 pub struct March<'a, 'm> {
@@ -260,6 +262,7 @@ impl<'a, 'm> March<'a, 'm> {
         x: &mut Vec<f64>,
     ) -> Result<bool, Failure> {
         let Some(clock) = &stretch.clock else { return Ok(false) };
+        self.journal.is_forced |= clock.is_read;
         let unknowns = if simulator.schedule.stages > STAGE {
             simulator.schedule.unknowns(STAGE).len()
         } else {
@@ -291,7 +294,7 @@ impl<'a, 'm> March<'a, 'm> {
     }
 
     pub fn finish(self) -> Marched {
-        let Journal { trace, record, mut switches, steps, sizes, .. } = self.journal;
+        let Journal { trace, record, mut switches, steps, sizes, is_forced, .. } = self.journal;
         switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         let is_on_grid = self.plan.method != Method::Adaptive;
         let between = if is_on_grid {
@@ -309,6 +312,7 @@ impl<'a, 'm> March<'a, 'm> {
             between,
             negligible: sizes.negligible,
             variables: self.variables,
+            is_forced,
         }
     }
 }

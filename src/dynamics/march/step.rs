@@ -1,5 +1,7 @@
 //! One lowered step, to be solved again and again: at any time, for any length, and at an event.
 
+use rustc_hash::FxHashMap;
+
 use super::journal::{Event, Journal};
 use super::observer::Observer;
 use super::record::{Moment, gather};
@@ -259,10 +261,25 @@ impl<'a, 'm> Step<'a, 'm> {
     pub fn follow(&mut self, has_guess: bool, goal: Goal) -> bool {
         let (Some(square), levels) = (self.setting.square(), self.levels()) else { return true };
         let rewind = &|x: &mut [f64]| rewind(square, &self.last, x);
-        match has_guess {
+        let before = self.newton.factorisations;
+        let is_found = match has_guess {
             true => self.newton.follow(square, levels, (&mut self.x, rewind), goal),
             false => self.newton.creep(square, levels, (&mut self.x, rewind), goal),
+        };
+        let inner = &self.rows[1..self.rows.len() - 1];
+        if !is_found || inner.is_empty() || self.newton.factorisations == before {
+            return is_found;
         }
+        // Two points of one step can leave the branch together, and so keep the determinant's sign.
+        let mut mixed = self.x.clone();
+        let variables = inner.iter().flatten().filter(|at| **at != NO_VARIABLE);
+        variables.for_each(|at| mixed[*at as usize] = self.last[*at as usize]);
+        self.newton.is_on_its_branch_at(square, levels, &mixed)
+    }
+
+    /// Gives the points inside the step the time of its end, so that all pass a fold together.
+    pub fn gather_points_at(&mut self, end: f64) {
+        self.setting.supply(self.journal, [end; 2], &mut self.x);
     }
 
     /// Where no step is short enough to follow the branch, finds another.
@@ -348,7 +365,7 @@ impl<'a, 'm> Step<'a, 'm> {
             return Ok(false);
         };
         triggers.observe(time, &self.last, 0.0);
-        let due = triggers.take_due(time);
+        let (due, mut changed) = (triggers.take_due(time), FxHashMap::default());
         for (trigger, Timer { gaps: [gap, first], shorter, .. }) in &due {
             let span = trigger.span.clone();
             if is_endless || (*gap > 0.0 && *gap < CHATTER * triggers.margin) {
@@ -362,6 +379,14 @@ impl<'a, 'm> Step<'a, 'm> {
             }
             for change in &trigger.changes {
                 let (variable, value) = (change.variable as usize, triggers.value(change.value));
+                if changed.insert(variable, value).is_some_and(|other| other != value) {
+                    let doubt = Doubt::Clash { span: trigger.span.clone(), time };
+                    self.observer.doubt(
+                        self.setting.instance,
+                        self.setting.simulator.problem,
+                        doubt,
+                    );
+                }
                 if std::mem::replace(&mut self.last[variable], value) != value {
                     let event = if change.is_flag {
                         Event::Flag(value > 0.5)

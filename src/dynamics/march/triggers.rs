@@ -8,8 +8,12 @@ use crate::check::ConstraintId;
 use crate::lower::Trigger;
 use crate::nlp::{Evaluator, Family, Problem};
 
-/// Each step is searched at so many times.
-const SAMPLES: usize = 4;
+/// Each step is searched at this part of its length, which no cycle divides evenly, and so again are the parts.
+const CUT: f64 = 0.381_966;
+/// That is done so many times at least, and at most.
+const DEPTHS: [usize; 2] = [2, 12];
+/// A part is searched further if a comparison comes this near to changing, in units of how much it bends.
+const NEAR: f64 = 8.0;
 /// An instant is found to this part of the margin.
 const RESOLUTION: f64 = 0.01;
 
@@ -28,6 +32,32 @@ pub struct Timer {
 pub type Timers = FxHashMap<(ConstraintId, usize), Timer>;
 /// Puts in the values that the variables have at a time within the step.
 pub type Fill<'a> = &'a dyn Fn(f64, &mut [f64]);
+
+/// What the conditions are at one time.
+struct Sample {
+    time: f64,
+    differs: bool,
+    gaps: Vec<f64>,
+}
+
+/// The earliest two times found between which something changes.
+fn bracket(
+    [from, to]: [&Sample; 2],
+    depth: usize,
+    look: &mut impl FnMut(f64) -> Sample,
+) -> Option<[f64; 2]> {
+    let middle = look(from.time + CUT * (to.time - from.time));
+    let is_near = |((from, to), middle): ((&f64, &f64), &f64)| {
+        let bend = (middle - from - CUT * (to - from)).abs();
+        NEAR * bend > middle.abs().min(from.abs().max(to.abs())) + f64::EPSILON
+    };
+    let goes_on = depth < DEPTHS[0]
+        || (depth < DEPTHS[1] && from.gaps.iter().zip(&to.gaps).zip(&middle.gaps).any(is_near));
+    [[from, &middle], [&middle, to]].into_iter().find_map(|part| match goes_on {
+        true => bracket(part, depth + 1, look),
+        false => part[1].differs.then(|| part.map(|own| own.time)),
+    })
+}
 
 pub struct Triggers<'a> {
     all: &'a [Trigger],
@@ -54,7 +84,11 @@ impl<'a> Triggers<'a> {
         let seen = Vec::from_iter(tests.map(|row| (*row, false)));
         let mut is_read = vec![false; problem.rows()];
         let values = all.iter().flat_map(|own| &own.changes).map(|change| change.value);
-        seen.iter().map(|own| own.0).chain(values).for_each(|row| is_read[row] = true);
+        seen.iter()
+            .map(|own| own.0)
+            .chain(values)
+            .chain(all.iter().flat_map(|own| own.gaps.clone()))
+            .for_each(|row| is_read[row] = true);
         let part = |family: &Arc<Family>| {
             let is_wanted =
                 |own: &u32| family.rows_of(*own as usize).iter().any(|row| is_read[*row as usize]);
@@ -92,22 +126,22 @@ impl<'a> Triggers<'a> {
 
     /// The first time after `from`, up to `to`, at which something differs from what was last observed. `x` is then at that time.
     pub fn first_change(&mut self, [from, to]: [f64; 2], fill: Fill, x: &mut [f64]) -> Option<f64> {
-        let sample = |count: usize| {
-            if count == SAMPLES { to } else { from + (to - from) * count as f64 / SAMPLES as f64 }
-        };
-        let mut differs = |own: &mut Self, time: f64| {
+        let finest = RESOLUTION * self.margin;
+        let mut look = |time: f64| {
             fill(time, x);
-            own.differs(x)
+            let differs = self.differs(x);
+            let gaps = self.all.iter().flat_map(|own| &own.gaps).map(|row| self.rows[*row]);
+            Sample { time, differs, gaps: gaps.collect() }
         };
-        let count = (1..=SAMPLES).find(|count| to > from && differs(self, sample(*count)))?;
-        let (mut early, mut late) = (sample(count - 1), sample(count));
+        let ends = (to > from).then(|| [from, to].map(&mut look))?;
+        let [mut early, mut late] = bracket([&ends[0], &ends[1]], 1, &mut look)?;
         loop {
             let middle = (early + late) / 2.0;
-            if late - early <= RESOLUTION * self.margin || middle <= early || middle >= late {
+            if late - early <= finest || middle <= early || middle >= late {
                 fill(late, x);
                 return Some(late);
             }
-            *(if differs(self, middle) { &mut late } else { &mut early }) = middle;
+            *(if look(middle).differs { &mut late } else { &mut early }) = middle;
         }
     }
 

@@ -32,6 +32,8 @@ pub enum Doubt {
     Jump(Vec<(usize, [f64; 2])>),
     /// A `when` acts ever faster, so its instants will soon be closer than can be told apart.
     Crowding { span: Span, time: f64 },
+    /// Two of them give one variable different values at one instant.
+    Clash { span: Span, time: f64 },
 }
 
 /// Puts the solution of the step before in place of a stage's unknowns.
@@ -140,6 +142,15 @@ impl Newton {
         });
         (self.workspace.x, self.contraction) = (found, contraction);
         is_kept
+    }
+
+    pub fn is_on_its_branch_at(&mut self, square: Square, levels: &[f64], x: &[f64]) -> bool {
+        let contraction = self.contraction;
+        self.workspace.load(square.stage, x);
+        self.evaluate(square, levels);
+        let sign = self.factorise(square).as_ref().and_then(Lu::is_negative);
+        self.contraction = contraction;
+        sign.zip(self.was_negative).is_none_or(|(own, before)| own == before)
     }
 
     /// Two branches may cross, and the smooth way on is then the trajectory's own.

@@ -67,6 +67,8 @@ pub struct Trigger {
     /// The rows of its condition, and of each comparison in that.
     pub condition: usize,
     pub comparisons: Vec<usize>,
+    /// The rows of the difference between the sides of each.
+    pub gaps: Vec<usize>,
     pub duration: f64,
     pub changes: Vec<Change>,
 }

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Instance;
-use crate::check::{self, Comparison, DeclId, Expr};
+use crate::check::{self, Comparison, DeclId, Expr, ExprKind};
 use crate::dag::{Binary, Node};
 use crate::data::{Data, Domain, Kind, key_bits};
 use crate::diag::{Diagnostic, Fallible, Span};
@@ -281,6 +281,32 @@ impl<'m> Instance<'m> {
         value.map(Some)
     }
 
+    /// The parts of a condition that must all be true.
+    fn conjuncts(&mut self, condition: &'m Expr, frame: &Frame<'m>) -> Fallible<Vec<Data>> {
+        let mut found = Vec::new();
+        match &condition.kind {
+            ExprKind::And(all) => {
+                for part in all {
+                    // An earlier part may guard a later one.
+                    match self.conjuncts(part, frame) {
+                        Ok(own) => found.extend(own),
+                        Err(_) => return Ok(vec![self.data_condition(condition, frame)?]),
+                    }
+                }
+            }
+            ExprKind::Compare(first, rest) => {
+                let lefts = [&**first].into_iter().chain(rest.iter().map(|own| &own.1));
+                for (left, (relation, right)) in lefts.zip(rest) {
+                    let (a, b) = (self.eval(left, frame)?, self.eval(right, frame)?);
+                    let holds = self.relate(*relation, (a, &left.span), (b, &right.span))?;
+                    found.push(Value::Real(holds).into_data(&condition.span)?);
+                }
+            }
+            _ => found.push(self.data_condition(condition, frame)?),
+        }
+        Ok(found)
+    }
+
     /// The earliest `when` that may change something at the instance's point, which was found without events.
     pub fn first_firing(&mut self) -> Fallible<Option<Firing>> {
         let (model, mut earliest) = (self.model, None::<Firing>);
@@ -290,8 +316,8 @@ impl<'m> Instance<'m> {
                 continue;
             };
             let Some((place, _)) = domain.time_index() else { continue };
-            let (holds, durations) =
-                (self.data_condition(condition, &frame)?, self.number(duration, &frame)?);
+            let (tests, durations) =
+                (self.conjuncts(condition, &frame)?, self.number(duration, &frame)?);
             let mut acts = vec![false; frame.len];
             for pair in changes.chunks_exact(2) {
                 let (old, new) = (self.number(&pair[0], &frame)?, self.number(&pair[1], &frame)?);
@@ -301,20 +327,20 @@ impl<'m> Instance<'m> {
             }
             let mut keys = domain.columns();
             let times = keys.remove(place);
-            // For each instance: since when it may have been true, and whether it was at the last point.
-            let mut runs: FxHashMap<Vec<u64>, (f64, Option<usize>)> = FxHashMap::default();
+            // For each instance: since when it may have been true, and its last point.
+            let mut runs: FxHashMap<Vec<u64>, (f64, usize)> = FxHashMap::default();
             for row in 0..frame.len {
                 let (time, key) =
                     (times.at(row), keys.iter().map(|key| key_bits(key.at(row))).collect());
-                let (since, was_true) = runs.entry(key).or_insert((time, None));
-                let is_true = (holds.at(row) != 0.0).then_some(row);
-                let fires = |row: usize| acts[row] && time - *since >= durations.at(row);
-                if is_true.or(*was_true).is_some_and(fires)
-                    && earliest.as_ref().is_none_or(|own| time < own.time)
-                {
+                let (since, last) = runs.entry(key).or_insert((time, row));
+                // A window can open and close between two points.
+                let may_hold = tests.iter().all(|own| own.at(row) != 0.0 || own.at(*last) != 0.0);
+                let fires = (acts[row] || acts[*last]) && time - *since >= durations.at(row);
+                if may_hold && fires && earliest.as_ref().is_none_or(|own| time < own.time) {
                     earliest = Some(Firing { span: condition.span.clone(), time });
                 }
-                (*since, *was_true) = (if is_true.is_some() { *since } else { time }, is_true);
+                let holds = tests.iter().all(|own| own.at(row) != 0.0);
+                (*since, *last) = (if holds { *since } else { time }, row);
             }
         }
         Ok(earliest)

@@ -4,7 +4,6 @@ use super::{Replayer, Runs, Verdict, end_of};
 use crate::check::{Expr, Setting, Variant};
 use crate::diag::{Fallible, significant};
 use crate::lower::{Inputs, Instance};
-use crate::run::Status;
 
 impl<'m> Replayer<'_, 'm> {
     fn applies(
@@ -131,7 +130,7 @@ impl<'m> Replayer<'_, 'm> {
             return None;
         }
         // Equations that can no longer be solved are often the sequel of what is being watched for.
-        if failure.as_ref().is_none_or(|(status, _)| *status != Status::Limit) {
+        if failure.is_none() || !self.job.settings.out_of_time() {
             for unmet in instance.unmet_expectations() {
                 match unmet {
                     Ok(unmet) => self.verdicts[run].fail_later(unmet.message.clone()),

@@ -166,6 +166,12 @@ pub struct Estimate {
     decl: DeclId,
 }
 
+impl Estimate {
+    pub fn none(motion: Motion) -> Self {
+        Self { part: 0.0, size: 0.0, decl: motion.decl }
+    }
+}
+
 /// `None` if it is small.
 pub fn estimate(
     model: &Model,

@@ -57,7 +57,7 @@ pub fn explain(
     }
 }
 
-const ON_GRID: &str = "an equation that uses `prev`, `next` or `t ==`, rounds the time, or reads another time than the first, has a meaning only at the grid's points";
+const ON_GRID: &str = "an equation that uses `prev`, `next` or `t ==`, takes `floor` or `%` of the time, or reads another time than the first, has a meaning only at the grid's points. So has a limit on `max(... for t in T)`: state it for each `t in T`";
 
 /// For a model that asked for the adaptive method.
 pub fn bound_to_grid(model: &Model) -> Diagnostic {
@@ -86,6 +86,14 @@ pub fn doubt(instance: &Instance, problem: &Problem, doubt: Doubt) -> Diagnostic
                 significant(time, 6)
             ),
             "say what happens once they run together, with a discrete variable that ends them",
+        ),
+        Doubt::Clash { ref span, time } => (
+            span,
+            format!(
+                "at t = {} s this `when` and another give one variable different values, and this one's stands",
+                significant(time, 6)
+            ),
+            "join them in one `when`, or make their conditions exclude each other",
         ),
         Doubt::Imprecise { row } => (
             layout.row_span(row),

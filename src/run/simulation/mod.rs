@@ -189,8 +189,11 @@ impl<'m> Simulated<'m> {
             marched.recording.locate(grid);
             let (model, motions) =
                 (self.instance.model, || accuracy::marched_motions(&marched, grid));
+            // Points that fall at one phase of a forcing show nothing of it.
+            let unseen = (marched.is_forced && timing.is_continuous).then(|| motions().next());
+            let estimate = accuracy::estimate(model, motions(), grid);
             let doubt =
-                accuracy::estimate(model, motions(), grid).and_then(|estimate| {
+                estimate.or(unseen.flatten().map(accuracy::Estimate::none)).and_then(|estimate| {
                     match timing.is_continuous {
                         true => accuracy::compare(
                             &mut self.instance,
