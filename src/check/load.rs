@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::components::{self, Lent};
 use super::names::{File, Files, Names, Resolver, Written, beside, identity, library};
 use super::tree::{Definition, Expr, Model, Objective, ScopeId};
-use super::{lints, order, replay, types};
+use super::{copies, lints, order, replay, types};
 use crate::diag::{Diagnostic, Error, Fallible, Severity, Source};
 use crate::syntax::ast::{self, Statement};
 
@@ -58,6 +58,13 @@ pub fn with_devices(model: &Arc<Model>, mut devices: Vec<String>) -> Result<Arc<
     loader.check(file, None).map(Arc::new)
 }
 
+/// The same model, in which the components of `other` can be chosen too.
+pub fn with_components_of(model: &Model, other: &Model) -> Result<Arc<Model>, Error> {
+    let mut loader = Loader::default();
+    let file = loader.files.of_source(model.scopes[ScopeId::ROOT].source.clone())?;
+    loader.check(file, Some(other)).map(Arc::new)
+}
+
 /// Resolves an expression that is no part of the model's text, by the names of one file or else the user's.
 pub fn resolve_value(model: &Model, scope: ScopeId, expr: &ast::Expr) -> Fallible<Expr> {
     let resolve = |scope| {
@@ -96,6 +103,7 @@ impl Loader {
         let (mut model, lent) = outline(&names, &source.name);
         let mut errors = std::mem::take(&mut names.errors);
         let mut resolver = Resolver::new(&model, ScopeId::ROOT);
+        let indices = resolver.indices_of_copies(&names);
         let decls = names.items.iter().map(|item| resolver.declaration(item, &names)).collect();
         errors.extend(resolver.errors);
         model.decls = decls;
@@ -112,7 +120,13 @@ impl Loader {
         refusal(&model, errors)?;
 
         model.lints = lints::unused(&mut model);
-        let errors = components::expand(&mut model, &lent);
+        let mut errors = replay::resolve(&mut model);
+        if let Some(own) = &names.copies {
+            let mut inside = names.used_by(own.imported);
+            inside.resize(model.scopes.len(), false);
+            errors.extend(copies::make(&mut model, &indices, &inside, &lent));
+        }
+        errors.extend(components::expand(&mut model, &lent));
         refusal(&model, errors)?;
         let errors = order::sort(&mut model);
         refusal(&model, errors)?;
@@ -124,10 +138,6 @@ impl Loader {
         let shadows = lints::shadows(&model, &names, &needed);
         let warnings = warnings.into_iter().map(|own| model.trace_to_user(own)).collect();
         model.warnings = [shadows, std::mem::take(&mut names.warnings), warnings].concat();
-        if let Some(base) = model.replay.as_ref().map(|replay| names.used_by(replay.scope)) {
-            let errors = replay::extend(&mut model, base);
-            refusal(&model, errors)?;
-        }
         Ok(model)
     }
 
@@ -135,17 +145,20 @@ impl Loader {
         &mut self,
         invocation: &ast::Invocation,
         outer: Option<&Model>,
-    ) -> Result<Arc<Model>, Error> {
+    ) -> Result<Option<Arc<Model>>, Error> {
+        if invocation.is_itself() {
+            return Ok(None);
+        }
         let file = self.files.open(invocation)?;
         let own = identity(&file.source);
         if let Some((_, model)) = self.models.iter().find(|(other, _)| *other == own) {
-            return Ok(model.clone());
+            return Ok(Some(model.clone()));
         }
         let model =
             self.check(file, outer).map_err(|error| Files::led_from(error, &invocation.target));
         let model = Arc::new(model?);
         self.models.push((own, model.clone()));
-        Ok(model)
+        Ok(Some(model))
     }
 
     /// Returns the mistakes in them. An error is one in a model that they name.
@@ -157,12 +170,18 @@ impl Loader {
     ) -> Result<Vec<Diagnostic>, Error> {
         let (outer, mut found) = (is_sound.then_some(&*model), Model::default());
         let (mut resolver, mut runs) = (Resolver::new(model, ScopeId::ROOT), Vec::new());
+        resolver.indices_of_copies(names);
         for (id, item) in names.items.iter_enumerated() {
             if let Some(ast::Definition::Run(invocation)) = item.definition() {
                 let nested = self.nested(invocation, outer)?;
                 resolver.scope = item.scope;
-                runs.push((id, resolver.settings(&nested, &invocation.settings)));
-                found.runs.push(nested);
+                let place = nested.as_ref().map(|_| found.runs.len());
+                runs.push((
+                    id,
+                    place,
+                    resolver.settings_for(nested.as_deref(), &invocation.settings),
+                ));
+                found.runs.extend(nested);
             }
         }
         let kept = names.constraints.iter().filter(|rule| rule.dropped_by.is_none());
@@ -192,8 +211,10 @@ impl Loader {
                 Statement::Data(path) => found.data_files.push(beside(path)),
                 Statement::Otherwise(syntax) => found.fallbacks.extend(resolver.otherwise(syntax)),
                 Statement::Replay(syntax) => {
-                    found.replay = Some(resolver.replay(syntax, self.nested(&syntax.model, outer)?))
+                    found.replay =
+                        Some(resolver.replay(syntax, self.nested(&syntax.model, outer)?, names))
                 }
+                Statement::Attach(syntax) => found.attachments.push(resolver.attachment(syntax)),
                 Statement::Network(syntax) => {
                     let span = &syntax.name.span;
                     let earlier = found.network.replace(resolver.network(syntax));
@@ -209,7 +230,7 @@ impl Loader {
         }
         let errors = resolver.errors;
         let Model { name, scopes, mut decls, dropped, .. } = std::mem::take(model);
-        for (place, (id, settings)) in runs.into_iter().enumerate() {
+        for (id, place, settings) in runs {
             decls[id].definition = Definition::Run(place, settings);
         }
         *model = Model { name, scopes, decls, dropped, ..found };

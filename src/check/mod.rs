@@ -2,6 +2,7 @@
 //! dimensions known. No data is read yet.
 
 mod components;
+mod copies;
 mod lints;
 mod load;
 pub mod names;
@@ -11,7 +12,9 @@ mod timing;
 mod tree;
 mod types;
 
-pub use load::{library_devices, load, load_source, resolve_value, with_devices};
+pub use load::{
+    library_devices, load, load_source, resolve_value, with_components_of, with_devices,
+};
 pub use names::library;
 pub use timing::{Stepping, Timing, timing};
 pub use tree::*;

@@ -1,6 +1,8 @@
 //! Orders the declarations, and finds which of them the model needs.
 
-use super::tree::{Decl, DeclId, Decls, Definition, Expr, ExprKind, Function, Items, Model};
+use super::tree::{
+    Binder, Decl, DeclId, Decls, Definition, Expr, ExprKind, Function, Items, Model,
+};
 use crate::diag::Diagnostic;
 
 /// Fills `uses`, `order`, `symbolic` and `timed`, and reports cycles. An indexed param or `let` may
@@ -24,7 +26,7 @@ pub fn sort(model: &mut Model) -> Vec<Diagnostic> {
             let Some(&used) = decl.uses.get(next) else {
                 let uses = || decl.uses.iter().map(|used| &decls[*used]);
                 let symbolic = matches!(decl.definition, Definition::Var(_))
-                    || uses().any(|used| used.symbolic);
+                    || (uses().any(|used| used.symbolic) && follows_variables(decl, decls));
                 let timed =
                     matches!(decl.definition, Definition::Time(_)) || uses().any(|used| used.timed);
                 (decls[id].symbolic, decls[id].timed, marks[id]) = (symbolic, timed, Mark::Done);
@@ -46,18 +48,43 @@ pub fn sort(model: &mut Model) -> Vec<Diagnostic> {
     errors
 }
 
-/// The `x` of `used(x)`.
+/// Whether it reads one other than through `start_of`, which is data.
+fn follows_variables(decl: &Decl, decls: &Decls<Decl>) -> bool {
+    decl.setting
+        .as_ref()
+        .map_or_else(|| decl.expressions(), |own| vec![own])
+        .into_iter()
+        .any(|own| is_symbolic(own, decls))
+        || decl.domain.iter().flat_map(Binder::expressions).any(|own| is_symbolic(own, decls))
+}
+
+pub fn is_symbolic(expr: &Expr, decls: &Decls<Decl>) -> bool {
+    let mut found = match &expr.kind {
+        ExprKind::Call(Function::StartOf, _) if !expr.names(|id| decls[id].timed) => return false,
+        ExprKind::Call(Function::Used | Function::Varies, _) => return false,
+        ExprKind::Declared(id) | ExprKind::Apply(id, _) => decls[*id].symbolic,
+        _ => false,
+    };
+    expr.each_child(&mut |child| found = found || is_symbolic(child, decls));
+    found
+}
+
+/// The `x` of `used(x)` or `varies(x)`.
 fn question(expr: &Expr) -> Option<DeclId> {
     match &expr.kind {
-        ExprKind::Call(Function::Used, Items::Listed(all)) => Some(all[0].as_reference()?.0),
+        ExprKind::Call(Function::Used | Function::Varies, Items::Listed(all)) => {
+            Some(all[0].as_reference()?.0)
+        }
         _ => None,
     }
 }
 
-fn answer(expr: &mut Expr, is_used: impl Fn(DeclId) -> bool) {
+fn answer(expr: &mut Expr, is_so: impl Fn(Function, DeclId) -> bool) {
     expr.rewrite(&mut |part| {
-        if let ExprKind::Call(Function::Used, _) = part.kind {
-            part.kind = ExprKind::Bool(question(part).is_none_or(&is_used));
+        if let ExprKind::Call(asked @ (Function::Used | Function::Varies), _) = part.kind {
+            part.kind = ExprKind::Bool(
+                question(part).map_or(asked == Function::Used, |id| is_so(asked, id)),
+            );
         }
     });
 }
@@ -68,11 +95,11 @@ fn without_questions(decl: &Decl) -> Vec<DeclId> {
         return decl.names();
     }
     let mut plain = decl.clone();
-    plain.expressions_mut().into_iter().for_each(|expr| answer(expr, |_| false));
+    plain.expressions_mut().into_iter().for_each(|expr| answer(expr, |_, _| false));
     plain.names()
 }
 
-/// Answers each `used(x)`, and marks what the statements and the results need.
+/// Answers each `used(x)` and `varies(x)`, and marks what the statements and the results need.
 pub fn settle_needs(model: &mut Model) -> Decls<bool> {
     let is_result =
         |decl: &Decl| matches!(decl.definition, Definition::Output(_) | Definition::Plot(..));
@@ -80,7 +107,7 @@ pub fn settle_needs(model: &mut Model) -> Decls<bool> {
     for expr in model.statements_mut() {
         if expr.any(&mut |part| question(part).is_some()) {
             let mut plain = expr.clone();
-            answer(&mut plain, |_| false);
+            answer(&mut plain, |_, _| false);
             plain.add_names_to(&mut roots);
         } else {
             expr.add_names_to(&mut roots);
@@ -90,9 +117,11 @@ pub fn settle_needs(model: &mut Model) -> Decls<bool> {
     // Outside a module, every declaration is worked out, so that a mistake in it shows.
     roots.extend(model.decls.indices().filter(|id| !model.in_module(*id)));
     let evaluated = model.reached_from(roots);
+    let varying = Decls::from_iter(model.decls.iter().map(|decl| decl.symbolic));
+    let is_so = |asked, id| if asked == Function::Used { evaluated[id] } else { varying[id] };
     let exprs = model.decls.iter_mut().flat_map(Decl::expressions_mut);
-    exprs.for_each(|expr| answer(expr, |id| evaluated[id]));
-    model.statements_mut().into_iter().for_each(|expr| answer(expr, |id| evaluated[id]));
+    exprs.for_each(|expr| answer(expr, is_so));
+    model.statements_mut().into_iter().for_each(|expr| answer(expr, is_so));
     needed
 }
 

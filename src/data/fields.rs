@@ -2,7 +2,8 @@
 
 use crate::check::Equipment;
 use crate::grid::{
-    Bus, Converter, Cost, DcLine, DyrRecord, Generator, Line, Load, ShuntBank, TapChanger,
+    Bus, Converter, Cost, DcLine, DyrRecord, Generator, Installed, Line, Load, ShuntBank,
+    TapChanger,
 };
 use Field::{Flag, Member, Number, Sound, Text};
 
@@ -38,6 +39,12 @@ pub const BUS: &[(&str, Field<Bus>)] = &[
     ("zone", Number(|bus| bus.zone as f64)),
     ("damaged", Flag(|bus| bus.damaged)),
     ("has_limits", Sound("vmin")),
+];
+
+pub const DEVICE: &[(&str, Field<Installed>)] = &[
+    ("bus", Member(Equipment::Bus, |own| own.bus)),
+    ("has_generator", Flag(|own| own.generator.is_some())),
+    ("generator", Member(Equipment::Generator, |own| own.generator.unwrap_or(0))),
 ];
 
 pub const BRANCH: &[(&str, Field<Line>)] = &[
@@ -214,4 +221,5 @@ fn the_fields_are_those_that_the_checker_knows() {
     agree(Equipment::TapChanger, TAP_CHANGER);
     agree(Equipment::ShuntBank, SHUNT_BANK);
     agree(Equipment::ShuntLevel, SHUNT_LEVEL);
+    agree(Equipment::Device, DEVICE);
 }

@@ -68,6 +68,9 @@ impl GridTables {
             Equipment::Converter => counted(equipment, 2 * controls.dc_lines.len()),
             Equipment::TapChanger => counted(equipment, controls.tap_changers.len()),
             Equipment::ShuntBank => counted(equipment, controls.shunt_banks.len()),
+            Equipment::Device => {
+                members(equipment, network.attachments.devices.iter().map(|own| own.id))
+            }
             Equipment::ShuntLevel => {
                 counted(equipment, controls.shunt_banks.iter().map(|bank| bank.levels.len()).sum())
             }
@@ -180,6 +183,7 @@ impl GridTables {
             }
             Equipment::TapChanger => of.column(fields::TAP_CHANGER, &controls.tap_changers),
             Equipment::ShuntBank => of.column(fields::SHUNT_BANK, &controls.shunt_banks),
+            Equipment::Device => of.column(fields::DEVICE, &network.attachments.devices),
             Equipment::ShuntLevel => {
                 let levels = (1..)
                     .zip(&controls.shunt_banks)

@@ -44,6 +44,12 @@ impl Texts {
         Some(f64::from_bits(bits)).filter(|argument| !argument.is_nan())
     }
 
+    /// NaN where one is not given.
+    pub fn arguments(&self, code: f64) -> Vec<f64> {
+        self.read(code, |(_, bits)| bits.iter().copied().map(f64::from_bits).collect())
+            .unwrap_or_default()
+    }
+
     /// One entry, as a message shows it.
     pub fn plain(&self, data: &Data, row: usize) -> String {
         let value = data.at(row);

@@ -71,10 +71,16 @@ impl Matching {
                 .binary_search_by_key(&(unknowns[variable] as usize), |pair| pair.0)
                 .is_ok()
         };
+        // Of the others, one with bounds is the likeliest to be a control.
+        let is_bounded = |variable: usize| {
+            let at = unknowns[variable] as usize;
+            problem.bounds.lower[at].is_finite() || problem.bounds.upper[at].is_finite()
+        };
         order.sort_by_key(|variable| {
             (
                 !is_defined(*variable),
                 !is_state(*variable),
+                !is_state(*variable) && is_bounded(*variable),
                 if stage == 1 && is_state(*variable) { n - variable } else { *variable },
             )
         });

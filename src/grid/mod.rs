@@ -25,7 +25,8 @@ pub(crate) use matpower::parse_matpower;
 pub use matpower::{Field, read_matpower_fields, write_matpower};
 pub use matrices::{Terminal, admittance, islands, kron};
 pub use network::{
-    Attached, Bus, BusKind, DyrRecord, Generator, LimitFault, Line, Load, Machine, Network,
+    Attached, Attachments, Bus, BusKind, DyrRecord, Generator, Installed, LimitFault, Line, Load,
+    Machine, Network,
 };
 pub(crate) use psse::parse_raw;
 pub use validate::validate;

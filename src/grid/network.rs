@@ -15,6 +15,25 @@ pub struct Network {
     pub loads: Vec<Load>,
     pub controls: Controls,
     pub faults: Vec<LimitFault>,
+    pub attachments: Attachments,
+}
+
+/// What models have put on a network.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Attachments {
+    pub devices: Vec<Installed>,
+    /// The places of the statements that did, so that none does it twice.
+    pub statements: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Installed {
+    /// Counted from 1 in the order of attaching.
+    pub id: u64,
+    pub bus: u64,
+    /// The generator whose place it takes.
+    pub generator: Option<u64>,
+    pub component: Attached,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -202,6 +221,7 @@ impl Network {
             loads: vec![],
             controls: Controls::default(),
             faults: vec![],
+            attachments: Attachments::default(),
         }
     }
 }

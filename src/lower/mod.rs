@@ -18,7 +18,7 @@ mod window;
 pub use build::{Delay, Layout, Limit, Line, Linked, Trigger};
 pub use eval::{Firing, Inputs, Instance, Point, Runner, Trajectories, written};
 pub use graph::{Clock, Real};
-pub use replay::{Limits, Subject};
+pub use replay::{Handover, Limits, Subject};
 pub use supply::{supply_data, supply_data_file, supply_json};
 pub use value::{Array, Entry, Frame, Supplied, Value};
 pub use window::{Repetition, Stretch, Track};

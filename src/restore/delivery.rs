@@ -12,7 +12,7 @@ use crate::grid::Network;
 use crate::lower::{Entry, Instance, Supplied};
 use crate::parallel;
 use crate::results::Reader;
-use crate::run::{self, Job, SteadyState, Study, column};
+use crate::run::{self, Job, Solved, SteadyState, Study, column};
 use crate::solver::{Settings, Stop};
 
 /// Settles the dispatch without costing load; see `tie_break` in `std.load_delivery`.
@@ -56,19 +56,13 @@ struct Memory {
     states: FxHashMap<Island, Option<Arc<State>>>,
     ceilings: FxHashMap<Island, f64>,
     openings: FxHashMap<Island, Vec<usize>>,
+    replay_faults: FxHashMap<Island, String>,
     error: Option<Error>,
     ceilings_asked: usize,
     /// By load, the least fraction that new solves must serve; empty for no such limit.
     floors: Vec<f64>,
     /// An island was asked for that Ctrl-C left unsolved.
     was_cut_off: bool,
-}
-
-/// Gives a param a value unless the user has, if the model has it at all.
-fn set_by_default(study: &mut Study, name: &str, value: &str) {
-    if study.model.settable(name, None).is_ok_and(|id| study.model.decls[id].setting.is_none()) {
-        study.values.insert(0, (name.to_owned(), value.into()));
-    }
 }
 
 impl<'a> Delivery<'a> {
@@ -79,7 +73,7 @@ impl<'a> Delivery<'a> {
         warnings: &'a Warnings,
     ) -> Result<Self, Error> {
         run::contract::LOAD_MODEL.check(&study.model)?;
-        set_by_default(&mut study, "tie_break", TIE_BREAK);
+        study.set_by_default("tie_break", TIE_BREAK);
         study.values.extend(
             study
                 .model
@@ -273,7 +267,7 @@ impl<'a> Delivery<'a> {
         study.values.extend(is_barred.then(|| ("may_open_lines".to_owned(), "false".into())));
         if self.is_large(island) {
             job.settings.options.prefer_adaptive_barrier();
-            set_by_default(&mut study, "ease_shunts", "true");
+            study.set_by_default("ease_shunts", "true");
             job.settings.options.prefer_objective_scale(LARGE_SCALE);
         }
         (study, job)
@@ -297,8 +291,7 @@ impl<'a> Delivery<'a> {
         job.settings.options.prefer_objective_scale(LARGE_SCALE);
         job.settings.options.prefer_few_iterations(WARM_ITERATIONS);
         let mut study = self.study.clone();
-        set_by_default(
-            &mut study,
+        study.set_by_default(
             "shunts_left_off",
             &Vec::from_iter(off.iter().map(u64::to_string)).join(","),
         );
@@ -362,6 +355,23 @@ impl<'a> Delivery<'a> {
         self.grid.generators_in(island).any(is_running).then_some(state)
     }
 
+    /// A load model may have a replay of its own. What that does not find to hold is kept for the plan.
+    fn report_replay(&self, solved: &mut Solved, island: &Island, job: &Job) -> Result<(), Error> {
+        let verdicts =
+            run::replay(&mut solved.compiled, (&job.settings, true), |_| Default::default())?;
+        if let Some(verdict) = verdicts.iter().find(|own| !own.holds()) {
+            let word = if verdict.reasons.is_empty() { "is not checked" } else { "does not hold" };
+            let fault = format!("{word} in its replay: {}", verdict.explanations().join("; "));
+            self.memory().replay_faults.insert(island.clone(), fault);
+        }
+        Ok(())
+    }
+
+    /// Why the load model's replay did not pass an island's state.
+    pub fn replay_fault(&self, island: &Island) -> Option<String> {
+        self.memory().replay_faults.get(island).cloned()
+    }
+
     fn with_solution<T>(
         &self,
         island: &Island,
@@ -393,6 +403,9 @@ impl<'a> Delivery<'a> {
             let found = solved.outcome.stop.is_solved()
                 || is_feasible
                 || solved.outcome.search.is_some_and(|search| search.gap.is_some());
+            if found {
+                self.report_replay(&mut solved, island, &job)?;
+            }
             Ok::<_, Error>(
                 found.then(|| read(&mut solved.compiled.instance, &network)).transpose()?,
             )

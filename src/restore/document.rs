@@ -59,14 +59,23 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
             .filter_map(|(number, action)| Some((number, action.line, action.closing.as_deref()?)))
     };
     let is_whole = plan.remaining.is_empty();
+    let faults_in = |(step, state): (usize, &Progress)| {
+        let faults = grid
+            .partition(&state.closed)
+            .islands
+            .into_iter()
+            .filter_map(|own| delivery.replay_fault(&own));
+        faults.map(move |fault| format!("at step {step}, the steady state {fault}"))
+    };
+    let faults = Vec::from_iter(plan.states().enumerate().flat_map(faults_in));
     let mut document = json!({
-        "format": FORMAT, "kind": "restore", "status": if cut_short || !is_whole { Status::Limit } else { Status::Optimal }.word(),
-        "case": network.name, "order_method": method,
-        "order": plan.steps.iter().map(|step| grid.item(step.item).in_order(network)).collect::<Vec<_>>(),
-        "served_total": served.iter().sum::<f64>(),
-        "objective": plan.states().map(|state| state.value).sum::<f64>() + 0.0,
-        "load_mw": grid.buses_in_service().map(|bus| load_at(grid, bus)).sum::<f64>(),
-        "all_stable": closings().all(|(.., closing)| closing.verdict.is_safe()) && actions().all(|(_, action)| !action.is_unsteady),
+            "format": FORMAT, "kind": "restore", "status": if cut_short || !is_whole { Status::Limit } else { Status::Optimal }.word(),
+            "case": network.name, "order_method": method,
+            "order": plan.steps.iter().map(|step| grid.item(step.item).in_order(network)).collect::<Vec<_>>(),
+            "served_total": served.iter().sum::<f64>(),
+            "objective": plan.states().map(|state| state.value).sum::<f64>() + 0.0,
+            "load_mw": grid.buses_in_service().map(|bus| load_at(grid, bus)).sum::<f64>(),
+            "all_stable": closings().all(|(.., closing)| closing.verdict.is_safe()) && actions().all(|(_, action)| !action.is_unsteady) && faults.is_empty(),
     });
     document["initial"] = stages.remove(0);
     document["steps"] = Json::Array(stages);
@@ -81,7 +90,10 @@ pub fn describe(delivery: &Delivery, plan: &Plan, method: &str, cut_short: bool)
     let cautions = unsteady.chain(cautions).map(|(step, line, caution)| {
         format!("at step {step}, for branch {}, {caution}", network.lines[line].id)
     });
-    document["cautions"] = cautions.collect();
+    document["cautions"] = cautions.chain(faults.iter().cloned()).collect();
+    if !faults.is_empty() {
+        document["failed_states"] = faults.len().into();
+    }
     // Some closings may have been checked for longer, so the shortest speaks for all.
     let checked =
         closings().filter_map(|(.., closing)| closing.horizon.zip(closing.checked.as_ref()));
@@ -217,7 +229,7 @@ fn describe_closing(closing: &Closing) -> Json {
     json!({
         "verdict": closing.verdict.word(), "objective": closing.objective, "swing_deg": closing.swing_deg, "limit_deg": closing.limit_deg,
         "reachable_deg": closing.reachable_deg, "load_change_mw": closing.load_change_mw, "redispatch": redispatch.collect::<Vec<_>>(), "message": closing.message,
-        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later, "enforced_deg": closing.enforced_deg, "standing_angle_deg": closing.standing_angle_deg,
+        "watch_swing_deg": closing.watch_swing_deg, "horizon_s": closing.horizon, "later": closing.later, "enforced_deg": null, "standing_angle_deg": closing.standing_angle_deg,
     })
 }
 

@@ -163,12 +163,35 @@ impl Restoration {
         cases: Option<&mut StepFiles>,
     ) -> Result<Plan, Error> {
         let began = Instant::now();
-        let [load_study, mut closing_study] = self.studies(sources, settings)?;
-        let (network, found) = read_network(
+        let [mut load_study, mut closing_study] = self.studies(sources, settings)?;
+        let (mut network, found) = read_network(
             Self::case(sources)?,
             sources.dynamics.as_ref().map(|own| (own, &*self.closing_model)),
         )?;
         closing_study.equip_for(&network)?;
+        if let Some(own) = self.load_model.attachments.first()
+            && self
+                .closing_model
+                .attachments
+                .iter()
+                .all(|other| other.component.span != own.component.span)
+        {
+            let error =
+                Diagnostic::error(&own.component.span, "the closings would lack this device");
+            return Err(error
+                .hint("attach it in the closing model, whose devices every state has")
+                .into());
+        } else if !self.closing_model.attachments.is_empty() {
+            network = closing_study.with_attachments(network, settings)?;
+        }
+        if !network.attachments.devices.is_empty()
+            || network.generators.iter().any(|own| !own.records.is_empty())
+        {
+            load_study.model = check::with_components_of(&self.load_model, &closing_study.model)?;
+            [&mut load_study, &mut closing_study]
+                .into_iter()
+                .for_each(|own| own.set_by_default("within_governors", "true"));
+        }
         let warnings = Warnings::default();
         warnings.extend(
             found.into_iter().chain(
@@ -176,10 +199,11 @@ impl Restoration {
             ),
         );
         warnings.extend([&load_study, &closing_study].into_iter().flat_map(Study::doubts));
-        let unused = closing_study
-            .values
-            .iter()
-            .filter(|own| !self.aims.studies_closings && !load_study.values.contains(own));
+        let unused = closing_study.values.iter().filter(|own| {
+            !self.aims.studies_closings
+                && !load_study.values.contains(own)
+                && sources.values.contains(own)
+        });
         warnings.extend(unused.map(|(name, _)| {
             Diagnostic::plain(format!("`{name}` has no effect with `--no-closings`")).into_warning()
         }));

@@ -14,16 +14,8 @@ const NO_REDISPATCH: f64 = 0.05;
 const NO_OBJECTIVE: f64 = 1e-7;
 /// How often the step is halved when the replay finds a peak that the model's grid missed.
 const MOST_REFINEMENTS: usize = 2;
-/// How often the horizon is doubled when the answer fails past it. From 2 s, three reach beyond the usual watch.
-const MOST_EXTENSIONS: usize = 3;
-/// A swing limit past the point of no return lets the solver balance a machine on that point, for any
-/// horizon. So after one longer horizon the limit is cut by this factor, up to so often.
-const TIGHTENING: f64 = 0.7;
-const MOST_TIGHTENINGS: usize = 6;
-/// A swing of this fraction of its limit is held by it.
-const BINDING: f64 = 0.99;
-/// After this many rounds, a solve that follows a slip is replayed to see whether it is worth finishing.
-const FIRST_ROUNDS: usize = 30;
+/// The param that asks for a margin of stability.
+const MARGIN: &str = "keep_margin";
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub enum Verdict {
@@ -60,8 +52,6 @@ pub struct Closing {
     pub swing_deg: Option<f64>,
     pub watch_swing_deg: Option<f64>,
     pub limit_deg: Option<f64>,
-    /// A tighter limit, where the one asked for gave no answer that holds.
-    pub enforced_deg: Option<f64>,
     pub reachable_deg: Option<f64>,
     /// Across the open breaker, after any redispatch.
     pub standing_angle_deg: Option<f64>,
@@ -78,8 +68,6 @@ pub struct Closing {
     pub warnings: Vec<Diagnostic>,
     /// The model refused its input.
     pub error: Option<Error>,
-    /// The solve stalled, so a better answer may exist.
-    pub has_stalled: bool,
 }
 
 impl Closing {
@@ -87,26 +75,22 @@ impl Closing {
         Self { message: Some(message.into()), ..Self::default() }
     }
 
-    fn is_at_its_limit(&self) -> bool {
-        self.swing_deg.zip(self.limit_deg).is_some_and(|(swing, limit)| swing > BINDING * limit)
+    fn is_within_its_limit(&self) -> bool {
+        self.swing_deg.zip(self.limit_deg).is_some_and(|(swing, limit)| swing <= limit)
     }
 }
 
-/// Times in seconds that may mend an answer which does not hold.
+/// What may mend an answer.
 enum Retry {
-    Finer {
-        dt: f64,
-    },
-    /// The watch moves on with the horizon, or the solver could hide a slip just past both.
-    Longer {
-        horizon: f64,
-        watch: Option<f64>,
-    },
+    /// A step in seconds that finds the peak which the model's grid missed.
+    Finer { dt: f64 },
+    /// It loses step past the horizon, or is too near to that.
+    Margin,
 }
 
 /// Most closings need no limit on their swing. An answer without one, whose replay keeps to it, is the answer with it.
 /// A user's constraint may mean something else without the whole horizon, so a model that has one is not tried so.
-fn without_the_swing(study: &Study, job: &Job) -> Option<Closing> {
+fn without_the_swing(study: &Study, job: &Job) -> Option<(Closing, Option<Retry>)> {
     let model = &study.model;
     model.settable("static_only", None).ok()?;
     if !(model.dropped.is_empty() && model.constraints.iter().all(|own| own.name.span.in_library()))
@@ -117,45 +101,55 @@ fn without_the_swing(study: &Study, job: &Job) -> Option<Closing> {
     study.values.push(("static_only".into(), "true".into()));
     let (job, mut warnings) =
         (Job { skip_fallbacks: true, skip_verdict: true, ..job.clone() }, Vec::new());
-    let (closing, _) = attempt(&study, &job, &mut warnings).ok()?;
-    let is_within =
-        closing.swing_deg.zip(closing.limit_deg).is_some_and(|(swing, limit)| swing <= limit);
-    (closing.verdict.is_safe() && is_within).then_some(Closing { warnings, ..closing })
+    let (closing, retry) = attempt(&study, &job, &mut warnings).ok()?;
+    Some((Closing { warnings, ..closing }, retry))
 }
 
 pub fn stabilise(mut study: Study, job: &Job) -> Closing {
-    if let Some(closing) = without_the_swing(&study, job) {
-        return closing;
+    let slip = match without_the_swing(&study, job) {
+        Some((closing, None)) if closing.verdict.is_safe() && closing.is_within_its_limit() => {
+            return closing;
+        }
+        Some((closing, Some(Retry::Margin))) if !closing.verdict.is_safe() => closing.message,
+        _ => None,
+    };
+    let Some(slip) = slip.filter(|_| can_ask_for_margin(&study)) else {
+        return redispatch_for(study, job);
+    };
+    study.values.push((MARGIN.into(), "true".into()));
+    let mut closing = redispatch_for(study, job);
+    if let Some(message) =
+        closing.message.as_mut().filter(|_| closing.verdict != Verdict::Unchecked)
+    {
+        *message = format!("with no limit on its swing {slip}; with one, {message}");
     }
-    let (mut refinements, mut extensions, mut warnings) = (0, 0, Vec::new());
-    let seconds = |name: &str, time: f64| (name.to_owned(), format!("{time} s").into());
+    closing
+}
+
+/// It has one, and neither the user nor an earlier try has said whether to keep it.
+fn can_ask_for_margin(study: &Study) -> bool {
+    study.model.settable(MARGIN, None).is_ok_and(|id| study.model.decls[id].setting.is_none())
+        && study.values.iter().all(|own| own.0 != MARGIN)
+}
+
+fn redispatch_for(mut study: Study, job: &Job) -> Closing {
+    let (mut refinements, mut warnings, mut marginless) = (0, Vec::new(), None);
+
     loop {
-        let attempted = match extensions {
-            1 => attempt_after_slip(&study, job, &mut warnings),
-            _ => attempt(&study, job, &mut warnings),
-        };
-        let changes = match attempted {
+        match attempt(&study, job, &mut warnings) {
             Ok((_, Some(Retry::Finer { dt }))) if refinements < MOST_REFINEMENTS => {
                 refinements += 1;
-                vec![seconds("dt", dt)]
+                study.values.push(("dt".into(), format!("{dt} s").into()));
             }
-            Ok((closing, Some(Retry::Longer { horizon, watch })))
-                if extensions < MOST_EXTENSIONS =>
-            {
-                if extensions == 1
-                    && let Some(held) = with_tighter_limit(study.clone(), job, &closing)
-                {
-                    return Closing { warnings, ..held };
-                } else if extensions == 1 && closing.is_at_its_limit() {
-                    return Closing { warnings, ..closing };
-                }
-                extensions += 1;
-                [seconds("horizon", horizon)]
-                    .into_iter()
-                    .chain(watch.map(|watch| seconds("watch", watch)))
-                    .collect()
+            Ok((closing, Some(Retry::Margin))) if can_ask_for_margin(&study) => {
+                marginless = Some(closing);
+                study.values.push((MARGIN.into(), "true".into()));
             }
-            Ok((closing, _)) => return Closing { warnings, ..closing },
+            Ok((closing, _)) => {
+                let earlier =
+                    marginless.filter(|own| own.verdict.is_safe() && !closing.verdict.is_safe());
+                return Closing { warnings, ..earlier.unwrap_or(closing) };
+            }
             Err(error) => {
                 let failed = Closing::failed(&error.0[0].message);
                 return Closing {
@@ -164,48 +158,8 @@ pub fn stabilise(mut study: Study, job: &Job) -> Closing {
                     ..failed
                 };
             }
-        };
-        study.values.extend(changes);
-    }
-}
-
-fn with_tighter_limit(mut study: Study, job: &Job, failed: &Closing) -> Option<Closing> {
-    study.model.settable("max_swing", None).ok()?;
-    let job = Job { skip_fallbacks: true, skip_verdict: true, ..job.clone() };
-    let mut limit = failed.limit_deg?.min(failed.swing_deg?);
-    for _ in 0..MOST_TIGHTENINGS {
-        limit *= TIGHTENING;
-        study.values.push(("max_swing".into(), format!("{limit} deg").into()));
-        let (closing, retry) = attempt_after_slip(&study, &job, &mut Vec::new()).ok()?;
-        if closing.verdict.is_safe() {
-            return Some(Closing {
-                limit_deg: failed.limit_deg,
-                enforced_deg: closing.limit_deg,
-                ..closing
-            });
         }
-        retry?;
     }
-    None
-}
-
-/// After a slip past the horizon, rounds that crawl mostly balance a machine on its point of no return.
-/// To finish would take long and give the same, so it is done only if their point does not slip too.
-fn attempt_after_slip(
-    study: &Study,
-    job: &Job,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<(Closing, Option<Retry>), Error> {
-    let mut hasty = Job { largest_hessian: Some(0), ..job.clone() };
-    hasty.settings.options.most_rounds = FIRST_ROUNDS;
-    let first = attempt(study, &hasty, warnings)?;
-    let is_unfinished =
-        first.0.has_stalled || first.0.verdict == Verdict::Failed && first.1.is_none();
-    if !is_unfinished || matches!(first.1, Some(Retry::Longer { .. })) {
-        return Ok(first);
-    }
-    let finished = attempt(study, job, warnings)?;
-    Ok(if first.0.verdict.is_safe() && !finished.0.verdict.is_safe() { first } else { finished })
 }
 
 fn attempt(
@@ -235,7 +189,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
         limit_deg: limit.map(|limit| (limit * degrees * 1e9).round() / 1e9),
         reachable_deg: least.map(|least| least * degrees),
         horizon,
-        has_stalled: solved.outcome.stop == Stop::Stalled,
+
         ..Closing::default()
     };
     // A redispatch that is feasible will serve, though it may not be the least. The replay judges it.
@@ -249,8 +203,11 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
         closing.message = Some(diagnosis.diagnostic.message.clone());
         return Ok((closing, None));
     }
-    let replays = run::replay(&mut solved.compiled, &job.settings, |run| {
-        Map::from_iter([("swing_deg".into(), Reader(run).named("swing_deg").unwrap_or(Json::Null))])
+    let replays = run::replay(&mut solved.compiled, (&job.settings, true), |run| {
+        Map::from_iter(
+            ["swing_deg", "has_margin"]
+                .map(|name| (name.into(), Reader(run).named(name).unwrap_or(Json::Null))),
+        )
     })?;
     let largest = |name: &str| {
         replays.iter().filter_map(|run| run.outputs.get(name)?.as_f64()).reduce(f64::max)
@@ -264,7 +221,10 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     let instance = &mut solved.compiled.instance;
     if replays.iter().any(|run| !run.reasons.is_empty()) {
         closing.message = Some(format!("the answer does not hold in its replay: {explanations}"));
-        let again = retry(instance, replays.iter().any(|run| run.fails_later));
+        let again = match replays.iter().any(|run| run.fails_later) {
+            true => Some(Retry::Margin),
+            false => finer(instance),
+        };
         return Ok((closing, again.filter(|_| replays.iter().all(|run| !run.fails_for_good))));
     }
     closing.redispatch = redispatch(instance, study)?;
@@ -284,22 +244,14 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     let unmet = instance.unmet_expectations().into_iter();
     closing.cautions =
         unmet.map(|unmet| unmet.unwrap_or_else(|error| error).message.clone()).collect();
-    Ok((closing, None))
+    let lacks_margin =
+        replays.iter().any(|run| run.outputs.get("has_margin") == Some(&false.into()));
+    Ok((closing, lacks_margin.then_some(Retry::Margin)))
 }
 
-fn retry(instance: &mut Instance, fails_later: bool) -> Option<Retry> {
-    let mut time = |name: &str| {
-        instance.model.settable(name, None).ok()?;
-        Reader(instance).named(name).ok()?.as_f64()
-    };
-    if !fails_later {
-        return Some(Retry::Finer { dt: time("dt")? / 2.0 });
-    }
-    let horizon = time("horizon")?;
-    Some(Retry::Longer {
-        horizon: 2.0 * horizon,
-        watch: time("watch").map(|watch| watch.max(horizon) + horizon),
-    })
+fn finer(instance: &mut Instance) -> Option<Retry> {
+    instance.model.settable("dt", None).ok()?;
+    Some(Retry::Finer { dt: Reader(instance).named("dt").ok()?.as_f64()? / 2.0 })
 }
 
 /// Empty if no generator moves by more than the solver's noise.

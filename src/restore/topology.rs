@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::item::Item;
-use crate::grid::{self, Bus, BusKind, Controls, Generator, Line, Network};
+use crate::grid::{self, Attachments, Bus, BusKind, Controls, Generator, Installed, Line, Network};
 
 /// Buses, lines, generators and loads are places in the network's tables.
 pub struct Grid {
@@ -159,6 +159,10 @@ impl Grid {
     /// All of it counts as repaired.
     pub fn network_of(&self, island: &Island) -> Network {
         let whole = &self.network;
+        let is_here = |device: &&Installed| match device.generator {
+            Some(id) => self.generators_in(island).any(|own| whole.generators[own].id == id),
+            None => island.buses.iter().any(|own| whole.buses[*own].id == device.bus),
+        };
         Network {
             name: whole.name.clone(),
             base_mva: whole.base_mva,
@@ -181,6 +185,10 @@ impl Grid {
             loads: self.loads_in(island).map(|load| whole.loads[load].clone()).collect(),
             controls: Controls::default(),
             faults: whole.faults.clone(),
+            attachments: Attachments {
+                devices: whole.attachments.devices.iter().filter(is_here).cloned().collect(),
+                ..whole.attachments.clone()
+            },
         }
     }
 }

@@ -52,7 +52,7 @@ pub const KEEPING_MODEL: Contract = Contract {
 };
 
 /// `max_swing`, `load_change_mw` and `standing_angle_deg` are read, a first try sets `static_only`, and a
-/// retry sets `dt`, `horizon` and `watch`, if there.
+/// retry sets `dt` or `keep_margin`, if there. The replay's `has_margin` says whether that is needed.
 pub const CLOSING_MODEL: Contract = Contract {
     role: "cannot serve as the closing model",
     base: "std.line_closing",

@@ -14,6 +14,7 @@ use crate::data::{METHODS, Method};
 use crate::diag::{Diagnostic, Error, Fallible};
 use crate::dynamics::march::{Event, Steps, Switch};
 use crate::grid::Network;
+use crate::lower::Handover;
 use crate::lower::Instance;
 use crate::results::{Arrays, Reader, Values};
 use crate::solver::{Attempt, Outcome, Stop};
@@ -71,7 +72,7 @@ impl Study {
                 keep(&document, &arrays);
             }
             let verdicts = timed(&mut replay_time, || {
-                replay::replay(&mut solved.compiled, &job.settings, |run| {
+                replay::replay(&mut solved.compiled, (&job.settings, false), |run| {
                     Reader(run).values(false).to_json()
                 })
             })?;
@@ -162,7 +163,9 @@ impl Study {
                     let found = Err((strategy::status(&solved.outcome.stop), diagnosis.diagnostic));
                     return Ok(modes::Analysis { found, warnings: Vec::new() });
                 }
-                let mut runs = solved.compiled.instance.replay_inputs(replay, &[])?;
+                let replayed = &self.model.replayed()[0];
+                let mut runs =
+                    Handover(&mut solved.compiled.instance).inputs((replay, replayed), &[])?;
                 if runs.len() != 1 {
                     let message = format!(
                         "the replay has {} runs, and modes are found for one at a time",
@@ -170,7 +173,7 @@ impl Study {
                     );
                     return Err(Diagnostic::error(&replay.target, message).into());
                 }
-                modes::analyse(&replay.model, runs.remove(0), NAMED_STATES, job)
+                modes::analyse(&replayed.model, runs.remove(0), NAMED_STATES, job)
             }
         };
         let mut analysis = match find() {

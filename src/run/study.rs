@@ -36,7 +36,15 @@ pub fn read_network(
     let (mut network, mut warnings) = match case {
         Given::Memory(case) => Case::clone(case),
         Given::File(path) if input::extension(path) == "tsr" => {
-            Study::new(Arc::new(check::load(path)?)).stated_network()?.ok_or_else(|| {
+            let model = check::load(path)?;
+            if let Some(first) = model.attachments.first() {
+                let error =
+                    Diagnostic::error(&first.component.span, "a case file cannot attach a device");
+                return Err(error
+                    .hint("put this in the model, or in a file that the model uses")
+                    .into());
+            }
+            Study::new(Arc::new(model)).stated_network()?.ok_or_else(|| {
                 Diagnostic::plain(format!("{}: the file states no `network`", path.display()))
             })?
         }
@@ -60,6 +68,13 @@ impl Study {
         let mut study = Self::read(model, sources)?;
         study.warnings.extend(study.doubts());
         Ok(study)
+    }
+
+    /// Gives a param a value unless the user has, if the model has it at all.
+    pub fn set_by_default(&mut self, name: &str, value: &str) {
+        if self.model.settable(name, None).is_ok_and(|id| self.model.decls[id].setting.is_none()) {
+            self.values.insert(0, (name.to_owned(), value.into()));
+        }
     }
 
     /// Warnings about the values that were set.
@@ -115,6 +130,13 @@ impl Study {
     pub fn equip_for(&mut self, network: &Network) -> Result<(), Error> {
         self.model = devices::equip(&self.model, network)?;
         Ok(())
+    }
+
+    /// A network with the devices that the model attaches.
+    pub fn with_attachments(&self, network: Network, settings: &Settings) -> Fallible<Network> {
+        let inputs =
+            Inputs { network: Some(Arc::new(network.clone())), ..self.inputs(settings)?.0 };
+        Ok(Instance::new(&self.model, inputs)?.network().map_or(network, |own| Network::clone(own)))
     }
 
     /// The network that the model would use, with any warnings from its `network` block.

@@ -86,7 +86,9 @@ pub enum Statement {
     Constraint(Arc<Constraint>),
     Objective(Arc<Objective>),
     Check(Arc<Check>),
-    Use(Invocation),
+    /// With indices, each of their members gets a copy of its own.
+    Use(Invocation, Vec<Binder>),
+    Attach(Arc<Attachment>),
     Drop(Vec<Name>),
     Data(Name),
     Replay(Arc<Replay>),
@@ -237,6 +239,22 @@ pub struct Invocation {
     pub settings: Vec<Setting>,
 }
 
+impl Invocation {
+    /// Whether it names the model that it stands in.
+    pub fn is_itself(&self) -> bool {
+        !self.is_path && self.target.text == "itself"
+    }
+}
+
+/// `attach COMPONENT to bus PLACE`, or `to generator PLACE`.
+#[derive(Debug)]
+pub struct Attachment {
+    pub domain: Vec<Binder>,
+    pub component: Expr,
+    pub is_generator: bool,
+    pub place: Expr,
+}
+
 #[derive(Debug, Clone)]
 pub struct Setting {
     pub name: Name,
@@ -247,9 +265,11 @@ pub struct Setting {
 pub struct Replay {
     pub domain: Vec<Binder>,
     pub model: Invocation,
+    pub condition: Option<Expr>,
     pub holds: Expr,
     /// The constraints that `holds` stands for.
     pub covers: Vec<Name>,
+    pub rest: Option<Watch>,
     pub watches: Vec<Watch>,
     /// With the condition under which the steady state's modes are judged.
     pub modes: Option<Option<Expr>>,

@@ -17,7 +17,7 @@ pub const RESERVED_STATEMENTS: [(&str, &str); 12] = [
 ];
 
 /// The words that start a statement, and are ordinary names elsewhere.
-pub const SOFT_STATEMENTS: [(&str, &str); 19] = [
+pub const SOFT_STATEMENTS: [(&str, &str); 20] = [
     ("time", "A time grid: `time T = 0..2 s step 5 ms`."),
     ("run", "Another model's results, as data: `run flow = std.power_flow`."),
     ("expect", "A test of the data that warns when it fails."),
@@ -36,11 +36,14 @@ pub const SOFT_STATEMENTS: [(&str, &str); 19] = [
     ("initial", "In a component, a constraint at the first point of time."),
     ("assume", "An `expect` on which every verdict rests: where it fails, none is given."),
     ("discrete", "A variable that only a `when` changes: `discrete tripped = false`."),
+    ("attach", "Puts a device on the network: `attach battery to bus 5`."),
     ("when", "An event: `when f < 59 Hz for 0.1 s: tripped = true`."),
 ];
 
 /// The words inside a statement.
-pub const CLAUSES: [&str; 31] = [
+pub const CLAUSES: [&str; 33] = [
+    "to",
+    "rest",
     "needs",
     "is",
     "result",

@@ -65,7 +65,8 @@ impl Reader<'_> {
                 condition: self.body(parts)?,
                 message: self.message(parts)?,
             })),
-            Rule::import => Statement::Use(self.invocation(parts)?),
+            Rule::import => Statement::Use(self.invocation(parts)?, domain),
+            Rule::attach => Statement::Attach(Arc::new(self.attachment(domain, parts)?)),
             Rule::drop => Statement::Drop(self.names(parts)),
             Rule::data => Statement::Data(self.quoted(&parts.required(Rule::string)?)),
             Rule::replay => Statement::Replay(Arc::new(self.replay(domain, parts)?)),
@@ -110,6 +111,17 @@ impl Reader<'_> {
         parts.optional(Rule::string).map_or(Ok(Vec::new()), |text| message(&self.span(&text)))
     }
 
+    fn attachment(&self, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Attachment> {
+        let kind = self.first_name(parts)?;
+        if !["bus", "generator"].contains(&kind.text.as_str()) {
+            let error =
+                Diagnostic::error(&kind.span, "a device goes `to bus N` or `to generator N`");
+            return Err(error);
+        }
+        let (component, place) = (self.body(parts)?, self.body(parts)?);
+        Ok(Attachment { domain, component, is_generator: kind.text == "generator", place })
+    }
+
     fn replay(&self, domain: Vec<Binder>, parts: &mut Children) -> Fallible<Replay> {
         let (model, holds) = (self.invocation(parts)?, self.body(parts)?);
         let watch = |own: &mut Children| {
@@ -142,7 +154,12 @@ impl Reader<'_> {
             domain,
             model,
             holds,
+            condition: self.clause(parts, Rule::filter, 0)?,
             covers: covers.unwrap_or_default(),
+            rest: parts
+                .optional(Rule::rest)
+                .map(|own| watch(&mut Children::of(self, own)))
+                .transpose()?,
             watches,
             modes: modes.transpose()?,
             report: report(parts)?,

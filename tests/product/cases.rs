@@ -209,31 +209,67 @@ fn awkward_restorations() {
     assert_near(&rts["steps"][8]["served_mw"], 2850.0, 1e-3);
 }
 
-/// At 90 degrees the least redispatch only delays a slip until just past the horizon, whatever that is.
+/// Generator 10 is so near its limit that the least redispatch for line 16 only delays a slip, at most limits.
 #[test]
 #[ignore = "needs TSRC_CASES"]
-fn a_limit_past_the_point_of_no_return_is_tightened_until_the_closing_holds() {
-    let flags = "--damaged all --order utilization --no-postpone --set inertia=5 --set damping=0 --set xd=0.2";
-    let plan = restore("matpower/case39", &format!("{flags} --set max_swing=90"));
-    assert_eq!(plan["all_stable"], true);
-    let closings = items(&plan["steps"]).iter().map(|step| &step["closing"]);
-    let [tightened] = Vec::from_iter(closings.filter(|own| own["enforced_deg"].is_number()))[..]
-    else {
-        panic!("one closing slips")
+fn a_looser_limit_never_costs_more_and_rounding_moves_no_cost() {
+    let cost = |settings: &str| {
+        let flags = format!("--damaged all --order utilization --no-postpone {settings}");
+        let plan = restore("matpower/case39", &flags);
+        assert_eq!(plan["all_stable"], true, "{settings}");
+        assert_says(&warnings(&plan), &["the default `xd` cannot be right"]);
+        let step = items(&plan["steps"]).iter().find(|step| step["line"] == 16).unwrap();
+        number(&step["closing"]["objective"])
     };
-    // The cut limit follows from a solve at the edge of stability, so rounding moves it by degrees. It binds only within the horizon.
-    let [swing, enforced, watched] =
-        ["swing_deg", "enforced_deg", "watch_swing_deg"].map(|name| number(&tightened[name]));
-    assert_within(swing, enforced, 0.01);
-    assert!(enforced <= 0.7 * 90.0 && watched < 90.0);
-    assert!(watched < enforced + 0.1 || tightened["later"].is_string());
-    // A limit of 10 degrees is tighter than is needed, so it must cost more.
-    let cautious = restore("matpower/case39", &format!("{flags} --set max_swing=10"));
-    let cost = |plan: &Value| {
-        items(&plan["steps"])
-            .iter()
-            .filter_map(|step| step["closing"]["objective"].as_f64())
-            .sum::<f64>()
-    };
-    assert!(0.0 < cost(&plan) && cost(&plan) < cost(&cautious));
+    let costs = [90, 60, 40, 28, 26, 24, 15].map(|limit| cost(&format!("--set max_swing={limit}")));
+    assert!(costs.windows(2).all(|pair| pair[0] <= 1.01 * pair[1]), "{costs:?}");
+    assert_within(cost("--set inertia=5.00000001"), costs[0], 0.01 * costs[0]);
+}
+
+fn detailed_plan(name: &str, flags: &str) -> Value {
+    let [raw, dyr] = ["raw", "dyr"].map(|kind| case(&format!("devices/{name}/case.{kind}")));
+    Folder::new().json(&format!("restore '{raw}' --dyn '{dyr}' {flags}"))
+}
+
+#[test]
+#[ignore = "needs TSRC_CASES"]
+fn a_plan_keeps_to_what_the_files_controls_can_hold() {
+    let npcc = detailed_plan("andes_npcc_trip", "--damaged 66 --set dynamics=detailed");
+    assert_eq!(npcc["steps"][0]["closing"]["verdict"], "stable");
+    // A start beyond a governor's limit would leave the detailed closing infeasible.
+    let wecc = detailed_plan("andes_wecc_fault", "--damaged 37 --set dynamics=detailed");
+    assert_eq!(wecc["steps"][0]["closing"]["verdict"], "stable");
+    let idle = detailed_plan(
+        "andes_kundur_trip",
+        "--damaged 1,3,4 --order 1,3,4 --no-postpone --set dynamics=detailed",
+    );
+    assert_says(&warnings(&idle), &["below the least power that its governor can hold"]);
+}
+
+#[test]
+#[ignore = "needs TSRC_CASES"]
+fn each_closing_that_is_not_made_stable_has_a_reason() {
+    let order = "9,4,11,2,5,6";
+    let kundur = detailed_plan(
+        "andes_kundur_trip",
+        &format!(
+            "--damaged {order} --order {order} --no-postpone --set dynamics=detailed --set max_swing=35 --set hold_load=true"
+        ),
+    );
+    let crews = restore(
+        "matpower/case39",
+        "--damaged b8:9,b20:5,g1:16,g2:7,g6:11,l3:2,l27:4,l35:3 --crews 2",
+    );
+    for plan in [kundur, crews] {
+        let actions = items(&plan["steps"]).iter().flat_map(|step| {
+            [step].into_iter().chain(step["also_closed"].as_array().into_iter().flatten())
+        });
+        let closings =
+            Vec::from_iter(actions.map(|own| &own["closing"]).filter(|own| own.is_object()));
+        assert!(closings.len() >= 3);
+        for closing in closings {
+            let is_safe = closing["verdict"] == "stable" || closing["verdict"] == "redispatched";
+            assert!(is_safe || closing["message"].is_string(), "{closing}");
+        }
+    }
 }

@@ -134,7 +134,7 @@ fn fmt_std_and_completions() {
     );
     assert_eq!(
         folder.run("std opf").out,
-        std::fs::read_to_string(project("stdlib/opf.tsr")).unwrap()
+        std::fs::read_to_string(project("stdlib/steady/opf.tsr")).unwrap()
     );
     assert_says(&folder.run("std").out, &["std.line_closing"]);
     assert_says(&folder.run("std std.line_closing --params").out, &["max_swing", "90 deg"]);

@@ -243,7 +243,8 @@ fn the_tools_know_components() {
 #[test]
 fn a_copy_of_the_library_is_as_good_as_the_library() {
     let folder = Folder::new();
-    for file in std::fs::read_dir(project("stdlib")).unwrap().map(|entry| entry.unwrap().path()) {
+    let entries = |folder| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    for file in entries(project("stdlib")).flat_map(entries) {
         let own = |word: &str| match word.strip_prefix("std.") {
             Some(rest) => {
                 let name = rest.trim_end();

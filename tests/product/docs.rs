@@ -65,7 +65,11 @@ fn every_example_solves_and_holds() {
     let examples = std::fs::read_dir(project("examples"))
         .unwrap()
         .map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    for example in examples.filter(|name| name.ends_with(".tsr")) {
+    // These need a study or machine data beside them, and the tests of devices and of tuning give that.
+    let partial = ["battery.tsr", "load_shedding.tsr", "tuned_stabiliser.tsr"];
+    for example in
+        examples.filter(|name| name.ends_with(".tsr") && !partial.contains(&name.as_str()))
+    {
         let result = Folder::new().json(&format!("solve examples/{example}"));
         assert!(
             result["status"] == "optimal"

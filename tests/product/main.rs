@@ -5,6 +5,7 @@
 mod adaptive;
 mod api;
 mod architecture;
+mod attached;
 mod branches;
 mod cases;
 mod closing;
@@ -39,3 +40,5 @@ mod storms;
 mod support;
 mod sweep;
 mod traps;
+mod tuning;
+mod verdicts;

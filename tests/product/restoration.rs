@@ -249,14 +249,16 @@ fn only_an_exact_order_is_headed_optimal() {
 }
 
 #[test]
-fn a_closing_that_slips_past_the_horizon_is_solved_again_over_a_longer_one() {
+fn a_slip_past_the_horizon_that_no_margin_prevents_fails_the_closing() {
     // Around 1.6 s generator 2 is driven hard, unless the redispatch lowers it by 20 MW.
     let model = "use std.line_closing with dt = 10 ms, horizon = 1 s
         drop swing constraint swing[g in machines, t in T]: swings(g, der(omega[g, t]), omega[g, t],
           pm[g] - pe[g, t] + (if g == 2 then 25 * exp(-((t - 1.6) / 0.15)^2) * (p[g] - p_target[g] + 0.2) else 0))";
-    let plan = Folder::with("m.tsr", model)
-        .json("restore examples/wscc9.tsr --damaged 8 --closing-model m.tsr");
-    let closing = &plan["steps"][0]["closing"];
-    assert_eq!(closing["verdict"], "redispatched", "{closing}");
-    assert!(number(&closing["horizon_s"]) > 1.0 && number(&closing["watch_swing_deg"]) < 180.0);
+    let closing = |flags: &str| {
+        let command =
+            format!("restore examples/wscc9.tsr --damaged 8 --closing-model m.tsr {flags}");
+        Folder::with("m.tsr", model).json(&command)["steps"][0]["closing"].clone()
+    };
+    assert_says(&closing("").to_string(), &["failed", "generator 2 loses step at 1.7"]);
+    assert_eq!(closing("--set horizon=4")["verdict"], "redispatched");
 }

@@ -50,7 +50,7 @@ fn varying_signals(system: &System) -> Vec<bool> {
         Meaning::Unknown(variable) => variable.nature != Nature::Steady,
         Meaning::Selection(_) | Meaning::Path => false,
     };
-    let mut changed = system.time.is_some();
+    let mut changed = system.has_moments();
     while std::mem::take(&mut changed) {
         for (at, signal) in system.signals.iter().enumerate() {
             if !varying[at] && varies(signal, &varying) {
@@ -69,7 +69,7 @@ fn refuse_without_time(system: &System, span: &Span) -> Fallible<()> {
     let has_memory = |nature| matches!(nature, Nature::State | Nature::Discrete | Nature::Delayed);
     let moves = system.unknowns().any(|(_, own)| has_memory(own.nature))
         || system.rules.iter().any(|rule| calls(&rule.constraint.body, Function::Der));
-    if system.time.is_some() || !moves {
+    if system.has_moments() || !moves {
         return Ok(());
     }
     let error =
@@ -86,14 +86,17 @@ pub fn emit(
 ) -> Fallible<Emitted> {
     refuse_without_time(&system, span)?;
     let has =
-        |nature| system.time.is_some() && system.unknowns().any(|(_, own)| own.nature == nature);
+        |nature| system.has_moments() && system.unknowns().any(|(_, own)| own.nature == nature);
     let values = system.signals.iter().filter_map(|signal| match &signal.meaning {
         Meaning::Value(value, before) => Some(before.is_some() || calls(value, Function::Before)),
         _ => None,
     });
     let rules = system.rules.iter().map(|rule| calls(&rule.constraint.body, Function::Before));
     let trims = has(Nature::Steady);
-    let has_rest = trims || has(Nature::State) || values.chain(rules).any(|looks_back| looks_back);
+    let has_rest = system.is_only_at_rest
+        || trims
+        || has(Nature::State)
+        || values.chain(rules).any(|looks_back| looks_back);
     let varying = varying_signals(&system);
     let mut reserve = |signal: &Signal, suffix: &str, origin| {
         let name =
@@ -105,6 +108,9 @@ pub fn emit(
         let lent =
             lender.and_then(|own| own.0.decls.get(&lent_name(&signal.name.text, own)?).copied());
         let is_value = !matches!(signal.meaning, Meaning::Path);
+        if *varies && system.is_only_at_rest {
+            return [None, Some(reserve(signal, "", Origin::Expanded))];
+        }
         [
             lent.or_else(|| is_value.then(|| reserve(signal, "", Origin::Expanded))),
             (*varies && has_rest).then(|| reserve(signal, ".before", Origin::AtRest)),
@@ -117,10 +123,13 @@ pub fn emit(
     for (check, site) in &emitted.system.checks {
         let mut check = Check { scope, ..check.clone() };
         let varies = emitted.system.varies(&check.condition, &emitted.varying);
-        check
-            .expressions_mut()
-            .into_iter()
-            .for_each(|expr| emitted.place(expr, *site, Moment::Any));
+        check.expressions_mut().into_iter().for_each(|expr| {
+            emitted.place(
+                expr,
+                *site,
+                if emitted.system.is_only_at_rest { Moment::Rest } else { Moment::Any },
+            )
+        });
         model.checks.push(Check { domain: emitted.domain(*site, varies), ..check });
     }
     Ok(emitted)
@@ -309,7 +318,13 @@ impl Emitted {
             None => self.has_rest.then(|| ExprKind::Number(1.0, None).at(&name.span)),
         };
         let [lower, upper] = [&variable.lower, &variable.upper].map(|own| own.as_ref().map(place));
-        Definition::Var(Variable { lower, upper, start, nature: variable.nature })
+        let is_plain = self.system.is_only_at_rest && variable.nature != Nature::State;
+        Definition::Var(Variable {
+            lower,
+            upper,
+            start,
+            nature: if is_plain { Nature::Real } else { variable.nature },
+        })
     }
 
     fn selection(&self, test: &Expr, site: SiteId, mut binders: Vec<Binder>) -> Fallible<Expr> {
@@ -334,31 +349,32 @@ impl Emitted {
 
     /// It starts at its rest, which must be within its limits.
     fn add_state(&self, signal: usize, model: &mut Model) {
-        let ([Some(id), Some(at_rest)], site) =
-            (self.decls[signal], self.system.signals[signal].site)
+        let ([own, Some(at_rest)], site) = (self.decls[signal], self.system.signals[signal].site)
         else {
             return;
         };
-        let span = &self.system.signals[signal].name.span;
-        let ends = [Moment::First, Moment::Rest]
-            .map(|own| self.placed(&ExprKind::Own(signal).at(span), site, own));
-        let body = Expr::call(Function::StartsAt, ends.into(), span);
-        if !self.system.self_starting.contains(&signal) {
-            model.constraints.push(own_constraint(
-                &model.decls[id],
-                "start",
-                self.domain(site, false),
-                body,
-            ));
+        if let Some(id) = own {
+            let span = &self.system.signals[signal].name.span;
+            let ends = [Moment::First, Moment::Rest]
+                .map(|own| self.placed(&ExprKind::Own(signal).at(span), site, own));
+            let body = Expr::call(Function::StartsAt, ends.into(), span);
+            if !self.system.self_starting.contains(&signal) {
+                model.constraints.push(own_constraint(
+                    &model.decls[id],
+                    "start",
+                    self.domain(site, false),
+                    body,
+                ));
+            }
+            model.constraints.extend(limit_state(&mut model.decls[id], id));
         }
-        model.constraints.extend(limit_state(&mut model.decls[id], id));
         if let Some(mut within) = limit_state(&mut model.decls[at_rest], at_rest)
             && let ExprKind::Call(_, Items::Listed(all)) = &within.body.kind
             && let [value, lower, upper] = &all[..]
         {
             let rest = [value, upper].map(|side| (Comparison::LessEqual, side.clone()));
             within.body.kind = ExprKind::Compare(lower.clone().into(), rest.into());
-            model.constraints.push(Constraint { origin: Origin::AtRest, ..within });
+            model.constraints.push(Constraint { origin: model.decls[at_rest].origin, ..within });
         }
     }
 
@@ -401,6 +417,16 @@ impl Emitted {
                 is_initial: false,
             }
         };
+        let gives_way = is_event
+            || (*starts_itself && !constraint.is_initial && calls(&constraint.body, Function::Der));
+        if self.system.is_only_at_rest {
+            let own = || Constraint {
+                label: constraint.label.clone(),
+                origin: Origin::Expanded,
+                ..at(Moment::Rest)
+            };
+            return model.constraints.extend((!gives_way).then(own));
+        }
         let own = at(if constraint.is_initial { Moment::First } else { Moment::Any });
         match place.map(|place| &mut model.constraints[place]) {
             Some(lent) => {
@@ -408,8 +434,6 @@ impl Emitted {
             }
             None => _ = model.constraints.push(own),
         }
-        let gives_way = is_event
-            || (*starts_itself && !constraint.is_initial && calls(&constraint.body, Function::Der));
         model.constraints.extend((self.has_rest && varies && !gives_way).then(|| at(Moment::Rest)));
     }
 }
@@ -419,10 +443,6 @@ fn restrict(binders: &mut [Binder], test: Expr) -> Option<Expr> {
     let is_needed = |binder: &Binder| test.mentions(|local| binder.locals.contains(local));
     let place = binders.iter().rposition(is_needed).unwrap_or(0);
     let Some(binder) = binders.get_mut(place) else { return Some(test) };
-    let span = test.span.clone();
-    binder.filter = Some(match binder.filter.take() {
-        Some(filter) => ExprKind::And(vec![filter, test]).at(&span),
-        None => test,
-    });
+    binder.restrict(Some(test));
     None
 }

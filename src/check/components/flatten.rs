@@ -1,6 +1,7 @@
 //! Flattens a use of a component, and all that it nests, into one system.
 
 use super::system::{Meaning, Rule, Signal, Site, SiteId, System};
+use super::tuning::Tuned;
 use crate::check::tree::{
     Annotation, Binder, Builtin, Check, Comparison, Component, Constraint, DeclId, Definition,
     Expr, ExprKind, Function, Items, Local, Member, MessagePart, Model, Name, Nature, Origin, Part,
@@ -16,6 +17,7 @@ const NONE: &str = "none";
 pub struct Flattener<'a> {
     pub model: &'a Model,
     pub system: System,
+    tuned: &'a [Tuned],
     /// The components being flattened, outermost first.
     chain: Vec<DeclId>,
     /// The signal that the built-in `widening` stands for there.
@@ -49,8 +51,8 @@ fn either(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
 type Ports = Vec<(Name, usize)>;
 
 impl<'a> Flattener<'a> {
-    pub fn new(model: &'a Model, system: System) -> Self {
-        Self { model, system, chain: Vec::new(), widening: None }
+    pub fn new(model: &'a Model, system: System, tuned: &'a [Tuned]) -> Self {
+        Self { model, system, tuned, chain: Vec::new(), widening: None }
     }
 
     fn component(&self, id: DeclId) -> (&'a Name, &'a Component) {
@@ -236,6 +238,8 @@ impl<'a> Flattener<'a> {
                 Role::Input(_) => named(&part.inputs).map(|at| &part.inputs[at].1),
                 _ => continue,
             };
+            let at_rest = named(&part.before).map(|at| &part.before[at].1);
+            let given = given.or(at_rest.filter(|_| self.system.is_only_at_rest));
             let Some(given) = given else {
                 if matches!(member.role, Role::Input(None)) {
                     let message = format!("`{}` needs its input `{}`", name.text, member.name.text);
@@ -245,9 +249,7 @@ impl<'a> Flattener<'a> {
                 continue;
             };
             let value = self.convert(given, place)?;
-            let before = named(&part.before)
-                .map(|at| self.convert(&part.before[at].1, place))
-                .transpose()?;
+            let before = at_rest.map(|own| self.convert(own, place)).transpose()?;
             let path = format!("{}.{}", place.owner, member.name.text);
             let signal = match (&value.kind, before, member.annotation) {
                 // A signal that is only passed on needs no declaration of its own.
@@ -465,10 +467,15 @@ impl<'a> Flattener<'a> {
                     span,
                 ));
                 let given = Expr::call(Function::Argument, arguments, span);
-                match default {
+                let value = match default {
                     Some(default) => either(is_given, given, self.convert(default, place)?),
                     None => given,
-                }
+                };
+                let tuned = self
+                    .tuned
+                    .iter()
+                    .filter(|own| own.component == owner.text && own.param == name.text);
+                tuned.fold(value, |value, tuned| tuned.over(&own(choice, span), value))
             }
             (Role::Param(value) | Role::Input(value) | Role::Output(value), _) => match value {
                 Some(value) => self.convert(value, place)?,

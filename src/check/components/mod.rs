@@ -8,6 +8,7 @@ mod adopt;
 mod emit;
 mod flatten;
 mod system;
+mod tuning;
 mod uses;
 
 pub use adopt::{adopt, refuse_open_formulas};

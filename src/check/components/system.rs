@@ -49,6 +49,8 @@ pub struct System {
     pub sites: index_vec::IndexVec<SiteId, Site>,
     /// The index over time, and its grid.
     pub time: Option<(Local, Expr)>,
+    /// It has no time, and stands for its rest alone.
+    pub is_only_at_rest: bool,
     pub signals: Vec<Signal>,
     pub by_path: FxHashMap<String, usize>,
     pub rules: Vec<Rule>,
@@ -64,6 +66,10 @@ impl Site {
 }
 
 impl System {
+    pub fn has_moments(&self) -> bool {
+        self.time.is_some() || self.is_only_at_rest
+    }
+
     pub fn unknowns(&self) -> impl Iterator<Item = (&Signal, &Variable)> {
         self.signals.iter().filter_map(|signal| match &signal.meaning {
             Meaning::Unknown(variable) => Some((signal, variable)),
@@ -76,7 +82,7 @@ impl System {
         let mut found = match &expr.kind {
             ExprKind::Own(signal) => varying[*signal],
             ExprKind::Local(local) => self.time.as_ref().is_some_and(|(time, _)| time == local),
-            ExprKind::Builtin(Builtin::AtRest | Builtin::Trimming) => self.time.is_some(),
+            ExprKind::Builtin(Builtin::AtRest | Builtin::Trimming) => self.has_moments(),
             ExprKind::Call(Function::Before, _) => return false,
             _ => false,
         };

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::emit::{Emitted, Lent, Moment, emit, limit_state};
 use super::flatten::{Flattener, Place, no_such_signal, not_a_value};
 use super::system::{Site, SiteId, System};
+use super::tuning::{self, Tuned};
 use crate::check::tree::{
     Binder, Decl, DeclId, Definition, Expr, ExprKind, Function, Items, Model, Name, Part, ScopeId,
 };
@@ -24,11 +25,12 @@ struct Expanded {
 /// Returns the mistakes.
 pub fn expand(model: &mut Model, lent: &Lent) -> Vec<Diagnostic> {
     let (mut errors, mut parts) = (Vec::new(), FxHashMap::default());
+    let tuned = &tuning::separate(model, &mut errors);
     let written = model.constraints.indices();
     for id in model.decls.indices() {
         let decl = &mut model.decls[id];
         match std::mem::replace(&mut decl.definition, Definition::Empty) {
-            Definition::Part(part) => match expand_part(model, id, &part, lent) {
+            Definition::Part(part) => match expand_part(model, (id, &part), lent, tuned) {
                 Ok(expanded) => _ = parts.insert(id, expanded),
                 Err(error) => errors.push(error),
             },
@@ -37,7 +39,8 @@ pub fn expand(model: &mut Model, lent: &Lent) -> Vec<Diagnostic> {
                 if definition.expressions().into_iter().any(has_block) =>
             {
                 let Decl { label, scope, mut domain, .. } = decl.clone();
-                let mut owner = Owner { label: &label, scope, binders: &mut domain, blocks: 0 };
+                let mut owner =
+                    Owner { label: &label, scope, binders: &mut domain, blocks: 0, tuned };
                 for expr in definition.expressions_mut() {
                     errors.extend(owner.expand_blocks(expr, model).err());
                 }
@@ -52,8 +55,13 @@ pub fn expand(model: &mut Model, lent: &Lent) -> Vec<Diagnostic> {
     for id in written {
         if has_block(&model.constraints[id].body) {
             let mut own = model.constraints[id].clone();
-            let mut owner =
-                Owner { label: &own.label, scope: own.scope, binders: &mut own.domain, blocks: 0 };
+            let mut owner = Owner {
+                label: &own.label,
+                scope: own.scope,
+                binders: &mut own.domain,
+                blocks: 0,
+                tuned,
+            };
             errors.extend(owner.expand_blocks(&mut own.body, model).err());
             model.constraints[id].body = own.body;
         }
@@ -64,6 +72,7 @@ pub fn expand(model: &mut Model, lent: &Lent) -> Vec<Diagnostic> {
             scope: ScopeId::ROOT,
             binders: &mut Vec::new(),
             blocks: 0,
+            tuned,
         };
         errors.extend(owner.expand_blocks(&mut own.body, model).err());
         model.objective = Some(own);
@@ -115,7 +124,12 @@ fn system_over(model: &Model, binders: &[Binder]) -> Fallible<System> {
     Ok(system)
 }
 
-fn expand_part(model: &mut Model, id: DeclId, part: &Part, lent: &Lent) -> Fallible<Expanded> {
+fn expand_part(
+    model: &mut Model,
+    (id, part): (DeclId, &Part),
+    lent: &Lent,
+    tuned: &[Tuned],
+) -> Fallible<Expanded> {
     let Decl { name, label, scope, domain, .. } = model.decls[id].clone();
     let path = match part.component.kind {
         ExprKind::Block(component, _) if label.is_empty() => {
@@ -123,7 +137,10 @@ fn expand_part(model: &mut Model, id: DeclId, part: &Part, lent: &Lent) -> Falli
         }
         _ => label,
     };
-    let mut flattener = Flattener::new(model, system_over(model, &domain)?);
+    let mut system = system_over(model, &domain)?;
+    system.is_only_at_rest =
+        system.time.is_none() && part.inputs.is_empty() && !part.before.is_empty();
+    let mut flattener = Flattener::new(model, system, tuned);
     flattener.part(part, &path, Place { site: OUTERMOST, members: &[], owner: &path })?;
     let system = flattener.finish()?;
     let lender = name.text.is_empty().then_some((lent, id, path.as_str()));
@@ -142,6 +159,7 @@ struct Owner<'a> {
     /// The indices in force.
     binders: &'a mut Vec<Binder>,
     blocks: usize,
+    tuned: &'a [Tuned],
 }
 
 impl Owner<'_> {
@@ -153,7 +171,8 @@ impl Owner<'_> {
                     1 => self.label.to_owned(),
                     count => format!("{}.{count}", self.label),
                 };
-                let mut flattener = Flattener::new(model, system_over(model, self.binders)?);
+                let mut flattener =
+                    Flattener::new(model, system_over(model, self.binders)?, self.tuned);
                 *expr = flattener
                     .convert(expr, Place { site: OUTERMOST, members: &[], owner: &owner })?;
                 let system = flattener.finish()?;

@@ -1,15 +1,24 @@
 //! Resolves declarations, components among them.
 
-use super::gather::{Item, Names, Written, declared_twice};
+use super::gather::{Copies, Item, Names, Written, declared_twice};
 use super::resolve::Resolver;
 use crate::check::tree::{
-    Component, Constraint, Decl, DeclId, Definition, Expr, ExprKind, Formula, Local, Member, Name,
-    Origin, Part, Role, ScopeId, Time, Variable,
+    Binder, Component, Constraint, Decl, DeclId, Definition, Expr, ExprKind, Formula, Local,
+    Member, Name, Origin, Part, Role, ScopeId, Time, Variable,
 };
 use crate::diag::Diagnostic;
 use crate::syntax::ast::{self, Statement};
 
 impl Resolver<'_> {
+    /// The indices of the `use` that has some. They must be resolved before its settings are.
+    pub fn indices_of_copies(&mut self, names: &Names) -> Vec<Binder> {
+        let Some(copies) = &names.copies else { return Vec::new() };
+        self.scope = copies.importer;
+        let (binders, ()) = self.under(&copies.domain, |_| ());
+        self.copies = binders.iter().flat_map(|own| own.locals.clone()).collect();
+        binders
+    }
+
     /// A `run` is left without its settings, which need its model.
     pub fn declaration(&mut self, item: &Item, names: &Names) -> Decl {
         self.scope = item.scope;
@@ -23,7 +32,16 @@ impl Resolver<'_> {
         };
         let setting = item.setting.as_ref().map(|(value, scope)| {
             self.scope = *scope;
-            self.expr(value)
+            let is_indexed = |own: &Copies| {
+                own.importer == *scope
+                    && own.set.iter().any(|id| std::ptr::eq(&names.items[*id], item))
+            };
+            if names.copies.as_ref().is_some_and(is_indexed) {
+                self.locals.clone_from(&self.copies);
+            }
+            let value = self.expr(value);
+            self.locals.clear();
+            value
         });
         Decl {
             label: item.label.clone(),
@@ -60,7 +78,7 @@ impl Resolver<'_> {
                 method: self.optional(&time.method),
                 tolerance: self.optional(&time.tolerance),
             })),
-            Written::Run(_) => Definition::Run(0, Vec::new()),
+            Written::Run(_) => Definition::Run(None, Vec::new()),
             Written::Component(own) => {
                 Definition::Component(self.component(own, &declaration.name, names))
             }

@@ -24,6 +24,15 @@ pub struct Item {
     pub setting: Option<(Expr, ScopeId)>,
 }
 
+/// A `use` with indices.
+pub struct Copies {
+    pub domain: Vec<ast::Binder>,
+    pub importer: ScopeId,
+    pub imported: ScopeId,
+    /// What its `with` sets.
+    pub set: Vec<DeclId>,
+}
+
 pub enum Written {
     Plain(Arc<ast::Declaration>),
     /// A member of a component, which this part without a name gives to the file.
@@ -56,6 +65,7 @@ pub struct Names {
     pub shadows: Vec<(DeclId, DeclId)>,
     /// The first file that could not be read. Names are missing then, so other errors mean little.
     pub unread: Option<Error>,
+    pub copies: Option<Copies>,
     pub errors: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
     identities: IndexVec<ScopeId, PathBuf>,
@@ -104,6 +114,13 @@ impl Names {
             }
         }
         used
+    }
+
+    /// Marks the study that a file belongs to: for one of the library, all that the user's `use` brought in.
+    pub fn study_of(&self, scope: ScopeId) -> IndexVec<ScopeId, bool> {
+        let is_library = |own: &ScopeId| self.scopes[*own].source.library;
+        let above = std::iter::successors(Some(scope), |own| self.importer_of(*own));
+        self.used_by(above.take_while(is_library).last().unwrap_or(scope))
     }
 
     fn importer_of(&self, scope: ScopeId) -> Option<ScopeId> {
@@ -194,7 +211,7 @@ impl Names {
         // Order does not matter in a file, so what others depend on comes first.
         let mut statements = file.statements;
         statements.sort_by_key(|statement| match statement {
-            Statement::Module(_) | Statement::Use(_) => 0,
+            Statement::Module(_) | Statement::Use(..) => 0,
             Statement::Drop(_) => 1,
             Statement::Declare(own) if matches!(own.definition, Definition::Component(_)) => 2,
             _ => 3,
@@ -206,7 +223,9 @@ impl Names {
                     self.scopes[scope].is_module = true;
                     self.needs.extend(needs.into_iter().map(|name| (name, scope)));
                 }
-                Statement::Use(invocation) => self.import(files, &invocation, scope),
+                Statement::Use(invocation, domain) => {
+                    self.import(files, (&invocation, domain), scope)
+                }
                 Statement::Drop(names) => {
                     names.iter().for_each(|name| self.drop_named(name, scope))
                 }
@@ -220,7 +239,12 @@ impl Names {
         scope
     }
 
-    fn import(&mut self, files: &mut Files, invocation: &ast::Invocation, scope: ScopeId) {
+    fn import(
+        &mut self,
+        files: &mut Files,
+        (invocation, domain): (&ast::Invocation, Vec<ast::Binder>),
+        scope: ScopeId,
+    ) {
         let imported = match files.open(invocation) {
             Ok(file) => self.add_file(files, file, Some((invocation.target.span.clone(), scope))),
             Err(error) => {
@@ -236,6 +260,15 @@ impl Names {
                 let known = names.iter().filter(|(_, id)| self.items[*id].is_replaceable());
                 let known = known.filter(|_| self.lookup(imported, &setting.name.text).is_none());
                 self.errors.push(error.suggest(&setting.name.text, known.map(|own| &own.0[..])));
+            }
+        }
+        if !domain.is_empty() {
+            let set =
+                invocation.settings.iter().filter_map(|own| self.lookup(imported, &own.name.text));
+            let copies = Copies { domain, importer: scope, imported, set: set.collect() };
+            if self.copies.replace(copies).is_some() {
+                let message = "a model has one `use` with indices";
+                self.errors.push(Diagnostic::error(&invocation.target.span, message));
             }
         }
         let interfaces = self.scopes[imported].interfaces.clone();

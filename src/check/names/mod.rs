@@ -9,4 +9,4 @@ mod statements;
 
 pub use files::{File, Files, beside, identity};
 pub use gather::{Item, Names, Written};
-pub use resolve::Resolver;
+pub use resolve::{Resolver, wrong_count};

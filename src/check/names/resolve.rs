@@ -19,6 +19,8 @@ pub struct Resolver<'a> {
     pub(super) members: Option<Vec<String>>,
     /// Every expression becomes a stand-in.
     pub(super) is_outlining: bool,
+    /// The indices of a `use`, which its settings see.
+    pub(super) copies: Vec<Local>,
 }
 
 fn stand_in() -> ExprKind {
@@ -27,7 +29,15 @@ fn stand_in() -> ExprKind {
 
 impl<'a> Resolver<'a> {
     pub fn new(model: &'a Model, scope: ScopeId) -> Self {
-        Self { model, scope, errors: vec![], locals: vec![], members: None, is_outlining: false }
+        Self {
+            model,
+            scope,
+            errors: vec![],
+            locals: vec![],
+            members: None,
+            is_outlining: false,
+            copies: vec![],
+        }
     }
 
     /// For the outlines that another resolver needs.
@@ -181,7 +191,9 @@ impl<'a> Resolver<'a> {
             }
             (Some((id, Definition::Fn(formula))), _, ast::Items::Listed(all)) => {
                 let wanted = formula.params.len();
-                match wrong_count(name, wanted..=wanted, all.len()) {
+                // Which functions gain the indices of a `use` is known only later.
+                let is_copied = !self.copies.is_empty() && all.len() == wanted + self.copies.len();
+                match wrong_count(name, wanted..=wanted, all.len()).filter(|_| !is_copied) {
                     Some(error) => error,
                     None => return ExprKind::Apply(id, self.all(all)),
                 }
@@ -232,8 +244,10 @@ impl<'a> Resolver<'a> {
                     Function::Before if self.members.is_none() => {
                         return refuse("`before` has a meaning only in a component".into());
                     }
-                    Function::Used if !matches!(all[0].kind, ast::ExprKind::Name(_)) => {
-                        return refuse("`used` takes the name of a declaration".into());
+                    Function::Used | Function::Varies
+                        if !matches!(all[0].kind, ast::ExprKind::Name(_)) =>
+                    {
+                        return refuse(format!("`{text}` takes the name of a declaration"));
                     }
                     _ => {}
                 }
@@ -318,7 +332,7 @@ fn outside_component(name: &str, span: &Span) -> Diagnostic {
         .hint(format!("add `{name}` to its params, and pass the value in"))
 }
 
-fn wrong_count(
+pub fn wrong_count(
     name: &Name,
     wanted: std::ops::RangeInclusive<usize>,
     given: usize,

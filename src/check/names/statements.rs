@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::gather::Names;
 use super::resolve::Resolver;
 use crate::check::tree::{
-    Check, Constraint, DeclId, Equipped, ExprKind, Field, Local, MessagePart, Model, Name, Network,
-    Origin, Otherwise, Replay, Setting, Variant, Watch,
+    Attachment, Check, Constraint, DeclId, Equipped, ExprKind, Field, Local, MessagePart, Model,
+    Name, Network, Origin, Otherwise, Replay, Setting, Variant, Watch,
 };
 use crate::diag::Diagnostic;
 use crate::syntax::ast;
@@ -48,7 +49,7 @@ impl Resolver<'_> {
     }
 
     /// Values for the params of another model.
-    pub fn settings(&mut self, target: &Model, settings: &[ast::Setting]) -> Vec<Setting> {
+    fn settings(&mut self, target: &Model, settings: &[ast::Setting]) -> Vec<Setting> {
         let setting = |ast::Setting { name, value }: &ast::Setting| {
             let param = target.settable(&name.text, Some(&name.span));
             let (param, value) = (param.map_err(|error| self.refuse(error)), self.expr(value));
@@ -116,52 +117,75 @@ impl Resolver<'_> {
         Network { name: syntax.name.clone(), settings: self.fields(&syntax.settings), equipment }
     }
 
-    /// What the extending files add to `model` is worked out later.
-    pub fn replay(&mut self, syntax: &ast::Replay, model: Arc<Model>) -> Replay {
-        let target = syntax.model.target.span.clone();
-        let runs = ["replay", "later"].map(|name| Local::new(name, &target));
-        let (domain, (settings, holds, watches, modes, report, variants)) =
-            self.under(&syntax.domain, |inner| {
-                let settings = inner.settings(&model, &syntax.model.settings);
-                let indices = inner.locals.len();
-                inner.locals.insert(0, runs[0].clone());
-                let (holds, mut watches) = (inner.expr(&syntax.holds), Vec::new());
-                for watch in &syntax.watches {
-                    let settings = inner.settings(&model, &watch.settings);
-                    watches.push(Watch { condition: inner.optional(&watch.condition), settings });
-                    if inner.locals.len() == indices + 1 {
-                        inner.locals.insert(0, runs[1].clone());
-                    }
-                }
-                let modes = syntax.modes.as_ref().map(|condition| inner.optional(condition));
-                let variant = |own: &ast::Variant| {
-                    let condition = inner.optional(&own.change.condition);
-                    let change =
-                        Watch { condition, settings: inner.settings(&model, &own.change.settings) };
-                    Variant { name: own.name.clone(), change, report: inner.fields(&own.report) }
-                };
-                let variants = syntax.variants.iter().map(variant).collect();
-                (settings, holds, watches, modes, inner.fields(&syntax.report), variants)
-            });
-        Replay {
-            scope: self.scope,
-            first_added_constraint: model.constraints.next_idx(),
-            model,
-            target,
-            domain,
-            settings,
-            holds,
-            covers: syntax.covers.clone(),
-            watches,
-            modes,
-            report,
-            variants,
-            runs,
-            inherited: Vec::new(),
-            counterparts: Default::default(),
-            is_base: Default::default(),
-            timed: Vec::new(),
-            lacks_equations: false,
+    pub fn attachment(&mut self, syntax: &ast::Attachment) -> Attachment {
+        let (domain, [component, place]) = self.under(&syntax.domain, |inner| {
+            [&syntax.component, &syntax.place].map(|own| inner.expr(own))
+        });
+        Attachment { domain, component, is_generator: syntax.is_generator, place }
+    }
+
+    /// For `other`, or else for this model itself.
+    pub fn settings_for(
+        &mut self,
+        other: Option<&Model>,
+        settings: &[ast::Setting],
+    ) -> Vec<Setting> {
+        match other {
+            Some(other) => self.settings(other, settings),
+            None => self.own_settings(settings),
         }
+    }
+
+    fn watch(&mut self, other: Option<&Model>, syntax: &ast::Watch) -> Watch {
+        let settings = self.settings_for(other, &syntax.settings);
+        Watch { condition: self.optional(&syntax.condition), settings }
+    }
+
+    pub fn replay(
+        &mut self,
+        syntax: &ast::Replay,
+        other: Option<Arc<Model>>,
+        names: &Names,
+    ) -> Replay {
+        let (target, model) = (syntax.model.target.span.clone(), other.as_deref());
+        let runs = ["replay", "later"].map(|name| Local::new(name, &target));
+        let condition = self.optional(&syntax.condition);
+        let (domain, replay) = self.under(&syntax.domain, |inner| {
+            let (settings, indices) =
+                (inner.settings_for(model, &syntax.model.settings), inner.locals.len());
+            let rest = syntax.rest.as_ref().map(|own| inner.watch(model, own));
+            inner.locals.insert(0, runs[0].clone());
+            let (holds, mut watches) = (inner.expr(&syntax.holds), Vec::new());
+            for watch in &syntax.watches {
+                watches.push(inner.watch(model, watch));
+                if inner.locals.len() == indices + 1 {
+                    inner.locals.insert(0, runs[1].clone());
+                }
+            }
+            let modes = syntax.modes.as_ref().map(|condition| inner.optional(condition));
+            let variant = |own: &ast::Variant| {
+                let change = inner.watch(model, &own.change);
+                Variant { name: own.name.clone(), change, report: inner.fields(&own.report) }
+            };
+            let variants = syntax.variants.iter().map(variant).collect();
+            Replay {
+                scope: inner.scope,
+                is_base: names.study_of(inner.scope),
+                other: other.clone(),
+                target,
+                domain: Vec::new(),
+                condition,
+                settings,
+                holds,
+                covers: syntax.covers.clone(),
+                rest,
+                watches,
+                modes,
+                report: inner.fields(&syntax.report),
+                variants,
+                runs,
+            }
+        });
+        Replay { domain, ..replay }
     }
 }

@@ -1,10 +1,8 @@
 //! What a constraint requires, and how it reads time.
 
-use index_vec::IndexVec;
-
 use crate::check::tree::{
-    Comparison, Constraint, Decls, Definition, Expr, ExprKind, Function, Items, Model, Reach,
-    ScopeId,
+    Comparison, Constraint, DeclId, Decls, Definition, Expr, ExprKind, Function, Items, Model,
+    Reach, ScopeId,
 };
 
 /// Whether a constraint's body requires an equality, and whether it requires anything else.
@@ -32,6 +30,46 @@ pub fn relations(model: &Model, body: &Expr) -> [bool; 2] {
         }
     }
     found
+}
+
+/// The time grids, and for each declaration a bit for each that it depends on.
+pub struct Grids {
+    pub all: Vec<DeclId>,
+    pub of_decls: Decls<u64>,
+}
+
+impl Grids {
+    pub fn of(model: &Model) -> Self {
+        let all = Vec::from_iter(
+            model.decls.indices().filter(|id| super::is_grid(&model.decls[*id].definition)),
+        );
+        let mut grids = Self { all, of_decls: Decls::from_vec(vec![0; model.decls.len()]) };
+        for &id in &model.order {
+            grids.of_decls[id] = grids.bit(Some(id)) | grids.of_names(&model.decls[id].uses);
+        }
+        grids
+    }
+
+    /// Past 64 grids some share a bit, and so count as joined.
+    fn bit(&self, grid: Option<DeclId>) -> u64 {
+        self.all.iter().position(|own| Some(*own) == grid).map_or(0, |place| 1 << (place % 64))
+    }
+
+    fn of_names(&self, names: &[DeclId]) -> u64 {
+        names.iter().fold(0, |bits, id| bits | self.of_decls[*id])
+    }
+
+    pub fn of_constraint(&self, constraint: &Constraint) -> u64 {
+        self.of_names(&constraint.names())
+    }
+
+    pub fn includes(&self, bits: u64, grid: Option<DeclId>) -> bool {
+        bits & self.bit(grid) != 0
+    }
+
+    pub fn is_only(&self, bits: u64, grid: Option<DeclId>) -> bool {
+        bits != 0 && bits == self.bit(grid)
+    }
 }
 
 /// What an expression does, itself or through a `let` or `fn`.
@@ -62,13 +100,19 @@ impl Traits {
         }
     }
 
-    pub fn of_declarations(model: &Model, is_base: &IndexVec<ScopeId, bool>) -> Decls<Self> {
+    /// Whether these are the traits of a condition on the end or on the whole of a motion, which is no law of it.
+    pub fn is_goal(self, model: &Model, constraint: &Constraint) -> bool {
+        (self.reach.to_end || self.reach.integrates)
+            && !constraint.domain.iter().any(|own| model.is_grid(&own.set))
+    }
+
+    pub fn of_declarations(model: &Model, is_base: impl Fn(ScopeId) -> bool) -> Decls<Self> {
         let mut all = Decls::from_vec(vec![Self::default(); model.decls.len()]);
         for &id in &model.order {
             let (decl, none) = (&model.decls[id], Self::default());
             all[id] = match &decl.definition {
                 Definition::Var(_) => {
-                    let in_base = is_base[decl.scope];
+                    let in_base = is_base(decl.scope);
                     Self {
                         reads_base: decl.timed && in_base,
                         reads_added: decl.timed && !in_base,

@@ -55,6 +55,8 @@ pub enum Function {
     Kron,
     Before,
     Used,
+    Varies,
+    StartOf,
     NameOf,
     Attached,
     Recorded,
@@ -205,6 +207,13 @@ pub static FUNCTIONS: &[Signature] = {
             takes(1, 1),
             "`used(x)`: whether any constraint, objective or result needs `x`.",
         ),
+        row(Varies, "varies", takes(1, 1), "`varies(x)`: whether `x` depends on a variable."),
+        row(
+            StartOf,
+            "start_of",
+            takes(1, 1),
+            "`start_of(e)`: the value of `e` with each variable at its `start`. It is data.",
+        ),
         row(
             NameOf,
             "name_of",
@@ -215,7 +224,7 @@ pub static FUNCTIONS: &[Signature] = {
             Attached,
             "attached",
             takes(2, 2),
-            "`attached(g, \"exciter\")`: the component of that kind that the network gives a generator, or \"none\".",
+            "`attached(g, \"exciter\")`: the component of that kind that the network gives a generator, or \"none\". `attached(d, \"device\")` is that of a device.",
         ),
         row(
             Recorded,
@@ -248,6 +257,7 @@ pub enum Builtin {
     TapChangers,
     ShuntBanks,
     ShuntLevels,
+    Devices,
     BaseMva,
     GridFrequency,
     Pi,
@@ -274,6 +284,7 @@ pub static VALUES: &[(Builtin, &str, &str)] = {
         (TapChangers, "tap_changers", "The transformers' controls of a voltage."),
         (ShuntBanks, "shunt_banks", "The switched shunts that control a voltage."),
         (ShuntLevels, "shunt_levels", "The susceptances that those can be switched to."),
+        (Devices, "devices", "What `attach` has put on the network."),
         (BaseMva, "base_mva", "The system base, in MVA."),
         (GridFrequency, "grid_frequency", "The nominal frequency, in Hz."),
         (Pi, "pi", "3.14159..."),
@@ -305,6 +316,11 @@ pub fn value(name: &str, in_component: bool) -> Option<Builtin> {
 }
 
 impl Function {
+    /// Whether it asks about a declaration, and does not read it.
+    pub fn only_asks(self) -> bool {
+        matches!(self, Self::Used | Self::Varies)
+    }
+
     pub fn name(self) -> &'static str {
         FUNCTIONS.iter().find(|own| own.function == self).map_or("", |own| own.name)
     }
@@ -326,6 +342,7 @@ impl Builtin {
             Self::TapChangers => Equipment::TapChanger,
             Self::ShuntBanks => Equipment::ShuntBank,
             Self::ShuntLevels => Equipment::ShuntLevel,
+            Self::Devices => Equipment::Device,
             _ => return None,
         })
     }
@@ -345,6 +362,7 @@ pub enum Equipment {
     TapChanger,
     ShuntBank,
     ShuntLevel,
+    Device,
 }
 
 /// What a field holds.
@@ -358,7 +376,7 @@ pub enum Holds {
 }
 
 impl Equipment {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Bus,
         Self::Branch,
         Self::Generator,
@@ -371,6 +389,7 @@ impl Equipment {
         Self::TapChanger,
         Self::ShuntBank,
         Self::ShuntLevel,
+        Self::Device,
     ];
 
     pub fn noun(self) -> &'static str {
@@ -387,6 +406,7 @@ impl Equipment {
             "tap changer",
             "shunt bank",
             "shunt level",
+            "device",
         ][self as usize]
     }
 
@@ -461,6 +481,11 @@ impl Equipment {
                 ("is_continuous", Flag),
             ],
             Self::ShuntLevel => &[("bank", Member(Self::ShuntBank)), ("b", Number)],
+            Self::Device => &[
+                ("bus", Member(Self::Bus)),
+                ("has_generator", Flag),
+                ("generator", Member(Self::Generator)),
+            ],
             Self::Record => {
                 &[("generator", Member(Self::Generator)), ("model kind place fault", Text)]
             }

@@ -51,8 +51,8 @@ pub enum Definition {
     /// The curve, and the levels of its limit lines.
     Plot(Expr, Vec<Expr>),
     Time(Box<Time>),
-    /// The model's place among those that this one runs.
-    Run(usize, Vec<Setting>),
+    /// The model's place among those that this one runs, unless it is this one itself.
+    Run(Option<usize>, Vec<Setting>),
     Component(Component),
     Interface(Component),
     /// Until it is expanded.

@@ -94,6 +94,17 @@ pub struct Binder {
 }
 
 impl Binder {
+    /// Adds a test to its filter.
+    pub fn restrict(&mut self, test: Option<Expr>) {
+        self.filter = match (self.filter.take(), test) {
+            (Some(filter), Some(test)) => {
+                let span = test.span.clone();
+                Some(ExprKind::And(vec![filter, test]).at(&span))
+            }
+            (filter, test) => filter.or(test),
+        };
+    }
+
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         std::iter::once(&self.set).chain(&self.filter)
     }
@@ -215,6 +226,17 @@ impl Expr {
             }
             ExprKind::Dual(constraint, _) => *constraint = None,
             _ => {}
+        });
+    }
+
+    /// Puts an expression in place of each local for which `value` has one.
+    pub fn substitute(&mut self, value: impl Fn(&Local) -> Option<Self>) {
+        self.rewrite(&mut |part| {
+            if let ExprKind::Local(local) = &part.kind
+                && let Some(value) = value(local)
+            {
+                *part = value;
+            }
         });
     }
 

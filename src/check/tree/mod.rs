@@ -15,8 +15,8 @@ pub use decl::{
 pub use expr::{Binder, Expr, ExprKind, Items, Local};
 pub use ids::{ConstraintId, DeclId, Decls, ScopeId};
 pub use model::{
-    Equalities, Equipped, Field, Model, Network, Objective, Otherwise, Reach, Replay, Scope, Timed,
-    Variant, Watch,
+    Attachment, Equalities, Equipped, Field, Model, Network, Objective, Otherwise, Reach, Replay,
+    Replayed, Scope, Timed, Variant, Watch,
 };
 pub use types::{Exponents, Kind, Measure, Sureness, Type};
 

@@ -1,7 +1,7 @@
 //! A whole model.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
@@ -41,11 +41,25 @@ pub struct Model {
     pub data_files: Vec<PathBuf>,
     /// The models of its `run` statements.
     pub runs: Vec<Arc<Model>>,
+    pub attachments: Vec<Attachment>,
     pub replay: Option<Replay>,
+    /// What its replay simulates, and what `run ... = itself` does. Each is worked out when first needed.
+    pub replayed: OnceLock<Vec<Replayed>>,
+    pub at_start: OnceLock<Arc<Model>>,
     pub fallbacks: Vec<Otherwise>,
     pub warnings: Vec<Diagnostic>,
     /// What only `tsrc check` and the editor mention.
     pub lints: Vec<Diagnostic>,
+}
+
+/// Devices that the model adds to its network.
+#[derive(Clone)]
+pub struct Attachment {
+    pub domain: Vec<Binder>,
+    pub component: Expr,
+    /// The place is a generator's number, and not a bus's.
+    pub is_generator: bool,
+    pub place: Expr,
 }
 
 #[derive(Clone)]
@@ -91,14 +105,19 @@ pub struct Field {
 #[derive(Clone)]
 pub struct Replay {
     pub scope: ScopeId,
-    /// The replayed model, with what the extending files add to it, and where it is named.
-    pub model: Arc<Model>,
+    /// The study that states it, as opposed to the files that extend that.
+    pub is_base: IndexVec<ScopeId, bool>,
+    /// The model that it simulates, unless that is this one itself, and where that is named.
+    pub other: Option<Arc<Model>>,
     pub target: Span,
     pub domain: Vec<Binder>,
+    pub condition: Option<Expr>,
     pub settings: Vec<Setting>,
     pub holds: Expr,
     /// The constraints that `holds` stands for.
     pub covers: Vec<Name>,
+    /// A run with no event, in which the model's assumptions must be met too.
+    pub rest: Option<Watch>,
     pub watches: Vec<Watch>,
     /// With the condition under which the steady state's modes are judged.
     pub modes: Option<Option<Expr>>,
@@ -106,18 +125,25 @@ pub struct Replay {
     pub variants: Vec<Variant>,
     /// `replay` and `later`.
     pub runs: [Local; 2],
-    /// The replayed model's declarations that take their values from the solution.
-    pub inherited: Vec<DeclId>,
-    /// For each declaration of the solved model, the one that stands for it in the replayed one.
+}
+
+/// What a replay simulates in place of one time grid of the solved model.
+#[derive(Clone)]
+pub struct Replayed {
+    pub model: Arc<Model>,
+    pub is_itself: bool,
+    /// The grid, and the solved model's declarations that are over it.
+    pub grid: Option<DeclId>,
+    pub is_on_grid: Decls<bool>,
+    /// The indices of its runs, and the set that confines a run to its own.
+    pub domain: Vec<Binder>,
+    pub own_member: Option<DeclId>,
+    /// For each trajectory of the solved model, the declaration that stands for it here.
     pub counterparts: Decls<Option<DeclId>>,
-    /// The file that states the replay, and those it uses.
-    pub is_base: IndexVec<ScopeId, bool>,
-    /// The solved model's constraints over time, apart from those that `holds` covers.
+    /// The solved model's constraints over the grid, apart from those that `holds` covers.
     pub timed: Vec<Timed>,
-    /// An extending file has dropped one of the replayed model's own equations.
-    pub lacks_equations: bool,
-    /// The constraints of the replayed model from this one on are those of the extending files.
-    pub first_added_constraint: ConstraintId,
+    /// An extending file has added equations or dropped something.
+    pub is_extended: bool,
 }
 
 /// A further, longer run of a replay.
@@ -147,12 +173,11 @@ pub struct Timed {
 /// What becomes of a constraint's equalities in a replay.
 #[derive(Clone, PartialEq)]
 pub enum Equalities {
-    /// It has none, or the replayed model has its own in their place.
+    /// It has none, or another model has its own in their place.
     Ignored,
-    /// They are equations of the replayed model, where the constraint has this place.
-    Simulated(ConstraintId),
+    Simulated,
     Limits,
-    /// They are equations of motion that cannot be simulated, for this reason.
+    /// It cannot be simulated or checked, for this reason.
     Lost(String),
 }
 
@@ -258,7 +283,7 @@ impl Model {
 
     /// This model and every one that it runs or replays.
     pub fn with_nested(&self) -> Vec<&Model> {
-        let nested = self.runs.iter().chain(self.replay.iter().map(|replay| &replay.model));
+        let nested = self.runs.iter().chain(self.replay.iter().flat_map(|replay| &replay.other));
         [self].into_iter().chain(nested.flat_map(|model| model.with_nested())).collect()
     }
 
@@ -283,6 +308,11 @@ impl Model {
             let fields = equipment.iter_mut().flat_map(|item| &mut item.fields).chain(settings);
             all.extend(fields.map(|field| &mut field.value));
         }
+        for Attachment { domain, component, place, .. } in &mut self.attachments {
+            all.extend(
+                domain.iter_mut().flat_map(Binder::expressions_mut).chain([component, place]),
+            );
+        }
         let mut conditional = Vec::new();
         for fallback in &mut self.fallbacks {
             match fallback {
@@ -298,23 +328,41 @@ impl Model {
                 }
             }
         }
-        if let Some(Replay { domain, settings, holds, watches, modes, report, variants, .. }) =
-            &mut self.replay
-        {
-            all.extend(domain.iter_mut().flat_map(Binder::expressions_mut).chain([holds]));
-            all.extend(settings.iter_mut().map(|setting| &mut setting.value));
-            all.extend(
-                report.iter_mut().map(|field| &mut field.value).chain(modes.iter_mut().flatten()),
-            );
-            for Variant { change, report, .. } in variants {
-                all.extend(report.iter_mut().map(|field| &mut field.value));
-                conditional.push((&mut change.condition, &mut change.settings));
-            }
-            conditional
-                .extend(watches.iter_mut().map(|own| (&mut own.condition, &mut own.settings)));
-        }
+        all.extend(self.replay.iter_mut().flat_map(Replay::expressions_mut));
         for (condition, settings) in conditional {
             all.extend(settings.iter_mut().map(|setting| &mut setting.value).chain(condition));
+        }
+        all
+    }
+}
+
+impl Replay {
+    fn further_runs(&self) -> impl Iterator<Item = &Watch> {
+        self.rest.iter().chain(&self.watches).chain(self.variants.iter().map(|own| &own.change))
+    }
+
+    /// The params that any of its runs sets.
+    pub fn changed(&self) -> impl Iterator<Item = DeclId> {
+        self.settings
+            .iter()
+            .chain(self.further_runs().flat_map(|own| &own.settings))
+            .map(|own| own.param)
+    }
+
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        let Self {
+            domain, condition, settings, holds, rest, watches, modes, report, variants, ..
+        } = self;
+        let mut all = Vec::from_iter(domain.iter_mut().flat_map(Binder::expressions_mut));
+        all.extend(settings.iter_mut().map(|own| &mut own.value).chain(condition).chain([holds]));
+        all.extend(report.iter_mut().map(|own| &mut own.value).chain(modes.iter_mut().flatten()));
+        let mut further = Vec::from_iter(rest.iter_mut().chain(watches));
+        for Variant { change, report, .. } in variants {
+            all.extend(report.iter_mut().map(|own| &mut own.value));
+            further.push(change);
+        }
+        for Watch { condition, settings } in further {
+            all.extend(settings.iter_mut().map(|own| &mut own.value).chain(condition));
         }
         all
     }

@@ -66,8 +66,8 @@ pub fn of_call(function: Function, first: Measure) -> Measure {
     match function {
         Arg | Atan2 => stated(Dimension::Angle),
         Abs | Min | Max | Sum => first,
-        Real | Imag | Conj | Polar | Complex | Before | Delay | Past | First | Last | Prev
-        | Next => at_most(first, Sureness::Inferred),
+        Real | Imag | Conj | Polar | Complex | Before | StartOf | Delay | Past | First | Last
+        | Prev | Next => at_most(first, Sureness::Inferred),
         Der => derived(own.with(time, -1), Sureness::Scaled),
         Integral => derived(own.with(time, 1), Sureness::Scaled),
         Abs2 => derived(own.with(own, 1), Sureness::Scaled),

@@ -458,7 +458,9 @@ impl<'a> Checker<'a> {
                     (&name.span, format!("a {} has no field `{}`", equipment.noun(), name.text))
                 }
             },
-            Kind::Run(id) if let Definition::Run(place, _) = self.model.decls[id].definition => {
+            Kind::Run(id)
+                if let Definition::Run(Some(place), _) = self.model.decls[id].definition =>
+            {
                 let run = &self.model.runs[place];
                 match run.named(&name.text).map(|id| &run.decls[id].ty) {
                     Some(Type { kind: Kind::Run(_), .. }) => return Type::default(),
@@ -471,6 +473,7 @@ impl<'a> Checker<'a> {
                     None => (&name.span, format!("{} has no `{}`", run.name, name.text)),
                 }
             }
+            Kind::Run(_) => return Type::default(),
             other => (&base.span, format!("this is {}, which has no fields", other.noun())),
         };
         self.report(span, message);

@@ -110,11 +110,11 @@ pub fn of_call(function: Function, arguments: &[Type], has_for: bool) -> (Option
         Latest | TotalUntil => (None, Kind::Number),
         Count => (Some(Wanted::Set), Kind::Number),
         First | Last => (Some(Wanted::Set), member_of(&first)),
-        Prev | Next | Before | Delay | Past => (None, first),
+        Prev | Next | Before | StartOf | Delay | Past => (None, first),
         Admittance | Kron => (None, Kind::Indexed(Some(2), Arc::new(Kind::Phasor))),
         Islands => (None, Kind::Indexed(Some(1), Arc::new(Kind::Member(Equipment::Bus)))),
         NameOf | Attached | Recorded => (None, Kind::Text),
-        Used | HasArgument | Limited | StartsAt | When => (None, Kind::Condition),
+        Used | Varies | HasArgument | Limited | StartsAt | When => (None, Kind::Condition),
         Dual | Argument | ArgumentOf => (None, Kind::Any),
         _ => (Some(Wanted::Real), Kind::Number),
     }

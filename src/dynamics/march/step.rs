@@ -270,11 +270,16 @@ impl<'a, 'm> Step<'a, 'm> {
         if !is_found || inner.is_empty() || self.newton.factorisations == before {
             return is_found;
         }
-        // Two points of one step can leave the branch together, and so keep the determinant's sign.
-        let mut mixed = self.x.clone();
-        let variables = inner.iter().flatten().filter(|at| **at != NO_VARIABLE);
-        variables.for_each(|at| mixed[*at as usize] = self.last[*at as usize]);
-        self.newton.is_on_its_branch_at(square, levels, &mixed)
+        // Two points of one step can leave the branch together, and so keep the determinant's sign. So the last moves alone.
+        let parts: &[f64] =
+            if self.newton.factorisations > before + 1 { &[0.5, 1.0] } else { &[1.0] };
+        parts.iter().all(|part| {
+            let mut mixed = self.last.clone();
+            mixed.iter_mut().zip(&self.x).for_each(|(own, to)| *own += part * (to - *own));
+            let variables = inner.iter().flatten().filter(|at| **at != NO_VARIABLE);
+            variables.for_each(|at| mixed[*at as usize] = self.last[*at as usize]);
+            self.newton.is_on_its_branch_at(square, levels, &mixed)
+        })
     }
 
     /// Gives the points inside the step the time of its end, so that all pass a fold together.

@@ -154,7 +154,7 @@ fn open_model(source: &Arc<Source>, name: &[Lexeme]) -> Option<Arc<Source>> {
     // The real parser knows the escapes in a path, which is relative to the source's name.
     let import = Source::new(&source.name, format!("use {}", &source.text[lexer::extent(name)]));
     match syntax::parse(&import).ok()?.first()? {
-        Statement::Use(invocation) => outline::open(invocation),
+        Statement::Use(invocation, _) => outline::open(invocation),
         _ => None,
     }
 }

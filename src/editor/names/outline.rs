@@ -24,15 +24,16 @@ impl Outline {
 
     /// The models that it uses, runs or replays.
     fn invocations(&self) -> impl Iterator<Item = &Invocation> {
-        self.statements.iter().filter_map(|statement| match statement {
-            Statement::Use(invocation) => Some(invocation),
+        let all = self.statements.iter().filter_map(|statement| match statement {
+            Statement::Use(invocation, _) => Some(invocation),
             Statement::Replay(replay) => Some(&replay.model),
             Statement::Declare(declaration) => match &declaration.definition {
                 Definition::Run(invocation) => Some(invocation),
                 _ => None,
             },
             _ => None,
-        })
+        });
+        all.filter(|own| !own.is_itself())
     }
 
     /// Each file that this one leads to, with the first model name here that leads to it.

@@ -57,6 +57,13 @@ impl<'m> Instance<'m> {
         }
         let arguments = if let Items::Listed(all) = items { &all[..] } else { &[] };
         match (function, arguments) {
+            (StartOf, [value]) => {
+                let decls = &self.model.decls;
+                match value.names(|id| decls[id].symbolic) && !value.names(|id| decls[id].timed) {
+                    true => self.at_start(|own| own.eval(value, frame)),
+                    false => self.eval(value, frame),
+                }
+            }
             (Der, [state]) => self.rate(state, frame),
             (Past, [kept, lag, before]) => self.past([kept, lag, before], frame),
             (Prev | Next, [member, rest @ ..]) => {

@@ -38,6 +38,17 @@ impl<'m> Instance<'m> {
         let (texts, first) = (self.inputs.texts.clone(), &given[0]);
         let argument = |code: f64| texts.argument(code, given[1].at(0) as usize);
         match function {
+            Function::Attached if matches!(first.kind, Kind::Member(Equipment::Device)) => {
+                let grid = self.grid(span)?;
+                let code = |row: u32| {
+                    let own = &grid.network.attachments.devices[row as usize].component;
+                    texts.choice(&own.name, &own.arguments)
+                };
+                Ok(Data::new(
+                    grid.rows(Equipment::Device, first, span)?.into_iter().map(code).collect(),
+                    Kind::Text,
+                ))
+            }
             Function::Attached | Function::Recorded => {
                 let (grid, kind) = (self.grid(span)?, texts.plain(&given[1], 0));
                 let code = |row: u32| {

@@ -42,17 +42,20 @@ impl<'m> Instance<'m> {
     fn evaluate_declaration(&mut self, id: DeclId) -> Fallible<Value> {
         let decl = &self.model.decls[id];
         let (root, span) = (Frame::ROOT, &decl.name.span);
-        if let (true, Some(Supplied::Value(value))) =
-            (decl.is_inherited(), self.inputs.supplied.get(&id))
-        {
+        if let Some(value) = self.inputs.held.get(&id) {
             return Ok(value.clone());
         }
-        if let Some(value) = self.played_back(id)? {
+        if !self.is_at_start
+            && let Some(value) = self.played_back(id)?
+        {
             return Ok(value);
         }
         let (domain, frame) = match &decl.definition {
             Definition::Time(time) => return self.time_grid(time, &root),
-            Definition::Var(_) if let Some(solved) = self.solved_variables(id) => {
+            Definition::Var(_)
+                if !self.is_at_start
+                    && let Some(solved) = self.solved_variables(id) =>
+            {
                 let is_indexed = !decl.domain.is_empty();
                 return Ok(if is_indexed {
                     Array::keyed(self.domain_alone(&decl.domain)?, solved)
@@ -61,14 +64,15 @@ impl<'m> Instance<'m> {
                 });
             }
             Definition::Run(place, settings) => {
-                let model = &self.model.runs[*place];
-                let inputs = self.inputs_for(model, settings, &root)?;
-                let run = self
-                    .inputs
-                    .runner
-                    .clone()
-                    .run(model, inputs)
-                    .map_err(|error| error.via(span, "in the model run here"))?;
+                let (model, inputs) = match place.map(|place| &self.model.runs[place]) {
+                    Some(model) => (&**model, self.inputs_for(model, settings, &root)?),
+                    None => (self.model.at_start(), self.inputs_at_start(settings)?),
+                };
+                let run = self.inputs.runner.clone().run(model, inputs).map_err(|mut error| {
+                    // A model that is solved need not be one that can be simulated.
+                    error.unsolved |= place.is_none();
+                    error.via(span, "in the model run here")
+                })?;
                 self.warnings.extend(run.warnings.iter().cloned());
                 self.runs.push(run);
                 return Ok(Value::Run(self.runs.len() - 1));
@@ -83,6 +87,9 @@ impl<'m> Instance<'m> {
             }
         };
         let value = match (&decl.definition, &frame) {
+            (Definition::Var(variable), Some(frame)) if self.is_at_start => {
+                self.start_of(id, variable, &domain, frame)?
+            }
             (Definition::Var(variable), _) => {
                 self.variables(id, variable, &domain, frame.as_ref())?
             }
@@ -121,7 +128,9 @@ impl<'m> Instance<'m> {
         frame: &Frame<'m>,
     ) -> Fallible<Inputs> {
         let mut inputs = Inputs {
+            network: self.network().cloned(),
             supplied: Default::default(),
+            held: Default::default(),
             minimized: None,
             is_simulated: false,
             skips_starts: false,
@@ -156,7 +165,11 @@ impl<'m> Instance<'m> {
         Ok(Some(inputs))
     }
 
-    fn data_value(&mut self, expr: &'m Expr, frame: &Frame<'m>) -> Fallible<Value> {
+    pub(in crate::lower) fn data_value(
+        &mut self,
+        expr: &'m Expr,
+        frame: &Frame<'m>,
+    ) -> Fallible<Value> {
         match self.eval(expr, frame)? {
             value if value.is_data() && !matches!(value, Value::Run(_)) => Ok(value),
             other => Err(Diagnostic::error(
@@ -223,7 +236,12 @@ impl<'m> Instance<'m> {
                 )));
             }
         };
-        if !value.is_data() {
+        // A library's params follow the variables that `with` gives them.
+        let may_vary =
+            decl.symbolic && !decl.timed && (decl.setting.is_some() || self.model.in_module(id));
+        if !value.is_data() && may_vary && matches!(decl.definition, Definition::Param(_)) {
+            return Ok(value);
+        } else if !value.is_data() {
             let error = Diagnostic::error(
                 span,
                 format!("`{}` is data, so it cannot depend on variables", decl.label),

@@ -23,11 +23,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::build::{Builder, Layout};
+
 use super::value::{Supplied, Value};
-use crate::check::Replay;
-use crate::check::{DeclId, Decls, Model};
-use crate::data::Domain;
-use crate::data::{Grid, GridTables, Set, Texts};
+use crate::check::{DeclId, Decls, Model, Replay, Replayed};
+
+use crate::data::{Domain, Grid, GridTables, Set, Texts};
 use crate::diag::{Diagnostic, Fallible, Span};
 use crate::grid::Network;
 
@@ -53,6 +53,8 @@ pub trait Trajectories {
 pub struct Inputs {
     pub network: Option<Arc<Network>>,
     pub supplied: FxHashMap<DeclId, Supplied>,
+    /// The values that a simulation of a model takes from the instance that solved it.
+    pub held: Rc<FxHashMap<DeclId, Value>>,
     /// A param to treat as a variable, and to minimise in place of the objective.
     pub minimized: Option<DeclId>,
     /// No solver will see the problem, so it needs no objective.
@@ -68,6 +70,7 @@ impl Inputs {
         Self {
             network,
             supplied: FxHashMap::default(),
+            held: Rc::default(),
             minimized: None,
             is_simulated: false,
             skips_starts: false,
@@ -117,13 +120,16 @@ pub struct Instance<'m> {
     recursions: FxHashMap<DeclId, recursion::Recursion<'m>>,
     /// Inside a branch that the solver may never take, a NaN in the data is no error.
     speculating: bool,
+    /// Within `start_of`, where each variable stands for its start.
+    is_at_start: bool,
 }
 
 /// The runs of a replay, while a solved model's limits are read from them.
 pub struct Playback<'m> {
     pub replay: &'m Replay,
+    pub replayed: &'m Replayed,
     pub runs: Vec<Option<Instance<'m>>>,
-    /// The indices of each run. A trajectory with these before its own is read from the run that they name.
+    /// The indices of each run. A trajectory that begins with these is read from the run that they name.
     pub members: Rc<Domain>,
     /// The run that any other trajectory is read from.
     pub current: usize,
@@ -150,6 +156,7 @@ impl<'m> Instance<'m> {
             steps: 0,
             recursions: FxHashMap::default(),
             speculating: false,
+            is_at_start: false,
         }
     }
 
@@ -163,7 +170,13 @@ impl<'m> Instance<'m> {
             instance.grid = Some(GridTables::new(network.clone()));
             instance.inputs.network = Some(network);
         }
+        instance.attach_devices()?;
         Ok(instance)
+    }
+
+    /// With the devices that the model attaches.
+    pub fn network(&self) -> Option<&Arc<Network>> {
+        self.grid.as_ref().map(|own| &own.network)
     }
 
     pub fn layout(&self) -> &Layout {
@@ -195,6 +208,21 @@ impl<'m> Instance<'m> {
         self.set_point(Point { x: x.to_vec(), ..Point::default() });
         let found = read(self);
         (self.values, self.warnings, self.point) = saved;
+        found
+    }
+
+    /// Runs `read` with each variable at its start.
+    pub(super) fn at_start<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        if self.is_at_start {
+            return read(self);
+        }
+        let symbolic =
+            Vec::from_iter(self.model.decls.indices().filter(|id| self.model.decls[*id].symbolic));
+        let saved = Vec::from_iter(symbolic.iter().map(|id| self.values[*id].take()));
+        self.is_at_start = true;
+        let found = read(self);
+        self.is_at_start = false;
+        symbolic.into_iter().zip(saved).for_each(|(id, value)| self.values[id] = value);
         found
     }
 

@@ -33,6 +33,32 @@ impl<'m> Instance<'m> {
         Ok(node)
     }
 
+    /// Without one of its own, that is the value within its bounds that is nearest to 0.
+    pub(super) fn start_of(
+        &mut self,
+        id: DeclId,
+        variable: &'m Variable,
+        domain: &Domain,
+        frame: &Frame<'m>,
+    ) -> Fallible<Value> {
+        let label = &self.model.decls[id].label;
+        let mut entries = |expr: &'m Option<Expr>, default: f64| {
+            let Some(expr) = expr else { return Ok(Data::number(default)) };
+            let value = self.eval(expr, frame)?;
+            self.fit(value, domain, label, &expr.span)?.into_data(&expr.span)
+        };
+        let start = entries(&variable.start, 0.0)?;
+        let (lower, upper) = match variable.start {
+            Some(_) => (start.clone(), start.clone()),
+            None => (
+                entries(&variable.lower, f64::NEG_INFINITY)?,
+                entries(&variable.upper, f64::INFINITY)?,
+            ),
+        };
+        let within = |row: usize| start.at(row).max(lower.at(row)).min(upper.at(row));
+        Ok(Data::new((0..frame.len).map(within).collect(), Kind::Number).into())
+    }
+
     pub(super) fn solved_variables(&self, id: DeclId) -> Option<Value> {
         if let Some(recorded) = self.recorded.as_ref().and_then(|all| all.of(id, false)) {
             let kind = if self.is_flag(id) { Kind::Bool } else { Kind::Number };

@@ -5,8 +5,9 @@
 
 use std::rc::Rc;
 
+use super::Handover;
 use super::resample::at_keys;
-use crate::check::{ConstraintId, DeclId, Definition, Replay};
+use crate::check::{ConstraintId, DeclId, Definition, Replay, Replayed};
 use crate::data::{Data, Domain, Grid, key_bits};
 use crate::diag::{Diagnostic, Fallible};
 use crate::lower::build::{Layout, Line, Role};
@@ -55,19 +56,19 @@ fn run_of(members: &Domain, domain: &Domain, entry: usize) -> Option<usize> {
     (0..members.len()).find(is_named)
 }
 
-impl<'m> Instance<'m> {
-    /// Every quantity over time in the `problem` that this instance was lowered to.
-    pub fn lines(&self, problem: &Problem) -> Vec<Line> {
-        self.build.lines(problem)
-    }
-
+impl<'m> Handover<'_, 'm> {
     /// The variables over time that have a bound, as declarations. The instance must have been lowered to `problem`.
     pub fn bounded_trajectories(&self, problem: &Problem) -> Vec<DeclId> {
         let is_bounded = |at: usize| {
             problem.bounds.lower[at].is_finite() || problem.bounds.upper[at].is_finite()
         };
-        let blocks =
-            self.build.layout.variables.iter().filter(|block| block.domain.time_index().is_some());
+        let blocks = self
+            .0
+            .build
+            .layout
+            .variables
+            .iter()
+            .filter(|block| block.domain.time_index().is_some());
         let bounded =
             blocks.filter(|block| (block.first..block.first + block.domain.len()).any(is_bounded));
         bounded
@@ -78,25 +79,27 @@ impl<'m> Instance<'m> {
     /// `runs` are lent for the call. The instance must have its point.
     pub fn limits_over(
         &mut self,
-        (replay, runs, current): (&'m Replay, &mut Vec<Option<Instance<'m>>>, usize),
+        (replay, replayed): (&'m Replay, &'m Replayed),
+        (runs, current): (&mut Vec<Option<Instance<'m>>>, usize),
         grid: Option<Grid>,
         subjects: &[Subject],
     ) -> Fallible<Limits> {
-        let (members, _) = self.domain(&Frame::ROOT, &replay.domain)?;
-        let mut again = Instance::new(self.model, self.inputs.clone())?;
-        again.inputs.supplied.extend(self.tabulated()?);
-        for (id, decl) in self.model.decls.iter_enumerated() {
-            let block = self.build.layout.block_of(id);
+        let (members, _) = self.0.domain(&Frame::ROOT, &replayed.domain)?;
+        let mut again = Instance::new(self.0.model, self.0.inputs.clone())?;
+        again.inputs.supplied.extend(self.0.tabulated()?);
+        for (id, decl) in self.0.model.decls.iter_enumerated() {
+            let block = self.0.build.layout.block_of(id);
             if block.is_some_and(|block| block.domain.time_index().is_none()) {
-                again.values[id] = Some(self.declared(id)?);
+                again.values[id] = Some(self.0.declared(id)?);
             } else if !decl.timed {
-                again.values[id].clone_from(&self.values[id]);
+                again.values[id].clone_from(&self.0.values[id]);
             }
         }
-        let (own_runs, lent) = (std::mem::take(&mut self.runs), std::mem::take(runs));
+        let (own_runs, lent) = (std::mem::take(&mut self.0.runs), std::mem::take(runs));
         (again.runs, again.other_grid) = (own_runs, grid);
         again.playback = Some(Box::new(Playback {
             replay,
+            replayed,
             runs: lent,
             members: members.clone(),
             current,
@@ -104,7 +107,7 @@ impl<'m> Instance<'m> {
         }));
         let faults = again.lower_subjects(subjects);
         let problem = again.build.finish(&again.timekeeper());
-        self.runs = std::mem::take(&mut again.runs);
+        self.0.runs = std::mem::take(&mut again.runs);
         let spans_runs = again.playback.take().is_some_and(|playback| {
             *runs = playback.runs;
             !playback.reads_current
@@ -112,6 +115,13 @@ impl<'m> Instance<'m> {
         let problem = problem?;
         let lines = again.build.lines(&problem);
         Ok(Limits { problem, layout: again.build.layout, lines, faults, spans_runs, members })
+    }
+}
+
+impl<'m> Instance<'m> {
+    /// Every quantity over time in the `problem` that this instance was lowered to.
+    pub fn lines(&self, problem: &Problem) -> Vec<Line> {
+        self.build.lines(problem)
     }
 
     fn lower_subjects(&mut self, subjects: &[Subject]) -> Vec<(Subject, Diagnostic)> {
@@ -131,7 +141,7 @@ impl<'m> Instance<'m> {
         let (Some(playback), decl) = (&self.playback, &self.model.decls[id]) else {
             return Ok(None);
         };
-        let (replay, root) = (playback.replay, Frame::ROOT);
+        let (replay, replayed, root) = (playback.replay, playback.replayed, Frame::ROOT);
         let is_recorded = match decl.definition {
             Definition::Var(_) => true,
             Definition::Let(_) => decl.timed && decl.symbolic && replay.is_base[decl.scope],
@@ -153,7 +163,7 @@ impl<'m> Instance<'m> {
             }
             (Definition::Var(_), None) => {
                 let message =
-                    format!("{} has no `{}` with these indices", replay.model.name, decl.label);
+                    format!("{} has no `{}` with these indices", replayed.model.name, decl.label);
                 return Err(Diagnostic::error(&decl.name.span, message));
             }
             (_, Some([real, imaginary])) if imaginary.is_empty() => {
@@ -179,18 +189,18 @@ impl<'m> Instance<'m> {
 impl Playback<'_> {
     /// The real and imaginary parts of a declaration for each entry of `domain`. A real one has no second part.
     fn read(&mut self, id: DeclId, domain: &Domain) -> Option<[Vec<f64>; 2]> {
-        let (own, keys) = (self.replay.counterparts[id]?, domain.columns());
+        let (own, keys) = (self.replayed.counterparts[id]?, domain.columns());
         let arity = match self.runs[self.current].as_mut()?.declared(own).ok()? {
             Value::Array(array) => array.domain.arity(),
             _ => return None,
         };
         let leading =
             keys.len().checked_sub(arity).filter(|n| [0, self.members.arity()].contains(n))?;
-        self.reads_current |= leading == 0;
+        let is_named = leading > 0 || self.replayed.is_confined(own);
+        self.reads_current |= !is_named;
         let mut entries_of = vec![Vec::new(); self.runs.len()];
         for entry in 0..domain.len() {
-            let run =
-                if leading == 0 { self.current } else { run_of(&self.members, domain, entry)? };
+            let run = if is_named { run_of(&self.members, domain, entry)? } else { self.current };
             entries_of[run].push(entry);
         }
         let mut parts = [vec![0.0; domain.len()], Vec::new()];

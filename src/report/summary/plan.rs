@@ -83,7 +83,13 @@ pub fn of_plan(plan: &Json) -> String {
         number(&plan["served_total"])
     ));
     aims(plan).into_iter().for_each(&mut line);
-    conclusions(&closings, plan["checked"].as_str()).into_iter().for_each(&mut line);
+    conclusions(&closings, plan).into_iter().for_each(&mut line);
+    if let Some(failed) = plan["failed_states"].as_u64() {
+        line(format!(
+            "NOT STABLE: the load model's replay does not pass {}",
+            count(failed as usize, "steady state")
+        ));
+    }
     plan["message"].as_str().into_iter().for_each(|message| line(message.to_owned()));
     line(format!(
         "{}, {} s",
@@ -132,7 +138,7 @@ fn aims(plan: &Json) -> Vec<String> {
     lines
 }
 
-fn conclusions(closings: &[&Json], checked: Option<&str>) -> Vec<String> {
+fn conclusions(closings: &[&Json], plan: &Json) -> Vec<String> {
     let counted = |is_meant: &dyn Fn(&Json) -> bool| {
         let found = closings.iter().filter(|closing| is_meant(closing)).count();
         (found > 0).then(|| count(found, "closing"))
@@ -144,14 +150,16 @@ fn conclusions(closings: &[&Json], checked: Option<&str>) -> Vec<String> {
         counted(&|own| own["verdict"] == "unchecked").map(|own| format!("not checked: {own}")),
     );
     if lines.is_empty() {
-        let words = if closings.is_empty() {
+        let words = if closings.is_empty() && plan["remaining"].is_array() {
+            "no closing of a loop was studied before the interruption"
+        } else if closings.is_empty() {
             "no line closes a loop"
         } else {
             "every closing of a loop holds in its replay"
         };
         lines.push(words.into());
     }
-    lines[0].extend(checked.map(|checked| format!("; {checked}")));
+    lines[0].extend(plan["checked"].as_str().map(|checked| format!("; {checked}")));
     let widest = closings
         .iter()
         .filter_map(|own| own["standing_angle_deg"].as_f64())

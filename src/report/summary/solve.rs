@@ -233,6 +233,14 @@ fn indexed(value: &Json) -> String {
             .map(|pick: fn(f64, f64) -> f64| numbers.iter().copied().reduce(pick));
         return range(numbers.len(), ends[0], ends[1]);
     }
+    let flags = Vec::from_iter(items(&value["value"]).filter_map(Json::as_bool));
+    if flags.len() > MOST_LISTED {
+        return format!(
+            "{} values, of which {} are true",
+            flags.len(),
+            flags.iter().filter(|own| **own).count()
+        );
+    }
     let pairs: Vec<String> = items(&value["index"])
         .zip(items(&value["value"]))
         .map(|(key, entry)| format!("[{}] {}", shown(key, 6), shown(entry, 6)))

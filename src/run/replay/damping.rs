@@ -2,7 +2,7 @@
 
 use super::verdict::Verdict;
 use crate::check::Model;
-use crate::diag::significant;
+use crate::diag::{Error, Fallible, significant};
 use crate::dynamics::modes::Mode;
 use crate::lower::Inputs;
 use crate::run::Job;
@@ -14,9 +14,10 @@ const GROWING: f64 = 1e-4;
 /// controls that no model of transients has, and is reported.
 const FAST_DRIFT: f64 = 0.1;
 
-/// Where no modes can be found nothing is claimed of them, and the watch alone decides.
-pub fn judge(model: &Model, inputs: Inputs, job: &Job, verdict: &mut Verdict) {
-    let Ok(Ok(spectrum)) = analyse(model, inputs, 0, job).map(|own| own.found) else { return };
+/// The error says why no modes were found.
+pub fn judge(model: &Model, inputs: Inputs, job: &Job, verdict: &mut Verdict) -> Fallible<()> {
+    let spectrum =
+        analyse(model, inputs, 0, job).map_err(Error::first)?.found.map_err(|own| own.1)?;
     let growth = |mode: &&Mode| (mode.value.re / GROWING) as i64;
     let (oscillations, drifts): (Vec<&Mode>, _) =
         spectrum.modes.iter().partition(|mode| mode.value.im > mode.value.re.max(0.0));
@@ -42,4 +43,5 @@ pub fn judge(model: &Model, inputs: Inputs, job: &Job, verdict: &mut Verdict) {
             verdict.remarks.push(drift)
         }
     }
+    Ok(())
 }

@@ -7,9 +7,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::check::{ConstraintId, DeclId, Equalities, Replay};
+use crate::check::{ConstraintId, DeclId, Equalities, Replay, Replayed, Timed};
 use crate::dynamics::{Schedule, left_over_equations, left_over_unknowns};
-use crate::lower::Instance;
+use crate::lower::{Handover, Instance};
 use crate::nlp::{NO_VARIABLE, Problem};
 use crate::run::compiled::Compiled;
 
@@ -24,18 +24,25 @@ pub struct Adjustments {
 /// The problem of `run` with as many equations as unknowns at each step, as far as that can be had.
 pub fn make_square<'m>(
     run: &Compiled<'m>,
-    (solved, replay): (&mut Instance<'m>, &Replay),
+    solved: &mut Instance<'m>,
+    (replay, replayed): (&Replay, &Replayed),
     adjustments: &mut Adjustments,
 ) -> Arc<Problem> {
     let is_added = |row: usize| {
         let constraint = run.instance.layout().constraint_of(row);
         constraint.filter(|own| {
-            replay.timed.iter().any(|timed| timed.equalities == Equalities::Simulated(*own))
+            let is_simulated = |timed: &Timed| {
+                timed.constraint == *own && timed.equalities == Equalities::Simulated
+            };
+            replayed.timed.iter().any(is_simulated)
+                && !run.instance.model.constraints[*own].name.span.in_library()
         })
     };
     let mut problem = Problem::clone(&run.problem);
-    for (id, variables) in free_variables(run, solved, replay) {
-        if let Some((first, values)) = solved.solved_values_in((replay, id), &run.instance) {
+    for (id, variables) in free_variables(run, solved, (replay, replayed)) {
+        if let Some((first, values)) =
+            Handover(solved).solved_values_in((replayed, id), &run.instance)
+        {
             for at in variables {
                 let value = values[at - first];
                 (problem.bounds.lower[at], problem.bounds.upper[at], problem.start[at]) =
@@ -61,12 +68,20 @@ pub fn make_square<'m>(
 }
 
 /// The variables that no equation determines, by their declaration in the solved model.
-fn free_variables(run: &Compiled, solved: &Instance, replay: &Replay) -> Vec<(DeclId, Vec<usize>)> {
+fn free_variables(
+    run: &Compiled,
+    solved: &Instance,
+    (replay, replayed): (&Replay, &Replayed),
+) -> Vec<(DeclId, Vec<usize>)> {
     let (problem, schedule) = (&*run.problem, Schedule::exact(&run.problem));
-    let declaration = |at: usize| run.instance.solved_declaration(replay, at);
+    let declaration = |at: usize| replayed.original(run.instance.layout().declaration_of(at)?);
     let is_added = |id: DeclId| !replay.is_base[solved.model.decls[id].scope];
-    // Where an equation of the replayed model was dropped, its variable is no input but a gap.
-    let input = |at: usize| declaration(at).filter(|id| is_added(*id) || !replay.lacks_equations);
+    // Where an equation of the study was dropped, its variable is no input but a gap.
+    let has_dropped = solved.model.dropped.iter().any(|(_, by)| !replay.is_base[*by]);
+    let is_open = |id: DeclId| {
+        !(replayed.is_itself && has_dropped && solved.model.decls[id].name.span.in_library())
+    };
+    let input = |at: usize| declaration(at).filter(|id| is_added(*id) || is_open(*id));
     // The equations go first to what looks least like a control: states, then what is neither priced nor bounded.
     let rank = |at: usize| {
         input(at).map(|id| {

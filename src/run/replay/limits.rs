@@ -7,7 +7,7 @@ use super::{Replayer, Runs, end_of};
 use crate::check::{DeclId, Equalities, Reach, Timed};
 use crate::data::Grid;
 use crate::diag::{Diagnostic, Fallible, Span, significant};
-use crate::lower::{Instance, Layout, Limits, Subject};
+use crate::lower::{Handover, Instance, Layout, Limits, Subject};
 use crate::run::simulation::Simulated;
 
 /// A limit, and how to read it.
@@ -16,7 +16,7 @@ struct Limit {
     subject: Subject,
     reach: Reach,
     tests_equalities: bool,
-    /// It is in the files that state the replay.
+    /// It is in the files that name another model as their replay.
     in_base: bool,
 }
 
@@ -55,15 +55,18 @@ fn worst_of_each<K: PartialEq>(misses: impl Iterator<Item = (K, Miss)>) -> Vec<(
 }
 
 impl<'m> Replayer<'_, 'm> {
-    fn limits(&self) -> Vec<Limit> {
+    fn limits(&mut self) -> Vec<Limit> {
+        let bounded =
+            Handover(&mut self.solved.instance).bounded_trajectories(&self.solved.problem);
         let (instance, is_base) = (&self.solved.instance, &self.replay.is_base);
         let of_constraint = |timed: &Timed| {
             let tests_equalities = match timed.equalities {
                 Equalities::Limits => true,
-                Equalities::Simulated(own) => self.adjustments.unenforced.contains(&own),
+                Equalities::Simulated => self.adjustments.unenforced.contains(&timed.constraint),
                 Equalities::Ignored | Equalities::Lost(_) => false,
             };
-            let in_base = is_base[instance.model.constraints[timed.constraint].scope];
+            let in_base = !self.replayed.is_itself
+                && is_base[instance.model.constraints[timed.constraint].scope];
             let subject = Subject::Constraint(timed.constraint);
             ((timed.has_inequality || tests_equalities)
                 && instance.layout().has_rows(timed.constraint))
@@ -73,10 +76,15 @@ impl<'m> Replayer<'_, 'm> {
             subject: Subject::Bounds(id),
             reach: Reach::default(),
             tests_equalities: false,
-            in_base: is_base[instance.model.decls[id].scope],
+            in_base: !self.replayed.is_itself && is_base[instance.model.decls[id].scope],
         };
-        let bounded = instance.bounded_trajectories(&self.solved.problem).into_iter();
-        self.replay.timed.iter().filter_map(of_constraint).chain(bounded.map(of_variable)).collect()
+        let bounded = bounded.into_iter().filter(|id| self.replayed.is_on_grid[*id]);
+        self.replayed
+            .timed
+            .iter()
+            .filter_map(of_constraint)
+            .chain(bounded.map(of_variable))
+            .collect()
     }
 
     fn name_of(&self, subject: Subject) -> (&'m str, &'m Span) {
@@ -100,9 +108,9 @@ impl<'m> Replayer<'_, 'm> {
     /// be read there, is checked at the model's own.
     pub(super) fn check_limits(&mut self, runs: &mut Runs<'m>) -> Fallible<()> {
         let (replay, limits) = (self.replay, self.limits());
-        let horizon = end_of(&self.solved.instance);
+        let horizon = self.horizon();
         for (run, simulated) in runs.iter().enumerate() {
-            for timed in &replay.timed {
+            for timed in &self.replayed.timed {
                 if let Equalities::Lost(why) = &timed.equalities
                     && self.solved.instance.layout().has_rows(timed.constraint)
                 {
@@ -166,8 +174,12 @@ impl<'m> Replayer<'_, 'm> {
         let subjects = Vec::from_iter(limits.iter().map(|limit| limit.subject));
         for current in (0..count).filter(|_| !limits.is_empty()) {
             let Some(grid) = runs[current].as_ref().map(&grid) else { continue };
-            let lowered =
-                self.solved.instance.limits_over((self.replay, runs, current), grid, &subjects);
+            let lowered = Handover(&mut self.solved.instance).limits_over(
+                (self.replay, self.replayed),
+                (runs, current),
+                grid,
+                &subjects,
+            );
             let mut lowered = match lowered {
                 Ok(lowered) => lowered,
                 Err(fault) => {
@@ -195,24 +207,18 @@ impl<'m> Replayer<'_, 'm> {
         Ok(findings)
     }
 
-    /// The inequalities and bounds that the replayed model states itself.
+    /// The inequalities and bounds that another model states itself.
     pub(super) fn check_own_limits(&self, simulated: &Simulated<'m>) -> Fallible<Vec<String>> {
-        let Some((problem, x)) =
-            simulated.whole.as_ref().filter(|_| !simulated.excesses.is_empty())
+        let Some((problem, x)) = simulated
+            .whole
+            .as_ref()
+            .filter(|_| !self.replayed.is_itself && !simulated.excesses.is_empty())
         else {
             return Ok(Vec::new());
         };
         let instance = &simulated.instance;
-        let (layout, first_added) = (instance.layout(), self.replay.first_added_constraint);
-        let is_own = |place: Place| match place {
-            Place::Row(row) => {
-                !problem.bounds.is_equality(row)
-                    && layout.constraint_of(row).is_some_and(|own| own < first_added)
-            }
-            Place::Variable(at) => instance
-                .solved_declaration(self.replay, at)
-                .is_none_or(|id| self.replay.is_base[self.solved.instance.model.decls[id].scope]),
-        };
+        let layout = instance.layout();
+        let is_own = |place: Place| !matches!(place, Place::Row(row) if problem.bounds.is_equality(row) || layout.constraint_of(row).is_none());
         let span_of = |miss: &Miss| match miss.place {
             Place::Row(row) => layout.row_span(row),
             Place::Variable(at) => layout.variable_span(at),

@@ -8,6 +8,9 @@ use crate::diag::{list_some, significant};
 const MOST_NAMED: usize = 4;
 const FIELDS: [&str; 7] = ["holds", "verdict", "reasons", "unchecked", "checked", "later", "runs"];
 
+/// With several runs, these fields are not the worst one's.
+const LARGEST_OF_ALL: [&str; 2] = ["swing_deg", "watch_swing_deg"];
+
 /// Of one run.
 #[derive(Clone, Default)]
 pub struct Verdict {
@@ -74,6 +77,12 @@ impl Verdict {
     pub(super) fn fail_for_good(&mut self, reason: String) {
         self.reasons.push(reason);
         self.fails_for_good = true;
+    }
+
+    /// Takes in the verdict on another time grid, which no setting of this one can mend.
+    pub(super) fn add_grid(&mut self, other: &Verdict) {
+        other.reasons.iter().for_each(|reason| self.fail_for_good(reason.clone()));
+        other.unchecked.iter().for_each(|(limit, why)| self.leave_unchecked(limit, why.clone()));
     }
 
     /// Takes in the verdict of a variant, whose report goes under its `name`.
@@ -168,6 +177,10 @@ pub fn describe(verdicts: Vec<Verdict>) -> Option<Json> {
         return runs.pop();
     }
     let mut worst = runs[shown].clone();
+    for name in LARGEST_OF_ALL {
+        let largest = runs.iter().filter_map(|run| run[name].as_f64()).reduce(f64::max);
+        largest.into_iter().for_each(|own| worst[name] = own.into());
+    }
     worst["runs"] = runs.into();
     Some(worst)
 }

@@ -3,7 +3,13 @@
 use super::{Replayer, Runs, Verdict, end_of};
 use crate::check::{Expr, Setting, Variant};
 use crate::diag::{Fallible, significant};
-use crate::lower::{Inputs, Instance};
+use crate::lower::{Handover, Inputs, Instance};
+use crate::run::Job;
+use crate::run::simulation::Simulated;
+
+/// A hasty watch may take so many times the steps for each second that the replay did, and so many more.
+const HASTE: f64 = 2.0;
+const LEAST_PACE: f64 = 200.0;
 
 impl<'m> Replayer<'_, 'm> {
     fn applies(
@@ -13,7 +19,32 @@ impl<'m> Replayer<'_, 'm> {
         known: [&mut Option<Instance<'m>>; 2],
     ) -> Fallible<bool> {
         let Some(condition) = condition else { return Ok(true) };
-        self.solved.instance.replay_condition((self.replay, run), condition, known)
+        Handover(&mut self.solved.instance).condition((self.replay, run), condition, known)
+    }
+
+    /// Runs the model with no event. Its condition cannot know what an extending file has changed.
+    pub(super) fn check_rest(&mut self, runs: &mut Runs<'m>) -> Fallible<()> {
+        // An input that the solver chose acts from the first point on, as an event does.
+        let Some(rest) = self.replay.rest.as_ref().filter(|_| self.adjustments.inputs.is_empty())
+        else {
+            return Ok(());
+        };
+        let Some(run) = runs.iter().position(Option::is_some) else { return Ok(()) };
+        if !(self.replayed.is_extended
+            || self.applies(&rest.condition, run, [&mut None, &mut None])?)
+        {
+            return Ok(());
+        }
+        for (run, inputs) in self.inputs(&[&rest.settings])?.into_iter().enumerate() {
+            match self.simulate(run, inputs, None) {
+                Ok(Simulated { failure: Some((_, failure)), .. }) => {
+                    self.give_up(run, "the run with no event", failure)
+                }
+                Ok(mut simulated) => _ = self.is_sound(run, &mut simulated.instance),
+                Err(error) => self.give_up(run, "the run with no event", error.first()),
+            }
+        }
+        Ok(())
     }
 
     /// Runs each `wanted` replay that finished again for each `watch`, where the replayed model's own
@@ -24,38 +55,55 @@ impl<'m> Replayer<'_, 'm> {
         changes: &'m [Setting],
         wanted: &[bool],
     ) -> Fallible<Runs<'m>> {
-        let (replay, mut later) = (self.replay, Runs::from_iter(runs.iter().map(|_| None)));
+        let mut later = Runs::from_iter(runs.iter().map(|_| None));
+        for run in
+            (0..runs.len()).filter(|run| wanted[*run] && runs[*run].is_some()).collect::<Vec<_>>()
+        {
+            later[run] = self.watch_run(run, &mut runs[run], changes)?;
+        }
+        Ok(later)
+    }
+
+    fn watch_run(
+        &mut self,
+        run: usize,
+        replayed: &mut Option<Instance<'m>>,
+        changes: &'m [Setting],
+    ) -> Fallible<Option<Instance<'m>>> {
+        let (replay, mut later, mut skipped) = (self.replay, None, Vec::new());
         for (place, watch) in replay.watches.iter().enumerate() {
-            let inputs = self.solved.instance.replay_inputs(replay, &[&watch.settings, changes])?;
-            for (run, inputs) in inputs.into_iter().enumerate().filter(|(run, _)| wanted[*run]) {
-                let is_ready = if place == 0 { &runs[run] } else { &later[run] }.is_some();
-                if is_ready
-                    && !self.verdicts[run].fails_later
-                    && self.applies(&watch.condition, run, [&mut runs[run], &mut later[run]])?
-                {
-                    let watched = self.watch_once(run, inputs);
-                    if place == 0 {
-                        later[run] = watched;
-                    }
-                }
+            if self.verdicts[run].fails_later || (place > 0 && later.is_none()) {
+                return Ok(later);
+            } else if !self.applies(&watch.condition, run, [replayed, &mut later])? {
+                skipped.push(watch);
+            } else if place == 0 {
+                later = self.watch_once(run, [&watch.settings, changes])?;
+            } else {
+                self.watch_once(run, [&watch.settings, changes])?;
             }
         }
-        let Some(condition) = &replay.modes else { return Ok(later) };
+        let is_ready =
+            !self.verdicts[run].fails_later && (later.is_some() || replay.watches.is_empty());
+        let Some(condition) = replay.modes.as_ref().filter(|_| is_ready) else { return Ok(later) };
         // The condition cannot know of equations that an extending file has added.
-        let is_extended = replay.model.constraints.next_idx() > replay.first_added_constraint;
+        if !(self.replayed.is_extended || self.applies(condition, run, [replayed, &mut later])?) {
+            return Ok(later);
+        }
         let first = replay.watches.first().map_or(&[][..], |watch| &watch.settings);
-        for (run, inputs) in
-            self.solved.instance.replay_inputs(replay, &[first, changes])?.into_iter().enumerate()
+        let inputs = self.inputs(&[first, changes])?.swap_remove(run);
+        if let Err(failure) =
+            super::damping::judge(&self.replayed.model, inputs, &self.job, &mut self.verdicts[run])
         {
-            let is_ready = wanted[run]
-                && runs[run].is_some()
-                && (later[run].is_some() || replay.watches.is_empty());
-            if is_ready
-                && !self.verdicts[run].fails_later
-                && (is_extended
-                    || self.applies(condition, run, [&mut runs[run], &mut later[run]])?)
-            {
-                super::damping::judge(&replay.model, inputs, &self.job, &mut self.verdicts[run]);
+            // The longer watches then stand in for the modes.
+            if replay.watches.len() < 2 {
+                self.leave_unchecked(
+                    run,
+                    format!("the modes could not be found: {}", failure.message),
+                    failure,
+                );
+            }
+            for watch in skipped {
+                self.watch_once(run, [&watch.settings, changes])?;
             }
         }
         Ok(later)
@@ -94,7 +142,7 @@ impl<'m> Replayer<'_, 'm> {
 
     /// A limit that is exceeded only past the horizon is a fact to report, and no failure.
     pub(super) fn remark_on(&mut self, later: &mut Runs<'m>) -> Fallible<()> {
-        let horizon = end_of(&self.solved.instance);
+        let horizon = self.horizon();
         if later.iter().flatten().all(|run| end_of(run) <= horizon) {
             return Ok(());
         }
@@ -119,9 +167,36 @@ impl<'m> Replayer<'_, 'm> {
         Ok(())
     }
 
-    fn watch_once(&mut self, run: usize, inputs: Inputs) -> Option<Instance<'m>> {
+    fn watch_once(
+        &mut self,
+        run: usize,
+        changes: [&'m [Setting]; 2],
+    ) -> Fallible<Option<Instance<'m>>> {
+        let inputs = self.inputs(&changes)?.swap_remove(run);
+        // A rotor that has slipped takes ever more steps, and the rest of that run adds nothing to a verdict.
+        if self.is_hasty
+            && let Some(pace) = self.paces.get(run)
+        {
+            let job =
+                Job { most_steps_per_second: Some(LEAST_PACE + HASTE * pace), ..self.job.clone() };
+            let known = (
+                std::mem::replace(&mut self.job, job),
+                self.verdicts[run].clone(),
+                self.solved.instance.warnings.clone(),
+            );
+            let watched = self.watch_with(run, inputs.clone());
+            self.job = known.0;
+            if watched.is_some() || self.verdicts[run].fails_later {
+                return Ok(watched);
+            }
+            (self.verdicts[run], self.solved.instance.warnings) = (known.1, known.2);
+        }
+        Ok(self.watch_with(run, inputs))
+    }
+
+    fn watch_with(&mut self, run: usize, inputs: Inputs) -> Option<Instance<'m>> {
         let mut simulated = self
-            .simulate(inputs, None)
+            .simulate(run, inputs, None)
             .map_err(|error| self.give_up(run, "the watch", error.first()))
             .ok()?;
         let failure = simulated.failure.take();

@@ -15,6 +15,7 @@ use crate::data::{Method, TimeGrid};
 use crate::diag::{Diagnostic, Error};
 use crate::dynamics::march::{Halt, March, Observer, Plan, Steps, Switch};
 use crate::dynamics::{Doubt, Failure, Simulator};
+use crate::limits;
 use crate::lower::{Inputs, Instance, Layout, Point};
 use crate::nlp::{Evaluator, FEASIBLE, Problem};
 use crate::results;
@@ -58,7 +59,11 @@ pub fn simulate_as<'m>(
     let Ok(grid) = simulated.instance.time_grid_in_use() else {
         return simulated.lowered_whole(timing, job, mend);
     };
-    let free = |method| Plan { keeps_rates: timing.reads_rates, ..Plan::free(method, &grid) };
+    let most_steps =
+        job.most_steps_per_second.map_or(f64::INFINITY, |own| own * (grid.end() - grid.times[0]));
+    let most_steps = limits::TIME_POINTS.min(most_steps as usize);
+    let free =
+        |method| Plan { keeps_rates: timing.reads_rates, most_steps, ..Plan::free(method, &grid) };
     let method = if job.prefers_adaptive { Method::Adaptive } else { grid.method };
     let needs_freedom = method == Method::Adaptive || model.has_events();
     if timing.is_continuous

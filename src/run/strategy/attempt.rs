@@ -110,7 +110,10 @@ impl Strategy<'_, '_> {
         let Some(stalled) = found.map(|own| settings.attempts.noted("condensed", own)) else {
             return self.whole(compiled, settings, request, previous);
         };
-        let is_too_large = |largest| simulator.hessian_entries() > largest;
+        // The least value of a param only explains a failure, so a caller that spares its effort does without.
+        let is_too_large = |largest| {
+            compiled.instance.inputs.minimized.is_some() || simulator.hessian_entries() > largest
+        };
         if stalled.stop != Stop::Stalled || job.largest_hessian.is_some_and(is_too_large) {
             return Ok(stalled);
         }

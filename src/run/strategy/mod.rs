@@ -38,7 +38,7 @@ use super::compiled::Compiled;
 use super::{Status, Timings};
 use crate::check::{DeclId, Model};
 use crate::diag::{Diagnostic, Error, Fallible, Span, significant};
-use crate::lower::{Firing, Inputs};
+use crate::lower::{Firing, Handover, Inputs};
 use crate::results::Arrays;
 use crate::solver::{self, Attempt, Attempts, Outcome, Request, Settings, Stop, Warmth};
 use crate::syntax::units::Unit;
@@ -57,6 +57,8 @@ pub struct Job {
     pub skip_verdict: bool,
     /// A simulation takes the adaptive method where it can, whatever the model states.
     pub prefers_adaptive: bool,
+    /// An adaptive simulation ends once it has taken so many steps for each second of its whole time.
+    pub most_steps_per_second: Option<f64>,
     /// A dynamic problem that stalls is not solved whole if its Hessian has more entries.
     pub largest_hessian: Option<usize>,
     /// Hears of an optimum's document before its replay, in case that never ends.
@@ -99,7 +101,7 @@ impl Solved<'_> {
         else {
             return Ok(());
         };
-        if instance.model.replay.is_some() {
+        if Handover(instance).replay()?.is_some() {
             let message = format!(
                 "this `when` acts by t = {} s; the solve left that out, and the replay has it",
                 significant(time, 6)
