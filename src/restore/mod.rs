@@ -36,7 +36,7 @@ use crate::check::{self, Model};
 use crate::diag::{Diagnostic, Error, list_some};
 use crate::grid::Network;
 use crate::input::Given;
-use crate::run::{Case, Sources, StepFiles, Study, read_network};
+use crate::run::{Case, Sources, StepFiles, Study, devices_left_out, read_network};
 use crate::solver::Settings;
 use bound::{Bound, Bounder};
 use closing::Closings;
@@ -276,6 +276,7 @@ impl Restoration {
             document::add_bound(&mut document, of, bound);
         }
         if let Some(files) = cases {
+            warnings.extend(devices_left_out(&grid.network));
             plan.states().enumerate().for_each(|(step, own)| {
                 files.write(step, state::solved_case(delivery, &own.closed))
             });

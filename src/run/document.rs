@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::state::SteadyState;
+use super::state::{SteadyState, devices_left_out};
 use super::strategy::{self, Job, Solved};
 use super::{
     Status, Study, Timings, clearing, contract, diagnose, modes, replay, simulation, timed,
@@ -316,6 +316,7 @@ fn solved_network(instance: &mut Instance) -> Fallible<Network> {
         .network
         .clone()
         .ok_or_else(|| Diagnostic::plain("this model has no network to write"))?;
+    instance.warnings.extend(instance.network().and_then(|own| devices_left_out(own)));
     Ok(SteadyState::read(instance, &network)?.stored_in(Network::clone(&network)))
 }
 

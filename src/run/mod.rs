@@ -33,7 +33,7 @@ pub use lint::lint;
 pub use output::{StepFiles, write_case_file, write_file};
 pub use replay::{Verdict, replay};
 pub use sources::{Case, Setting, Sources};
-pub use state::{SteadyState, column};
+pub use state::{SteadyState, column, devices_left_out};
 pub use status::Status;
 pub use strategy::{Job, Solved, solve, status};
 pub use study::{Study, as_warnings, read_network};

@@ -181,3 +181,10 @@ impl SteadyState {
         }
     }
 }
+
+/// The warning for a case that is written from this network.
+pub fn devices_left_out(network: &Network) -> Option<Diagnostic> {
+    let message =
+        "a case file cannot hold the devices, so the one written lacks them and their power";
+    (!network.attachments.devices.is_empty()).then(|| Diagnostic::plain(message).into_warning())
+}

@@ -207,3 +207,65 @@ proptest! {
         }
     }
 }
+
+/// The common speed obeys w' = -k w(t - 2 s), which is unstable from k = pi / 4.
+#[test]
+fn a_swing_of_all_the_machines_together_is_seen() {
+    for (k, verdict) in [(0.5, "holds"), (0.9, "does not hold")] {
+        let result = study(&format!(
+            "use std.line_closing with line = 8, dt = 10 ms let late[t in T] = delay(omega_coi[t], 2 s) drop swing
+             constraint swing[g in machines, t in T]:
+               swings(g, der(omega[g, t]), omega[g, t], pm[g] - pe[g, t] - 2 * H[g] / omega0 * ({k} * late[t] + omega[g, t] - omega_coi[t]))"
+        ));
+        assert_verdict(&result, verdict, &[]);
+        assert_says(
+            &result["replay"].to_string(),
+            &[if k < 0.7 { "in place of the modes" } else { "all the machines swings" }],
+        );
+    }
+}
+
+#[test]
+fn a_loop_with_a_delay_that_cycles_between_its_limits_does_not_pass() {
+    let result = study(
+        "use std.line_closing with line = 8, D = 2
+         component svc is device {
+           output current = complex(0, -lag(80 * delay(before(abs(voltage)) - abs(voltage), 40 ms), 50 ms, -0.5, 0.5)) * voltage
+         }
+         attach svc to bus 9",
+    );
+    assert_verdict(&result, "not checked", &["meets its limits to the end"]);
+}
+
+#[test]
+fn a_set_point_that_is_not_at_rest_is_seen_through_two_lags() {
+    let result = study(
+        "use std.line_closing with line = 8, max_swing = 20 deg, hold_load = true
+         let turbine[g in machines, t in T] = integrator_from((valve[g, t] - turbine_state[g, t]) / 7, pm[g])
+         var turbine_state[machines, T] var valve[machines, T] drop swing
+         constraint same[g in machines, t in T]: turbine_state[g, t] == turbine[g, t]
+         constraint opening[g in machines, t in T]: 2 * der(valve[g, t]) == p_target[g] - valve[g, t]
+         constraint opened[g in machines]: valve[g, 0] == pm[g]
+         constraint swing[g in machines, t in T]: swings(g, der(omega[g, t]), omega[g, t], turbine[g, t] - pe[g, t])",
+    );
+    assert_verdict(&result, "not checked", &["does not stay at rest"]);
+}
+
+#[test]
+fn an_inertia_that_starts_at_0_is_replayed_as_it_was_solved() {
+    let result = study(
+        "var h in [0, 20] constraint known: h == 3
+         use std.line_closing with line = 8, max_swing = 25 deg, H = [if g == 3 then h else g.h for g in machines]",
+    );
+    assert_verdict(&result, "does not hold", &[]);
+    assert_says(&warnings(&result), &["was solved as an infinite bus"]);
+}
+
+#[test]
+fn an_event_past_the_watch_is_still_simulated() {
+    let table = "event,event_action,event_time,event_target\n1,fault,12,8\n2,clear,12.6,8\n";
+    let result =
+        Folder::with("e.csv", table).json(&format!("solve std.tscopf {NINE_BUSES} --data e.csv"));
+    assert_verdict(&result, "does not hold", &["loses step at 12."]);
+    assert_says(&warnings(&result), &["is past the horizon"]);
+}

@@ -18,12 +18,15 @@ pub struct LibraryFile {
 
 pub static FILES: LazyLock<Vec<LibraryFile>> = LazyLock::new(|| {
     let read = |file: &include_dir::File| {
-        let name = format!("std.{}", file.path().to_str()?.strip_suffix(".tsr")?);
+        let name = format!("std.{}", file.path().file_name()?.to_str()?.strip_suffix(".tsr")?);
         let source =
             Arc::new(Source { name, text: file.contents_utf8()?.to_owned(), library: true });
         Some(LibraryFile { source, statements: OnceLock::new() })
     };
-    FOLDER.files().filter_map(read).collect()
+    // The folders are by subject, and no part of a name.
+    let mut all = Vec::from_iter(FOLDER.dirs().flat_map(Dir::files).filter_map(read));
+    all.sort_by(|a, b| a.source.name.cmp(&b.source.name));
+    all
 });
 
 impl LibraryFile {

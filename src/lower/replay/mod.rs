@@ -80,6 +80,8 @@ impl<'m> Handover<'_, 'm> {
         for &id in &model.order {
             is_changed[id] |= model.decls[id].uses.iter().any(|used| is_changed[*used]);
             if let Origin::Inherited(own) = model.decls[id].origin {
+                // What `start_of` made of a variable is worked out again, from its value here.
+                is_changed[id] = true;
                 held.insert(id, read(solved, own)?);
             } else if solved
                 .model

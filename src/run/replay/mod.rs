@@ -33,6 +33,8 @@ struct Replayer<'a, 'm> {
     is_hasty: bool,
     /// The steps that each run took for each second.
     paces: Vec<f64>,
+    /// A state that met and left its limits near the end of the latest watch.
+    still_switching: Option<String>,
     verdicts: Vec<Verdict>,
     adjustments: Adjustments,
 }
@@ -87,6 +89,7 @@ impl<'a, 'm> Replayer<'a, 'm> {
             job: job.clone(),
             is_hasty: false,
             paces: Vec::new(),
+            still_switching: None,
             verdicts: Vec::new(),
             adjustments: Adjustments::default(),
         }

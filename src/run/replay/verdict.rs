@@ -20,6 +20,8 @@ pub struct Verdict {
     pub fails_later: bool,
     /// Some of it is such that neither a longer horizon nor a finer step can mend it.
     pub fails_for_good: bool,
+    /// They were sought and not found.
+    pub lacks_modes: bool,
     /// Facts that are no failure.
     pub remarks: Vec<String>,
     /// The limits that could not be checked, each with why not.
@@ -126,6 +128,7 @@ impl Verdict {
         self.checked = scope.end.map(|end| {
             let mut text = format!("checked for {} s", significant(end, 6));
             text.extend(watched.map(|end| format!(" and watched to {} s", significant(end, 6))));
+            text.extend(self.lacks_modes.then_some(" (and for longer, in place of the modes)"));
             text.extend((!means.is_empty()).then(|| format!(", with {}", means.join(", with "))));
             text
         });

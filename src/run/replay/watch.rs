@@ -2,7 +2,8 @@
 
 use super::{Replayer, Runs, Verdict, end_of};
 use crate::check::{Expr, Setting, Variant};
-use crate::diag::{Fallible, significant};
+use crate::diag::{Diagnostic, Fallible, significant};
+use crate::dynamics::march::{Event, Switch};
 use crate::lower::{Handover, Inputs, Instance};
 use crate::run::Job;
 use crate::run::simulation::Simulated;
@@ -10,6 +11,8 @@ use crate::run::simulation::Simulated;
 /// A hasty watch may take so many times the steps for each second that the replay did, and so many more.
 const HASTE: f64 = 2.0;
 const LEAST_PACE: f64 = 200.0;
+/// A watch is near its end from this part of it on.
+const LATE: f64 = 0.75;
 
 impl<'m> Replayer<'_, 'm> {
     fn applies(
@@ -104,6 +107,14 @@ impl<'m> Replayer<'_, 'm> {
             }
             for watch in skipped {
                 self.watch_once(run, [&watch.settings, changes])?;
+            }
+            self.verdicts[run].lacks_modes = true;
+            // A loop that is unstable grows no further once it meets its limits.
+            if let Some(name) = self.still_switching.take() {
+                let why = format!(
+                    "{name} meets its limits to the end of the watch, and no modes show whether its loop is stable"
+                );
+                self.leave_unchecked(run, why.clone(), Diagnostic::plain(why));
             }
         }
         Ok(later)
@@ -201,6 +212,11 @@ impl<'m> Replayer<'_, 'm> {
             .ok()?;
         let failure = simulated.failure.take();
         let mut instance = simulated.instance;
+        let is_late = |own: &&Switch| {
+            matches!(own.event, Event::Limit { .. }) && own.time > LATE * end_of(&instance)
+        };
+        self.still_switching =
+            simulated.switches.iter().filter(is_late).nth(2).map(|own| own.state.clone());
         if !self.is_sound(run, &mut instance) {
             return None;
         }
