@@ -228,7 +228,7 @@ fn a_swing_of_all_the_machines_together_is_seen() {
 #[test]
 fn a_loop_with_a_delay_that_cycles_between_its_limits_does_not_pass() {
     let result = study(
-        "use std.line_closing with line = 8, D = 2
+        "use std.tscopf with load_bus = 5, load_step = 10 MW, dt = 20 ms, horizon = 0.2 s, D = [2 * H[g] for g in machines]
          component svc is device {
            output current = complex(0, -lag(80 * delay(before(abs(voltage)) - abs(voltage), 40 ms), 50 ms, -0.5, 0.5)) * voltage
          }
@@ -268,4 +268,13 @@ fn an_event_past_the_watch_is_still_simulated() {
         Folder::with("e.csv", table).json(&format!("solve std.tscopf {NINE_BUSES} --data e.csv"));
     assert_verdict(&result, "does not hold", &["loses step at 12."]);
     assert_says(&warnings(&result), &["is past the horizon"]);
+}
+
+#[test]
+fn a_dispatch_keeps_the_names_that_have_no_scenario() {
+    let result = study(
+        "use std.tscopf with fault_bus = 8, open = 8
+         output gap = max(abs(sum(coi_weight[g] * omega[1, g, t] for g in machines) - omega_coi[1, t]) for t in T)",
+    );
+    assert_near(&result["values"]["gap"], 0.0, 1e-12);
 }

@@ -1,13 +1,15 @@
 //! All that a march keeps from one stretch to the next.
 
+use std::collections::VecDeque;
+
 use super::delays::Past;
 use super::record::Record;
 use super::tolerance::Sizes;
 use super::trace::Trace;
 use super::triggers::Timers;
 
-/// A limit that chatters would fill the result.
-const MOST_LOGGED: usize = 1000;
+/// A limit that chatters would fill the result, so only so many of its first switches are kept, and of its last.
+const MOST_LOGGED: [usize; 2] = [990, 10];
 
 pub struct Switch {
     pub state: String,
@@ -47,6 +49,7 @@ pub struct Journal {
     pub switches: Vec<Switch>,
     /// How many of those are of limits.
     pub limits_logged: usize,
+    pub last_switches: VecDeque<Switch>,
     pub steps: Steps,
     pub is_forced: bool,
 }
@@ -54,8 +57,11 @@ pub struct Journal {
 impl Journal {
     pub fn note(&mut self, time: f64, event: Event, state: impl FnOnce() -> String) {
         self.limits_logged += usize::from(matches!(event, Event::Limit { .. }));
-        if self.limits_logged <= MOST_LOGGED || !matches!(event, Event::Limit { .. }) {
-            self.switches.push(Switch { state: state(), time, event });
+        if self.limits_logged <= MOST_LOGGED[0] || !matches!(event, Event::Limit { .. }) {
+            return self.switches.push(Switch { state: state(), time, event });
+        } else if self.last_switches.len() == MOST_LOGGED[1] {
+            self.last_switches.pop_front();
         }
+        self.last_switches.push_back(Switch { state: state(), time, event });
     }
 }

@@ -294,7 +294,9 @@ impl<'a, 'm> March<'a, 'm> {
     }
 
     pub fn finish(self) -> Marched {
-        let Journal { trace, record, mut switches, steps, sizes, is_forced, .. } = self.journal;
+        let Journal { trace, record, mut switches, last_switches, steps, sizes, is_forced, .. } =
+            self.journal;
+        switches.extend(last_switches);
         switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         let is_on_grid = self.plan.method != Method::Adaptive;
         let between = if is_on_grid {

@@ -65,6 +65,9 @@ pub struct Sample {
     weights: Weights,
 }
 
+/// A time, and every quantity there.
+pub type Row<'a> = (f64, &'a [f64]);
+
 impl Trace {
     pub fn len(&self) -> usize {
         self.nodes.len()
@@ -88,7 +91,7 @@ impl Trace {
     }
 
     /// Each step: when it begins and ends, and the latest three nodes if it has them. A fresh beginning has no length.
-    pub fn steps(&self) -> impl Iterator<Item = ([f64; 2], Option<[(f64, &[f64]); 3]>)> {
+    pub fn steps(&self) -> impl Iterator<Item = ([f64; 2], Option<[Row<'_>; 3]>)> {
         (1..self.nodes.len()).map(|at| {
             let node = |back: usize| (self.nodes[at - back].time, &*self.nodes[at - back].values);
             let is_bent = self.nodes[at].order > 0 && self.nodes[at - 1].order > 0;
