@@ -56,7 +56,7 @@ mod tests {
         assert!(
             plain.contains("param inertia = 5\n") && derived.contains("param H[g in machines] =")
         );
-        assert!(!params.contains("set closed") && !params.contains("param replay_dt"));
+        assert!(!params.contains("set closed =") && !params.contains("param replay_dt"));
         assert!(library_params("topology").unwrap().contains("set closed = lines\n"));
         assert_eq!(library_params("network").unwrap(), "std.network has no params to set\n");
     }

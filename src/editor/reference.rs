@@ -194,8 +194,7 @@ mod tests {
         assert!(section_of(&page, " std.load_delivery\n").contains("\n| `damaged` | `{l for"));
         let closing = section_of(&page, " std.line_closing\n");
         assert!(closing.contains("| `line` | required | The branch to close."), "{closing}");
-        let machine =
-            closing.lines().find(|line| line.starts_with("| [`std.machine`](#stdmachine)"));
+        let machine = closing.lines().find(|line| line.starts_with("| [`std.rotors`](#stdrotors)"));
         assert!(machine.unwrap().contains("Variables: `delta`, `omega`."));
         assert_eq!(page.matches("The speed deviation of the centre of inertia.").count(), 1);
     }
