@@ -58,12 +58,24 @@ def storms(tsrc: str, cases: Path) -> None:
         row(" ".join([name, *flags]), *figures, f"{plan['served_total']:.0f}", plan["all_stable"])
 
 
+def blackouts(tsrc: str, cases: Path) -> None:
+    heading("Timed plans", "From a dark grid, by the wall clock.")
+    table("Grid", "Time", "Memory", "Actions", "Not served, MWh", "Bound", "Every action holds")
+    for size in (39, 118, 500):
+        folder = cases.parent / "operations" / "blackout" / f"case{size}"
+        given = [folder / "case.raw", "--dyn", folder / "case.dyr", "--units", folder / "units.csv"]
+        plan = measure([tsrc, "restore", *given, "--json"], repeats=5)
+        figures = duration(plan.seconds("total_s")), memory(plan.peak_mb), len(plan["actions"])
+        energies = (f"{mwh:.0f}" for mwh in (plan["energy_not_served_mwh"], plan["bound"]["value"]))
+        row(folder.name, *figures, *energies, plan["holds"])
+
+
 def main() -> None:
-    sections = {"flows": flows, "storms": storms}
+    sections = {"flows": flows, "storms": storms, "blackouts": blackouts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tsrc", default="tsrc", metavar="PATH", help="a release build")
     parser.add_argument("--only", choices=sections)
-    parser.add_argument("cases", type=Path, help="holds the lists of damage")
+    parser.add_argument("cases", type=Path, help="holds the lists of damage, beside `operations`")
     arguments = parser.parse_args()
     for name, section in sections.items():
         if arguments.only in (None, name):

@@ -110,7 +110,7 @@ end)
 
 check("definitions lead into the library, and on from there", function()
   vim.cmd("edit study.tsr")
-  follow("omega_coi", "machine.tsr")
+  follow("omega_coi", "rotors.tsr")
   contains(vim.fn.expand("%:p"), vim.env.XDG_CACHE_HOME .. "/tsrc/")
   contains(vim.fn.getline("."), "let omega_coi")
   same(vim.fn.getfperm(vim.fn.expand("%")):find("w"), nil)

@@ -8,128 +8,24 @@ import sys
 import tempfile
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from checking import (
     Json,
     Mismatch,
     Tally,
-    by_number,
-    read_matpower,
     require,
     require_close,
     run_json,
 )
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
-from scipy.sparse.csgraph import connected_components
+from steady_check import TOLERANCE, Array, Grid, State, check_state
+from timed_check import check_blackout
 
-Array = NDArray[Any]
-
-TOLERANCE = 1e-5  # per unit, or radians
 SWING_TOLERANCE_DEG = 0.05
 # What tsrc assumes for a case without machine data. There is no damping.
 INERTIA_S, REACTANCE, SYNCHRONOUS_RAD_S, HORIZON_S = 5.0, 0.2, 2 * np.pi * 60, 2.0
-
-
-class Grid:
-    """A MATPOWER case in per unit. Buses, lines and generators are rows of its tables."""
-
-    def __init__(self, path: Path) -> None:
-        case = read_matpower(path)
-        bus, gen, branch, self.base = case["bus"], case["gen"], case["branch"], case["baseMVA"]
-        self.numbers = bus[:, 0].astype(int)
-        row_of = np.vectorize({number: row for row, number in enumerate(self.numbers)}.get)
-        self.load = (bus[:, 2] + 1j * bus[:, 3]) / self.base
-        self.shunt = (bus[:, 4] + 1j * bus[:, 5]) / self.base
-        self.vmax, self.vmin = bus[:, 11:13].T
-        self.generator_bus, self.available = row_of(gen[:, 0]), gen[:, 7] > 0
-        self.qmax, self.qmin, self.pmax = gen[:, [3, 4, 8]].T / self.base
-        self.ends, self.in_service = row_of(branch[:, :2]), branch[:, 10] > 0
-        self.rating = np.where(branch[:, 5] > 0, branch[:, 5] / self.base, np.inf)
-        unlimited = ~branch[:, 11:13].any(axis=1, keepdims=True)
-        self.angmin, self.angmax = np.radians(np.where(unlimited, [-360, 360], branch[:, 11:13])).T
-        series = 1 / (branch[:, 2] + 1j * branch[:, 3])
-        own = series + 0.5j * branch[:, 4]
-        tap = np.where(branch[:, 8] == 0, 1, branch[:, 8]) * np.exp(1j * np.radians(branch[:, 9]))
-        two_ports = [[own / abs(tap) ** 2, -series / tap.conj()], [-series / tap, own]]
-        self.two_ports = np.moveaxis(np.array(two_ports), -1, 0)
-
-    def islands(self, closed: Array) -> Array:
-        joined = np.zeros((len(self.numbers),) * 2)
-        joined[tuple(self.ends[closed].T)] = 1
-        return np.asarray(connected_components(joined, directed=False)[1])
-
-    def admittance(self, closed: Array, shunts: Array) -> Array:
-        matrix = np.diag(shunts)
-        for ends, two_port in zip(self.ends[closed], self.two_ports[closed], strict=True):
-            matrix[np.ix_(ends, ends)] += two_port
-        return matrix
-
-    def at_buses(self, by_generator: Array) -> Array:
-        total = np.zeros(len(self.numbers), complex)
-        np.add.at(total, self.generator_bus, by_generator)
-        return total
-
-
-class State:
-    """A state of a plan, in per unit and in the order of the grid's tables."""
-
-    def __init__(self, grid: Grid, state: Json) -> None:
-        def column(name: str, numbers: Array) -> Array:
-            values = by_number(state[name])
-            return np.array([values.get(number, 0.0) for number in numbers])
-
-        lines, generators = (np.arange(len(table)) + 1 for table in (grid.ends, grid.pmax))
-        self.closed = ~np.isin(lines, state["open_lines"])
-        self.live = ~np.isin(grid.numbers, state["dark_buses"])
-        self.running = grid.available & self.live[grid.generator_bus]
-        self.running &= ~np.isin(generators, state["generators_off"])
-        self.shunt = np.where(np.isin(grid.numbers, state["shunts_off"]), 0, grid.shunt)
-        self.vm, self.va = column("vm", grid.numbers), np.radians(column("va_deg", grid.numbers))
-        self.voltage = self.vm * np.exp(1j * self.va)
-        generation = column("pg_mw", generators) + 1j * column("qg_mvar", generators)
-        self.generation = generation / grid.base
-        # Loads are numbered in the order of the buses that have one.
-        self.served = np.zeros(len(grid.numbers))
-        self.served[grid.load != 0] = column("served", np.arange(np.count_nonzero(grid.load)) + 1)
-        self.served_mw = column("served_by_bus_mw", grid.numbers)
-
-
-def require_within(what: str, values: Array, lower: Array | float, upper: Array | float) -> None:
-    require_close(what, values, np.clip(values, lower, upper), TOLERANCE)
-
-
-def check_state(grid: Grid, stage: Json) -> None:
-    state = State(grid, stage["state"])
-    live, running, voltage = state.live, state.running, state.voltage
-    require(not (state.closed & ~grid.in_service).any(), "a line out of service is closed")
-    islands = grid.islands(state.closed)
-    fed = np.isin(islands, islands[grid.generator_bus[running]])
-    require((fed == live).all(), "the dark buses are not those cut off from running generators")
-    require_within("a voltage limit", state.vm, grid.vmin * live, grid.vmax * live)
-    require_within("an active limit", state.generation.real, 0, grid.pmax * running)
-    require_within(
-        "a reactive limit", state.generation.imag, grid.qmin * running, grid.qmax * running
-    )
-    require_within("a load's served fraction", state.served, 0, live * 1.0)
-
-    carrying = state.closed & live[grid.ends[:, 0]]
-    ends = grid.ends[carrying]
-    currents = np.einsum("lij,lj->li", grid.two_ports[carrying], voltage[ends])
-    require_within("a rating", abs(voltage[ends] * currents).max(axis=1), 0, grid.rating[carrying])
-    across = state.va[ends[:, 0]] - state.va[ends[:, 1]]
-    require_within("an angle limit", across, grid.angmin[carrying], grid.angmax[carrying])
-
-    outflow = voltage * (grid.admittance(state.closed, state.shunt) @ voltage).conj()
-    injection = grid.at_buses(state.generation) - state.served * grid.load
-    require_close("the power balance", outflow, injection, TOLERANCE)
-    served_mw = state.served * grid.load.real.clip(0) * grid.base
-    require_close("served_by_bus_mw", state.served_mw, served_mw, 1e-6)
-    if "served_mw" in stage:
-        require_close("served_mw", stage["served_mw"], served_mw.sum(), 1e-6)
 
 
 def lines_of(step: Json) -> list[Json]:
@@ -310,7 +206,10 @@ def main() -> int:
     parser.add_argument("tsrc", type=Path)
     parser.add_argument("matpower", type=Path, help="the folder of MATPOWER's cases")
     parser.add_argument("restoration", type=Path, help="the folder of case3_mld.m and its variants")
-    tsrc, matpower, restoration = (path.resolve() for path in vars(parser.parse_args()).values())
+    parser.add_argument("blackouts", type=Path, nargs="*", help="each has a case and its units")
+    given = parser.parse_args()
+    tsrc, matpower = given.tsrc.resolve(), given.matpower.resolve()
+    restoration = given.restoration.resolve()
     tally, utilization = Tally(), ["--order=utilization"]
     plans: list[tuple[Path, str, list[str]]] = [
         *((matpower / f"case{size}.m", "all", utilization) for size in (9, 14, 39)),
@@ -328,6 +227,10 @@ def main() -> int:
     for limit_deg in (3, 90):
         name = f"the closings of case14 within {limit_deg} degrees"
         tally.check(name, check_plan_of, tsrc, matpower / "case14.m", "all", utilization, limit_deg)
+    for place, folder in enumerate(path.resolve() for path in given.blackouts):
+        for cold_factor in (1, 2) if place < 2 else (1,):
+            name = f"the blackout {folder.name}, with a cold factor of {cold_factor}"
+            tally.check(name, check_blackout, tsrc, folder, cold_factor)
     return tally.finish()
 
 

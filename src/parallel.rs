@@ -102,11 +102,17 @@ pub fn side_by_side<A, B: Send>(
     a: impl FnOnce() -> A,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if !is_worth_a_thread(size) {
+    if is_worth_a_thread(size) { both(a, b) } else { (a(), b()) }
+}
+
+/// Does `b` on another core, if one is idle.
+pub fn both<A, B: Send>(a: impl FnOnce() -> A, b: impl FnOnce() -> B + Send) -> (A, B) {
+    if !has_idle_cores() || cores() == 1 {
         return (a(), b());
     }
     std::thread::scope(|scope| {
-        let other = scope.spawn(b);
+        let builder = std::thread::Builder::new().stack_size(STACK_BYTES);
+        let other = builder.spawn_scoped(scope, b).expect("a thread for half of the work");
         (a(), other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }

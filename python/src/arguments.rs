@@ -105,13 +105,33 @@ pub struct Restoration {
     keep_load: bool,
     no_closings: bool,
     effort: Option<f64>,
+    crew_table: Option<Source>,
+    travel: Option<Source>,
+    timed: bool,
+    units: Option<Source>,
+    actions: Option<Source>,
+    state_model: Option<Py<Model>>,
+    pickup_model: Option<Py<Model>>,
+    energize_model: Option<Py<Model>>,
+    synchronize_model: Option<Py<Model>>,
+    black_start_model: Option<Py<Model>>,
 }
 
 impl Restoration {
     pub fn read(self) -> PyResult<tsrc::Restoration> {
         let mut own = tsrc::Restoration::default();
-        own.closing_model = self.closing_model.map(|model| model.get().current());
-        own.load_model = self.load_model.map(|model| model.get().current());
+        let current = |model: Option<Py<Model>>| model.map(|model| model.get().current());
+        (own.closing_model, own.load_model) =
+            (current(self.closing_model), current(self.load_model));
+        (own.state_model, own.pickup_model) =
+            (current(self.state_model), current(self.pickup_model));
+        own.energize_model = current(self.energize_model);
+        own.synchronize_model = current(self.synchronize_model);
+        own.black_start_model = current(self.black_start_model);
+        [own.crew_table, own.travel, own.units, own.actions] =
+            [self.crew_table, self.travel, self.units, self.actions]
+                .map(|table| table.map(Into::into));
+        own.timed = self.timed;
         (own.order, own.crews, own.effort) = (self.order, count("crews", self.crews)?, self.effort);
         (own.no_postpone, own.no_closings) = (self.no_postpone, self.no_closings);
         (own.fewest, own.keep_load) = (self.fewest, self.keep_load);

@@ -4,7 +4,7 @@ result = tsrc.solve("std.opf", case="case118.m")
 result.status, result.objective, result["vm"]
 """
 
-from ._calls import Model, cct, modes, restore, simulate, solve, sweep
+from ._calls import Model, cct, modes, restore, simulate, solve, sweep, verify
 from ._errors import Error, ModelWarning
 from ._native import VERSION as __version__
 from ._results import Plan, Result, Sweep
@@ -23,4 +23,5 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "verify",
 ]

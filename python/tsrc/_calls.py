@@ -43,7 +43,15 @@ class Routine(TypedDict, total=False):
     order: str | Iterable[Item] | None
     closing_model: ModelSource | None
     load_model: ModelSource | None
-    crews: int | None
+    crews: int | Table | None
+    travel: Table | None
+    timed: bool
+    units: Table | None
+    state_model: ModelSource | None
+    pickup_model: ModelSource | None
+    energize_model: ModelSource | None
+    synchronize_model: ModelSource | None
+    black_start_model: ModelSource | None
     effort: float | None
     fewest: bool
     keep_load: bool
@@ -166,21 +174,37 @@ def cct(
 
 
 def _routine(given: Mapping[str, Any]) -> dict[str, Any]:
-    models = {name: given.get(name) for name in ("closing_model", "load_model")}
-    flags = ("fewest", "keep_load", "no_postpone", "no_closings")
+    models = {name: given.get(name) for name in Routine.__annotations__ if name.endswith("_model")}
+    crews = given.get("crews")
+    has_roster = not (crews is None or isinstance(crews, Real))
+    flags = ("fewest", "keep_load", "no_postpone", "no_closings", "timed")
     return {
         **{name: None if model is None else _checked(model) for name, model in models.items()},
         **{name: bool(given.get(name)) for name in flags},
         "order": listed(given.get("order")),
-        "crews": typed(given, "crews", "a whole number", Integral),
+        "crews": None if has_roster else typed(given, "crews", "a whole number", Integral),
+        "crew_table": table_source("crews", crews) if has_roster else None,
+        **{name: table_source(name, given.get(name)) for name in ("travel", "units", "actions")},
         "effort": typed(given, "effort", "a number", Real),
     }
 
 
 def restore(case: Case, **keywords: Unpack[PlanKeywords]) -> Plan:
-    """Orders the repairs of a damaged grid, and makes each closing stable."""
+    """Orders the repairs of a damaged grid, and makes each closing stable.
+
+    With `timed` or `units` it plans timed actions instead, and checks each.
+    """
     refuse_others("restore", keywords, PlanKeywords.__annotations__)
     routine, own = _routine(keywords), inputs(case, keywords)
+    return _finish(Plan, lambda: _native.restore(routine, own), keywords.get("out"))
+
+
+def verify(case: Case, actions: Table, **keywords: Unpack[PlanKeywords]) -> Plan:
+    """Checks each action of a switching programme, such as a timed plan's `actions`."""
+    refuse_others("verify", keywords, PlanKeywords.__annotations__)
+    if actions is None:
+        raise TypeError("`actions` must be a path, a DataFrame or a dictionary of columns")
+    routine, own = _routine({**keywords, "actions": actions}), inputs(case, keywords)
     return _finish(Plan, lambda: _native.restore(routine, own), keywords.get("out"))
 
 

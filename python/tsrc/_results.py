@@ -143,19 +143,24 @@ class Plan(Result):
 
     __module__ = "tsrc"
 
+    def _of_repairs(self, name: str) -> Any:
+        if self._field("kind") == "timed":
+            raise AttributeError(f"a timed plan has no `{name}`; see its `actions` and `steps`")
+        return self._field(name)
+
     @property
     def order(self) -> list[int | str]:
         """The repairs: a branch by its number, a bus as `b4` and a generator as `g2`."""
-        return list(self._field("order"))
+        return list(self._of_repairs("order"))
 
     @property
     def served_total(self) -> float:
         """The load served in MW, summed over the steps."""
-        return float(self._field("served_total"))
+        return float(self._of_repairs("served_total"))
 
     @property
     def energy_not_served_mwh(self) -> float | None:
-        """With `crews`."""
+        """With `crews`, and in a timed plan."""
         energy: float | None = self._field("energy_not_served_mwh")
         return energy
 
@@ -172,6 +177,21 @@ class Plan(Result):
     def schedule(self) -> pd.DataFrame:
         """With `crews`: who repairs what, and when."""
         return self._table("schedule")
+
+    @property
+    def actions(self) -> pd.DataFrame:
+        """A timed plan as the table that `verify` takes."""
+        return self._table("actions")
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Each check of a timed plan, with its figure and its limit."""
+        return self._table("checks")
+
+    @property
+    def not_restored(self) -> pd.DataFrame:
+        """What a timed plan leaves out, with the reason."""
+        return self._table("not_restored")
 
 
 class Sweep(Result):

@@ -4,10 +4,10 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Inputs, Model, Solution};
+use super::{Inputs, Model, Solution, Source};
 use crate::check;
 use crate::diag::{Diagnostic, Error};
-use crate::restore::{self, Aims, Effort, Listing};
+use crate::restore::{self, Aims, CrewTables, Effort, Listing, Timed};
 use crate::results::Arrays;
 use crate::run::StepFiles;
 use crate::solver::Solver;
@@ -34,6 +34,26 @@ pub struct Restoration {
     pub no_closings: bool,
     /// Like `--effort`.
     pub effort: Option<f64>,
+    /// Like `--crews FILE`: crews with depots, skills and start times.
+    pub crew_table: Option<Source>,
+    /// Like `--travel`.
+    pub travel: Option<Source>,
+    /// Like `--timed`.
+    pub timed: bool,
+    /// Like `--units`. It implies `timed`.
+    pub units: Option<Source>,
+    /// Like `tsrc verify --actions`: these are checked, and none is planned. It implies `timed`.
+    pub actions: Option<Source>,
+    /// In place of `std.operating_state`, on the terms of `closing_model`.
+    pub state_model: Option<Model>,
+    /// In place of `std.load_pickup`.
+    pub pickup_model: Option<Model>,
+    /// In place of `std.energize`.
+    pub energize_model: Option<Model>,
+    /// In place of `std.synchronize`.
+    pub synchronize_model: Option<Model>,
+    /// One that uses `std.black_start`. No unit starts before its minute in that timetable.
+    pub black_start_model: Option<Model>,
 }
 
 fn checked(model: Option<&Model>, default: &str) -> Result<Arc<check::Model>, Error> {
@@ -60,10 +80,52 @@ impl Restoration {
         Ok(Solution::new(plan.document, Arrays::default(), &warnings))
     }
 
+    fn timed(&self) -> Result<Option<Timed>, Error> {
+        let models =
+            [&self.state_model, &self.pickup_model, &self.energize_model, &self.synchronize_model];
+        if !self.timed && self.units.is_none() && self.actions.is_none() {
+            let error = Diagnostic::plain("those models are for a timed plan")
+                .hint("add `--timed` or `--units FILE`");
+            let is_given = models.into_iter().chain([&self.black_start_model]).any(Option::is_some);
+            return if is_given { Err(error.into()) } else { Ok(None) };
+        } else if self.fewest {
+            return Err(Diagnostic::plain(
+                "a timed plan makes every repair, so it takes no `--fewest`",
+            )
+            .into());
+        } else if self.order.is_some() && self.crews.is_none() && self.crew_table.is_none() {
+            let error = Diagnostic::plain(
+                "in a timed plan, `--order` is the order in which the crews take the repairs",
+            );
+            return Err(error
+                .hint("add `--crews`, or check an order of your own with `tsrc verify`")
+                .into());
+        }
+        let [state, pickup, energize, synchronize] = models.map(Option::as_ref);
+        let timetable =
+            self.black_start_model.as_ref().map(|own| checked(Some(own), "std.black_start"));
+        Ok(Some(Timed {
+            units: self.units.as_ref().map(Source::table).transpose()?,
+            actions: self.actions.as_ref().map(Source::table).transpose()?,
+            models: [
+                checked(state, "std.operating_state")?,
+                checked(None, "std.remedy")?,
+                checked(pickup, "std.load_pickup")?,
+                checked(energize, "std.energize")?,
+                checked(synchronize, "std.synchronize")?,
+            ],
+            black_start_model: timetable.transpose()?,
+        }))
+    }
+
     pub(crate) fn routine(&self, damaged: Option<Listing>) -> Result<restore::Restoration, Error> {
         let effort = self.effort.unwrap_or(1.0);
         if !Effort::FACTORS.contains(&effort) {
             return Err(Diagnostic::plain("the effort must be from 0.01 to 1000").into());
+        } else if self.crews.is_some() && self.crew_table.is_some() {
+            return Err(
+                Diagnostic::plain("give a number of crews or a table of them, not both").into()
+            );
         }
         Ok(restore::Restoration {
             load_model: checked(self.load_model.as_ref(), "std.load_delivery")?,
@@ -78,6 +140,11 @@ impl Restoration {
                 studies_closings: !self.no_closings,
                 effort: Effort(effort),
             },
+            crew_tables: CrewTables {
+                crews: self.crew_table.as_ref().map(Source::table).transpose()?,
+                travel: self.travel.as_ref().map(Source::table).transpose()?,
+            },
+            timed: self.timed()?,
         })
     }
 }

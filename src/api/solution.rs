@@ -77,11 +77,11 @@ impl Solution {
         Some(Value::of_output(self.arrays.duals.0.get(name)?, std::iter::empty()))
     }
 
-    /// Whether the answer holds in the model's replay; `None` if none was run. A plan holds if it is whole, and each closing does.
+    /// Whether the answer holds in the model's replay; `None` if none was run. A plan holds if it is whole, and each closing or action does.
     pub fn holds(&self) -> Option<bool> {
         let plan = self.document["all_stable"].as_bool();
         let plan = plan.map(|stable| stable && self.document["remaining"].is_null());
-        plan.or(self.document["replay"]["holds"].as_bool())
+        plan.or(self.document["holds"].as_bool()).or(self.document["replay"]["holds"].as_bool())
     }
 
     /// Each as the command would print it.
@@ -136,7 +136,7 @@ impl Solution {
 impl fmt::Display for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&match self.document["kind"].as_str() {
-            Some("restore") => summary::of_plan(&self.document),
+            Some("restore" | "timed") => summary::of_plan(&self.document),
             Some("sweep") => report::sweep_table(&self.document),
             _ => {
                 let mut document = self.document.clone();

@@ -46,7 +46,11 @@ impl Sweep {
     /// Plans a restoration for each job.
     pub fn restore(&self, restoration: &Restoration, inputs: &Inputs) -> Result<Solution, Error> {
         refuse_unused(inputs)?;
-        self.run(Work::Restore(restoration.routine(inputs.listing()?)?), &inputs.sources()?, inputs)
+        self.run(
+            Work::Restore(restoration.routine(inputs.listing()?)?.into()),
+            &inputs.sources()?,
+            inputs,
+        )
     }
 
     fn of_model(

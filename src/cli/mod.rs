@@ -62,8 +62,14 @@ enum Command {
     Check(check::Arguments),
     /// Print a constraint's instances as expanded, with their derivatives
     Explain(explain::Arguments),
-    /// Order the repairs of a damaged grid, and make each closing stable
+    /// Plan the restoration of a damaged or dark grid
     Restore(restore::Arguments),
+    /// Check each action of a switching programme
+    #[command(mut_args = |flag| {
+        let is_for_planning = ["no_postpone", "fewest", "keep_load", "timed"].contains(&flag.get_id().as_str());
+        flag.hide(is_for_planning)
+    })]
+    Verify(restore::VerifyArguments),
     /// Run a model or a restoration over cases, scenarios and values, on all cores
     Sweep(Box<sweep::Arguments>),
     /// Make the tables and the page again from a stored result or sweep
@@ -132,7 +138,10 @@ fn dispatch(command: Command, words: &[OsString], terminal: &Terminal) -> Result
         }
         Command::Check(arguments) => check::run(&arguments, terminal),
         Command::Explain(arguments) => explain::run(&arguments, terminal),
-        Command::Restore(arguments) => restore::run(&arguments, terminal),
+        Command::Restore(arguments) => restore::run(&arguments, None, terminal),
+        Command::Verify(arguments) => {
+            restore::run(&arguments.plan, Some(&arguments.actions), terminal)
+        }
         Command::Sweep(arguments) => sweep::run(&arguments, words, terminal),
         Command::Report(arguments) => report::run(&arguments, terminal),
         Command::Export(arguments) => export::run(&arguments, terminal),

@@ -77,7 +77,7 @@ fn axis(text: &str) -> Vec<Setting> {
 impl Arguments {
     fn sweep(&self, terminal: &Terminal) -> Result<Sweep, Error> {
         let work = match (self.study == Path::new("restore"), self.simulate) {
-            (true, false) => Work::Restore(self.routine.restoration()?),
+            (true, false) => Work::Restore(self.routine.restoration(None)?.into()),
             (true, true) => return Err(Diagnostic::plain("--simulate needs a model").into()),
             _ if self.routine.is_given() => {
                 return Err(Diagnostic::plain("those flags are for `tsrc sweep restore`")

@@ -89,6 +89,7 @@ pub const GENERATOR: &[(&str, Field<Generator>)] = &[
     ("rt", Number(|g| g.step_up.map_or(0.0, |own| own.r))),
     ("xt", Number(|g| g.step_up.map_or(0.0, |own| own.x))),
     ("gtap", Number(|g| g.step_up.map_or(1.0, |own| own.ratio))),
+    ("zx", Number(|g| g.source_x.unwrap_or(0.0))),
     ("regulates", Member(Equipment::Bus, |g| g.regulates)),
     ("share", Number(|g| g.share)),
     ("damaged", Flag(|g| g.damaged)),

@@ -153,6 +153,17 @@ pub struct Load {
 }
 
 impl Load {
+    pub fn scaled(&self, factor: f64) -> Self {
+        let [p, q, ip, iq, yp, yq] =
+            [self.p, self.q, self.ip, self.iq, self.yp, self.yq].map(|part| part * factor);
+        Self { p, q, ip, iq, yp, yq, ..self.clone() }
+    }
+
+    /// Active and reactive.
+    pub fn power_at(&self, v: f64) -> (f64, f64) {
+        (self.p + (self.ip + self.yp * v) * v, self.q + (self.iq + self.yq * v) * v)
+    }
+
     /// One of constant power, in service.
     pub fn constant(id: u64, bus: u64, (p, q): (f64, f64), source_line: usize) -> Self {
         Self {

@@ -23,6 +23,7 @@ pub use tables::Table;
 pub fn tables(document: &Json) -> Vec<Table> {
     match document["kind"].as_str() {
         Some("restore") => tables::of_restore(document),
+        Some("timed") => tables::of_timed(document),
         Some("sweep") => vec![tables::of_sweep(document)],
         _ => tables::of_solve(document),
     }
@@ -31,6 +32,7 @@ pub fn tables(document: &Json) -> Vec<Table> {
 fn page(document: &Json, tables: &[Table]) -> String {
     match document["kind"].as_str() {
         Some("restore") => page::of_restore(document, tables),
+        Some("timed") => page::of_timed(document, tables),
         Some("sweep") => page::of_sweep(document, tables),
         _ => page::of_solve(document, tables),
     }
@@ -91,9 +93,10 @@ mod tests {
     fn any_part_of_a_document_may_be_odd_or_markup() {
         type Tables = fn(&Json) -> Vec<tables::Table>;
         type Page = fn(&Json, &[Table]) -> String;
-        let kinds: [(Json, Tables, Page); 3] = [
+        let kinds: [(Json, Tables, Page); 4] = [
             (testing::solve(), tables::of_solve, page::of_solve),
             (testing::restore(), tables::of_restore, page::of_restore),
+            (testing::timed(), tables::of_timed, page::of_timed),
             (testing::sweep(), |document| vec![tables::of_sweep(document)], page::of_sweep),
         ];
         for (sound, tables, page) in kinds {

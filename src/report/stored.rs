@@ -77,6 +77,7 @@ pub fn checked(file: &Path, stored: Json) -> Fallible<Json> {
     refuse_newer(file, &stored)?;
     let is_whole = match stored["kind"].as_str() {
         Some("restore") => stored["steps"].is_array(),
+        Some("timed") => stored["actions"].is_array(),
         Some("sweep") => stored["rows"].is_array(),
         Some(_) => false,
         None => stored["values"].is_object(),

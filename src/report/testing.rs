@@ -95,3 +95,21 @@ pub fn sweep() -> Json {
         ],
     })
 }
+
+pub fn timed() -> Json {
+    let column = json!({ "index": [[1]], "value": [5.0] });
+    let state =
+        json!({ "open_lines": [2], "dark_buses": [30], "pg_mw": column, "qg_mvar": column });
+    let check = json!({ "name": "nadir_hz", "verdict": "does not hold", "figure": 59.0, "limit": 59.5, "sense": "at least", "margin": -1.0, "at": "bus 10", "hint": "less" });
+    let action = json!({
+        "number": 1, "minute": 2.0, "kind": "pick_up", "description": "pick up", "verdict": "does not hold", "reasons": ["low"], "margin": -1.0,
+        "loads": [{ "bus": 10, "mw": 5.0 }], "set_points": [{ "generator": 1, "mw": 5.0, "voltage_pu": 1.0 }], "served_mw": 5.0, "capability_mw": 9.0,
+        "checks": [check], "trace": { "title": "Hz", "axis": "time_s", "x": [0.0], "y": [60.0], "limits": [59.5] }, "state": state,
+    });
+    json!({
+        "format": 1, "kind": "timed", "status": "completed", "case": "three", "holds": false, "verdict": "does not hold", "load_mw": 90.0, "end_min": 2.0,
+        "initial": { "verdict": "holds", "served_mw": 0.0, "state": state }, "actions": [action], "grid": restore()["grid"], "islands_assumed_running": 1,
+        "units": [{ "generator": 1, "start_min": 0.0, "connect_min": 1.0, "full_min": 1.5 }], "not_restored": [{ "item": "branch 2", "reason": "dark" }],
+        "schedule": [{ "item": "l2", "crew": 1, "crew_name": "north", "departure_h": 0.0, "start_h": 1.0, "end_h": 2.0 }],
+    })
+}

@@ -22,6 +22,11 @@ impl Effort {
         self.times(500_000)
     }
 
+    /// The most schedules of crews that differ, for all to be tried.
+    pub fn exact_schedules(self) -> f64 {
+        self.0 * 25e6
+    }
+
     /// Whether the search tries paths of repairs, and the bound keeps its repairs whole.
     pub fn affords_detail(self, items: usize, buses: usize) -> bool {
         items * buses <= self.times(50_000)

@@ -51,7 +51,7 @@ impl Item {
         }
     }
 
-    fn noun(self) -> &'static str {
+    pub fn noun(self) -> &'static str {
         match self {
             Self::Line(_) => "branch",
             Self::Bus(_) => "bus",

@@ -155,6 +155,40 @@ impl Grid {
             .filter(|bus| self.network.buses[*bus].kind != BusKind::Isolated)
     }
 
+    /// For each bus, its lines, each with its other end.
+    pub fn lines_at(&self) -> Vec<Vec<(usize, usize)>> {
+        let mut lines = vec![Vec::new(); self.network.buses.len()];
+        for (line, &(from, to)) in self.ends.iter().enumerate() {
+            lines[from].push((line, to));
+            lines[to].push((line, from));
+        }
+        lines
+    }
+
+    /// The whole network, with nothing damaged and nothing in service.
+    pub fn switched_off(&self) -> Network {
+        let mut whole = Network { controls: Controls::default(), ..self.network.clone() };
+        (0..Item::count(&whole)).for_each(|item| *self.item(item).damaged(&mut whole) = false);
+        whole.buses.iter_mut().for_each(|bus| bus.kind = BusKind::Isolated);
+        whole.lines.iter_mut().for_each(|line| line.in_service = false);
+        whole.generators.iter_mut().for_each(|generator| generator.in_service = false);
+        whole.loads.iter_mut().for_each(|load| load.in_service = false);
+        whole
+    }
+
+    /// Puts the network of an island in its place. Any further loads that it has go last.
+    pub fn put_back(&self, whole: &mut Network, island: &Island, part: Network) {
+        island.buses.iter().zip(part.buses).for_each(|(place, bus)| whole.buses[*place] = bus);
+        island.lines.iter().zip(part.lines).for_each(|(place, line)| whole.lines[*place] = line);
+        (self.generators_in(island).zip(part.generators))
+            .for_each(|(place, generator)| whole.generators[place] = generator);
+        let mut loads = part.loads.into_iter();
+        self.loads_in(island)
+            .zip(loads.by_ref())
+            .for_each(|(place, load)| whole.loads[place] = load);
+        whole.loads.extend(loads);
+    }
+
     /// An island as a network of its own, with everything in it numbered as in the whole and in the order of `*_in`.
     /// All of it counts as repaired.
     pub fn network_of(&self, island: &Island) -> Network {

@@ -92,23 +92,27 @@ impl Reader<'_, '_> {
     pub fn plots(&mut self) -> Map<String, Json> {
         let mut plots = Map::new();
         for (id, decl) in self.0.model.decls.iter_enumerated() {
-            let Definition::Plot(_, limits) = &decl.definition else { continue };
-            let mut plot = || -> Fallible<Json> {
-                let mut plot = self.value(id)?;
-                let levels =
-                    limits.iter().map(|limit| Ok(self.0.number(limit, &Frame::ROOT)?.at(0)));
-                let levels = levels.collect::<Fallible<Vec<f64>>>()?;
-                plot["limits"] = levels.into_iter().filter(|limit| limit.is_finite()).collect();
-                plot["title"] = decl.doc.clone().into();
-                plot["axes"] = self.index_names(id).into();
-                Ok(plot)
-            };
-            match plot() {
-                Ok(plot) => _ = plots.insert(decl.label.clone(), plot),
-                Err(error) => self.0.warnings.push(error.into_warning()),
+            match matches!(decl.definition, Definition::Plot(..)).then(|| self.plot(id)) {
+                Some(Ok(plot)) => _ = plots.insert(decl.label.clone(), plot),
+                Some(Err(error)) => self.0.warnings.push(error.into_warning()),
+                None => {}
             }
         }
         plots
+    }
+
+    /// Any declaration, as if it were a `plot`.
+    pub fn plot(&mut self, id: DeclId) -> Fallible<Json> {
+        let decl = &self.0.model.decls[id];
+        let limits =
+            if let Definition::Plot(_, limits) = &decl.definition { &limits[..] } else { &[] };
+        let mut plot = self.value(id)?;
+        let levels = limits.iter().map(|limit| Ok(self.0.number(limit, &Frame::ROOT)?.at(0)));
+        let levels = levels.collect::<Fallible<Vec<f64>>>()?;
+        plot["limits"] = levels.into_iter().filter(|limit| limit.is_finite()).collect();
+        plot["title"] = decl.doc.clone().into();
+        plot["axes"] = self.index_names(id).into();
+        Ok(plot)
     }
 
     /// What each index of a declaration counts: `bus`, `branch`, `time_s`, or else the index's own name.

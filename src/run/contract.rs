@@ -64,6 +64,56 @@ pub const CLOSING_MODEL: Contract = Contract {
     ]],
 };
 
+/// For a timed plan's states, remedies, blocks, energising and synchronising. Each that has a plot `trace` shows it.
+pub const TIMED_MODELS: [Contract; 5] = [
+    Contract {
+        role: "cannot give a timed plan its states",
+        base: "std.operating_state",
+        needs: &[
+            STATE,
+            &[
+                Value("checks"),
+                Param("stated"),
+                Param("shortfall_mw"),
+                Param("ramp_mw_per_min"),
+                Value("switch_min"),
+            ],
+        ],
+    },
+    Contract {
+        role: "cannot find remedies",
+        base: "std.remedy",
+        needs: &[STATE, &[Column("taken", "load")]],
+    },
+    Contract {
+        role: "cannot check a block of load",
+        base: "std.load_pickup",
+        needs: &[&[Value("checks"), Param("block_mw"), Param("running_mw"), Param("event")]],
+    },
+    Contract {
+        role: "cannot check the energising of a branch",
+        base: "std.energize",
+        needs: &[&[Value("checks"), Param("line"), Param("shunt_bus"), Param("shunt_step")]],
+    },
+    Contract {
+        role: "cannot check the joining of two islands",
+        base: "std.synchronize",
+        needs: &[&[Value("checks"), Param("line"), Param("angle_sign"), Param("slip_sign")]],
+    },
+];
+
+pub const TIMED_CLOSING_MODEL: Contract = Contract {
+    role: "cannot check the loops of a timed plan",
+    base: "std.line_closing",
+    needs: &[&[Value("checks")]],
+};
+
+pub const BLACK_START_MODEL: Contract = Contract {
+    role: "gives no timetable",
+    base: "std.black_start",
+    needs: &[&[Column("start_min", "generator"), Param("ready_min")]],
+};
+
 /// `slip_time` is when a machine loses step, or infinite. `horizon` is set and `swing_deg` is read, if there.
 pub const FAULT_MODEL: Contract = Contract {
     role: "has no clearing time",

@@ -32,6 +32,7 @@ pub use document::{Extras, FORMAT, Report};
 pub use lint::lint;
 pub use output::{StepFiles, write_case_file, write_file};
 pub use replay::{Verdict, replay};
+pub use simulation::simulate;
 pub use sources::{Case, Setting, Sources};
 pub use state::{SteadyState, column, devices_left_out};
 pub use status::Status;

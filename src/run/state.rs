@@ -144,9 +144,7 @@ impl SteadyState {
         }
         for (load, fraction) in network.loads.iter_mut().zip(&self.served) {
             load.in_service &= live.contains_key(&load.bus);
-            [&mut load.p, &mut load.q, &mut load.ip, &mut load.iq, &mut load.yp, &mut load.yq]
-                .into_iter()
-                .for_each(|part| *part *= fraction);
+            *load = load.scaled(*fraction);
         }
         network.lines.iter_mut().for_each(|line| {
             line.in_service &=

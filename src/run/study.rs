@@ -17,6 +17,8 @@ use crate::solver::Settings;
 pub struct Study {
     pub model: Arc<Model>,
     pub network: Option<Arc<Network>>,
+    /// What that is a part of.
+    pub whole_network: Option<Arc<Network>>,
     pub data: Vec<Given<Table>>,
     /// Later ones win.
     pub values: Vec<(String, Setting)>,
@@ -61,7 +63,14 @@ pub fn read_network(
 
 impl Study {
     pub fn new(model: Arc<Model>) -> Self {
-        Self { model, network: None, data: Vec::new(), values: Vec::new(), warnings: Vec::new() }
+        Self {
+            model,
+            network: None,
+            whole_network: None,
+            data: Vec::new(),
+            values: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     pub fn load(model: Arc<Model>, sources: &Sources) -> Result<Self, Error> {
@@ -151,6 +160,7 @@ impl Study {
             Inputs::new(self.network.clone(), Rc::new(NestedRunner(settings.clone()))),
             Vec::new(),
         );
+        inputs.whole_network.clone_from(&self.whole_network);
         for path in &self.model.data_files {
             warnings.extend(supply_data_file(&self.model, path, &mut inputs)?);
         }

@@ -5,7 +5,15 @@ use serde_json::{Map, Value as Json};
 pub fn of(result: &Json) -> Map<String, Json> {
     let mut row = Map::from_iter([("status".to_owned(), result["status"].clone())]);
     let mut add = |name: &str, value: Json| _ = row.entry(name).or_insert(value);
-    if result["kind"] == "restore" {
+    if result["kind"] == "timed" {
+        for name in ["holds", "verdict", "energy_not_served_mwh", "served_mw", "load_mw", "end_min"]
+        {
+            add(name, result[name].clone());
+        }
+        add("bound_mwh", result["bound"]["value"].clone());
+        add("actions", result["actions"].as_array().map_or(0, Vec::len).into());
+        return row;
+    } else if result["kind"] == "restore" {
         let steps = result["steps"].as_array().into_iter().flatten();
         let actions = steps.flat_map(|step| {
             [step].into_iter().chain(step["also_closed"].as_array().into_iter().flatten())

@@ -16,7 +16,7 @@ const REMARK_COLUMNS: [&str; 7] =
 fn param<'w>(work: &'w Work, header: &str) -> Option<&'w Decl> {
     let models = match work {
         Work::Solve(model) | Work::Simulate(model) => vec![model],
-        Work::Restore(restoration) => vec![&restoration.load_model, &restoration.closing_model],
+        Work::Restore(restoration) => restoration.models(),
     };
     let found = models
         .into_iter()

@@ -57,9 +57,7 @@ impl Store {
         let (kind, models) = match &sweep.work {
             Work::Solve(model) => ("solve", vec![model]),
             Work::Simulate(model) => ("simulate", vec![model]),
-            Work::Restore(restoration) => {
-                ("restore", vec![&restoration.load_model, &restoration.closing_model])
-            }
+            Work::Restore(restoration) => ("restore", restoration.models()),
         };
         let mut shared = format!(
             "{} {kind} {} {:?} {:?}",
@@ -106,6 +104,15 @@ impl Store {
                     restoration.postpone,
                     restoration.aims
                 );
+                let (crews, timed) = (&restoration.crew_tables, restoration.timed.iter());
+                let tables = [&crews.crews, &crews.travel]
+                    .into_iter()
+                    .chain(timed.flat_map(|own| [&own.units, &own.actions]));
+                for (place, table) in tables.enumerate() {
+                    own.extend(
+                        table.as_ref().map(|table| format!(" {place} {}", table_contents(table))),
+                    );
+                }
             }
             paths.push(folder.join(JOBS).join(
                 digest(&[shared.as_bytes(), networks[&files].as_bytes(), own.as_bytes()]) + ".json",

@@ -9,5 +9,5 @@ use crate::restore::Restoration;
 pub enum Work {
     Solve(Arc<Model>),
     Simulate(Arc<Model>),
-    Restore(Restoration),
+    Restore(Box<Restoration>),
 }

@@ -439,7 +439,7 @@ impl Equipment {
                 ("has_cost", Flag),
                 ("c0 c1 c2", Number),
                 ("has_machine", Flag),
-                ("h xd d ra rt xt gtap", Number),
+                ("h xd d ra rt xt gtap zx", Number),
                 ("regulates", Member(Self::Bus)),
                 ("share", Number),
                 ("damaged has_p_limits has_q_limits", Flag),

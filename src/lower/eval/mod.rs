@@ -52,6 +52,8 @@ pub trait Trajectories {
 #[derive(Clone)]
 pub struct Inputs {
     pub network: Option<Arc<Network>>,
+    /// What that is a part of. Data for the rest of this is passed over.
+    pub whole_network: Option<Arc<Network>>,
     pub supplied: FxHashMap<DeclId, Supplied>,
     /// The values that a simulation of a model takes from the instance that solved it.
     pub held: Rc<FxHashMap<DeclId, Value>>,
@@ -69,6 +71,7 @@ impl Inputs {
     pub fn new(network: Option<Arc<Network>>, runner: Rc<dyn Runner>) -> Self {
         Self {
             network,
+            whole_network: None,
             supplied: FxHashMap::default(),
             held: Rc::default(),
             minimized: None,

@@ -217,6 +217,24 @@ impl<'m> Instance<'m> {
     }
 
     /// Entries that the file lacks keep the default, if there is one.
+    /// Whether an entry is for equipment of the whole network, where the model has only a part.
+    fn is_for_another_part(&self, entry: &Entry, domain: &Domain) -> bool {
+        let Some(whole) = &self.inputs.whole_network else { return false };
+        let columns = domain.factors.iter().flat_map(|factor| &factor.columns);
+        columns.zip(&entry.key).any(|(column, key)| {
+            let (Kind::Member(equipment), Some(id)) = (&column.kind, key.as_u64()) else {
+                return false;
+            };
+            match equipment.noun() {
+                "bus" => whole.buses.iter().any(|own| own.id == id),
+                "branch" => whole.lines.iter().any(|own| own.id == id),
+                "generator" => whole.generators.iter().any(|own| own.id == id),
+                "load" => whole.loads.iter().any(|own| own.id == id),
+                _ => false,
+            }
+        })
+    }
+
     fn entries_value(
         &mut self,
         id: DeclId,
@@ -260,6 +278,9 @@ impl<'m> Instance<'m> {
         }
         let (mut pieces, mut given) = (Vec::new(), vec![false; frame.len]);
         for (entry, found) in entries.iter().zip(domain.find_each(&keys, entries.len())) {
+            if found.is_none() && self.is_for_another_part(entry, domain) {
+                continue;
+            }
             let sets = || {
                 domain
                     .factors

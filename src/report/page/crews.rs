@@ -2,17 +2,13 @@
 
 use serde_json::Value as Json;
 
-use super::html::{Html, figure, figures, tag, text};
+use super::html::{Html, figure, figures};
+use super::time_line::{Bar, Lane, time_line};
 use crate::diag::significant;
 use crate::report::chart::{Chart, Mark, PALETTE, Series};
 use crate::report::json::{items, shown};
 
-const WIDTH: f64 = 1040.0;
-const LEFT: f64 = 64.0;
-const ROW: f64 = 30.0;
-/// About what one letter of a label takes.
-const LETTER: f64 = 7.5;
-const MOST_TICKS: f64 = 12.0;
+const MOST_LANES: f64 = 1000.0;
 
 fn number(value: &Json) -> f64 {
     value.as_f64().unwrap_or(0.0)
@@ -24,7 +20,12 @@ pub fn of_crews(document: &Json) -> Html {
         return Html::default();
     }
     Html::from_iter([
-        time_line(schedule),
+        time_line(
+            ("crews-drawing", "The crews' repairs over the hours"),
+            &lanes(schedule, 1.0),
+            "h",
+            0.0,
+        ),
         figures([figure("Load served over the hours, MW", &over_hours(document))]),
     ])
 }
@@ -46,70 +47,52 @@ fn over_hours(document: &Json) -> Chart {
     }
 }
 
-fn time_line(schedule: &[Json]) -> Html {
-    let largest =
-        |field: &str| schedule.iter().map(|repair| number(&repair[field])).fold(0.0, f64::max);
-    let (crews, end) = (largest("crew").min(schedule.len() as f64), largest("end_h").max(1e-6));
-    let x = |hour: f64| LEFT + hour / end * (WIDTH - LEFT - ROW);
-    let at = |length: f64| format!("{length:.1}");
-    let label = |x: f64, y: f64, class: &str, words: &str| {
-        tag("text", &[("x", &at(x)), ("y", &at(y)), ("class", class)], text(words))
+/// One for each crew, in units of which so many make an hour.
+pub fn lanes(schedule: &[Json], an_hour: f64) -> Vec<Lane> {
+    let crews =
+        schedule.iter().map(|repair| number(&repair["crew"])).fold(0.0, f64::max).min(MOST_LANES);
+    let lane = |crew: usize| {
+        let own = Vec::from_iter(schedule.iter().filter(|repair| repair["crew"] == crew));
+        let name = own
+            .first()
+            .and_then(|repair| repair["crew_name"].as_str())
+            .map_or(crew.to_string(), String::from);
+        Lane {
+            label: format!("crew {name}"),
+            bars: own.into_iter().flat_map(|repair| bars(repair, an_hour)).collect(),
+        }
     };
-    let decade = 10f64.powf((end / MOST_TICKS).log10().floor());
-    let spacing = [1.0, 2.0, 5.0, 10.0]
-        .map(|own| own * decade)
-        .into_iter()
-        .find(|own| end / own <= MOST_TICKS)
-        .unwrap_or(end);
-    let mut parts = Vec::new();
-    for hour in (0..=(end / spacing) as usize).map(|tick| tick as f64 * spacing) {
-        parts.push(tag(
-            "path",
-            &[("d", &format!("M{} 0V{}", at(x(hour)), at(crews * ROW)))],
-            Html::default(),
-        ));
-        parts.push(label(
-            x(hour),
-            (crews + 0.5) * ROW,
-            "axis",
-            &format!("{} h", significant(hour, 6)),
-        ));
-    }
-    parts.extend(
-        (1..=crews as usize).map(|crew| {
-            label(LEFT / 2.0, (crew as f64 - 0.5) * ROW, "axis", &format!("crew {crew}"))
-        }),
+    (1..=crews as usize).map(lane).collect()
+}
+
+/// The journey to a repair, and the repair.
+fn bars(repair: &Json, an_hour: f64) -> Vec<Bar> {
+    let (item, [start, end]) =
+        (shown(&repair["item"]), ["start_h", "end_h"].map(|field| number(&repair[field])));
+    let class = match item.chars().next() {
+        Some('b') => "bus",
+        Some('g') => "generator",
+        _ => "branch",
+    };
+    let title = format!(
+        "{class} {}: hour {} to {}",
+        item.get(1..).unwrap_or_default(),
+        significant(start, 6),
+        significant(end, 6)
     );
-    for repair in schedule {
-        let [start, end, crew] = ["start_h", "end_h", "crew"].map(|field| number(&repair[field]));
-        let (item, width, top) = (shown(&repair["item"]), x(end) - x(start), (crew - 1.0) * ROW);
-        let kind = match item.chars().next() {
-            Some('b') => "bus",
-            Some('g') => "generator",
-            _ => "branch",
-        };
-        let title = format!(
-            "{kind} {}: hour {} to {}",
-            item.get(1..).unwrap_or_default(),
-            significant(start, 6),
-            significant(end, 6)
-        );
-        let [left, y, wide, high] = [x(start), top + 3.0, width.max(1.0), ROW - 6.0].map(at);
-        let shape = [("class", kind), ("x", &left), ("y", &y), ("width", &wide), ("height", &high)];
-        parts.push(tag("rect", &shape, tag("title", &[], text(&title))));
-        parts.extend(
-            (width > LETTER * item.len() as f64)
-                .then(|| label(x(start) + width / 2.0, top + ROW / 2.0, "", &item)),
-        );
-    }
-    let view = format!("0 0 {WIDTH} {}", at((crews + 1.0) * ROW));
-    let attributes = [
-        ("id", "crews-drawing"),
-        ("viewBox", &view[..]),
-        ("role", "img"),
-        ("aria-label", "The crews' repairs over the hours"),
-    ];
-    tag("svg", &attributes, Html::from_iter(parts))
+    let journey =
+        repair["departure_h"].as_f64().filter(|departure| *departure < start).map(|departure| {
+            Bar {
+                span: (departure * an_hour, start * an_hour),
+                class: "travel",
+                label: String::new(),
+                title: format!("travel to {item}"),
+            }
+        });
+    journey
+        .into_iter()
+        .chain([Bar { span: (start * an_hour, end * an_hour), class, label: item, title }])
+        .collect()
 }
 
 #[cfg(test)]

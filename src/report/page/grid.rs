@@ -19,13 +19,17 @@ const ROOM: Point = [1040.0, 600.0];
 const MARGIN: f64 = 36.0;
 const LONGEST_EDGE: f64 = 85.0;
 
-pub fn stepper(document: &Json) -> Html {
-    match items(&document["grid"]["buses"]).len() {
+pub fn of_repairs(document: &Json) -> Html {
+    stepper(&document["grid"], frames(document), Html::default())
+}
+
+/// Each frame has a `caption`, and the numbers of what is `open`, `fresh` and `dark`. What is `beside` goes below the drawing.
+pub fn stepper(grid: &Json, frames: Vec<Json>, beside: Html) -> Html {
+    match items(&grid["buses"]).len() {
         0 => return Html::default(),
         1..=MOST_BUSES => {}
         _ => return note(&format!("A grid of more than {MOST_BUSES} buses is not drawn.")),
     }
-    let frames = frames(document);
     let button = |id, label| tag("button", &[("id", id), ("type", "button")], text(label));
     let last = (frames.len() - 1).to_string();
     let slider =
@@ -52,7 +56,7 @@ pub fn stepper(document: &Json) -> Html {
             &[("id", "caption"), ("aria-live", "polite")],
             text(&shown(&frames[0]["caption"])),
         ),
-        drawing(&document["grid"], &frames[0]),
+        drawing(grid, &frames[0]),
         tag(
             "ul",
             &[("class", "key")],
@@ -60,6 +64,7 @@ pub fn stepper(document: &Json) -> Html {
                 .map(|(class, label)| tag("li", &[("class", class)], text(label)))
                 .collect(),
         ),
+        beside,
         script(include_str!("stepper.js"), "frames", &frames.into()),
     ])
 }
@@ -228,7 +233,7 @@ mod tests {
 
     #[test]
     fn without_the_script_the_damaged_grid_shows() {
-        let html = stepper(&testing::restore()).to_string();
+        let html = of_repairs(&testing::restore()).to_string();
         assert_eq!(html.matches("class=\"damaged open\"").count(), 3);
         assert!(html.contains("data-bus=\"30\" class=\"dark\""));
         assert!(html.contains("<title>bus 10 =1+1, 30 MW of load</title>"));

@@ -9,6 +9,8 @@ mod plots;
 mod restore;
 mod solve;
 mod sweep;
+mod time_line;
+mod timed;
 mod tone;
 
 use serde_json::Value as Json;
@@ -21,6 +23,7 @@ use html::{Html, facts, link, list, section, tag, text};
 pub use restore::of_restore;
 pub use solve::of_solve;
 pub use sweep::of_sweep;
+pub use timed::of_timed;
 use tone::Tone;
 
 /// The field that marks a document whose page is shown without its folder.

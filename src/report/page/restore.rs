@@ -22,7 +22,7 @@ pub fn of_restore(document: &Json, tables: &[Table]) -> String {
     let sections = [
         section("Recovery", figures(served.into_iter().chain(swings))),
         section("Crews", crews::of_crews(document)),
-        section("Grid", grid::stepper(document)),
+        section("Grid", grid::of_repairs(document)),
         section("Plan", table(&plan(document))),
         section("Closings", [stored(tables, "closings")].into_iter().chain(redispatch).collect()),
         section("Repairs moved", stored(tables, "moved")),

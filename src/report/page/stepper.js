@@ -20,6 +20,7 @@
     byId("caption").textContent = frames[step].caption;
     byId("previous").disabled = step === 0;
     byId("next").disabled = step === frames.length - 1;
+    document.dispatchEvent(new CustomEvent("frame", { detail: step }));
   }
 
   const move = (steps) => show(slider.valueAsNumber + steps);

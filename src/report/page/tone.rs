@@ -12,8 +12,8 @@ impl Tone {
     /// Of a status, or of a closing's verdict.
     pub(super) fn of(word: &str) -> Self {
         match word {
-            "optimal" | "completed" | "stable" => Self::Good,
-            "limit" | "redispatched" | "unchecked" => Self::Caution,
+            "optimal" | "completed" | "stable" | "holds" => Self::Good,
+            "limit" | "redispatched" | "unchecked" | "not checked" => Self::Caution,
             _ => Self::Bad,
         }
     }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::Value as Json;
 
 use super::solve::{items, shown};
+use super::timed::of_timed;
 use crate::diag::{count, list_some, significant};
 
 fn number(value: &Json) -> f64 {
@@ -12,6 +13,9 @@ fn number(value: &Json) -> f64 {
 }
 
 pub fn of_plan(plan: &Json) -> String {
+    if plan["kind"] == "timed" {
+        return of_timed(plan);
+    }
     let steps: Vec<&Json> = items(&plan["steps"]).collect();
     let mut text = format!(
         "{}: {}, in the {} order{}\n",
@@ -84,6 +88,13 @@ pub fn of_plan(plan: &Json) -> String {
     ));
     aims(plan).into_iter().for_each(&mut line);
     conclusions(&closings, plan).into_iter().for_each(&mut line);
+    let has_study =
+        |step: &Json| step["closing"].is_object() && step["closing"]["verdict"] != "unchecked";
+    let unstudied = steps.iter().filter(|step| !has_study(step)).count();
+    line(format!(
+        "{unstudied} of {} had no check of its switching, and no pickup of load had one; `--timed` checks every action",
+        count(steps.len(), "step")
+    ));
     if let Some(failed) = plan["failed_states"].as_u64() {
         line(format!(
             "NOT STABLE: the load model's replay does not pass {}",
@@ -109,6 +120,11 @@ fn aims(plan: &Json) -> Vec<String> {
             "energy not served: {energy:.3} MWh, with the last repair done at hour {}",
             significant(end, 6)
         ));
+        lines.extend(
+            plan["without_travel_mwh"]
+                .as_f64()
+                .map(|energy| format!("with no travel it would be {energy:.3} MWh")),
+        );
     }
     if let Some(least) = plan["least_repairs"].as_u64() {
         let (made, left) = (

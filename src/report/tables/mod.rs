@@ -4,6 +4,7 @@ mod reshape;
 mod restore;
 mod solve;
 mod sweep;
+mod timed;
 
 use std::collections::HashSet;
 
@@ -14,6 +15,7 @@ use super::json::exact;
 pub use restore::{of_restore, switchings};
 pub use solve::of_solve;
 pub use sweep::of_sweep;
+pub use timed::of_timed;
 
 const LONGEST_NAME: usize = 80;
 

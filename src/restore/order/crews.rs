@@ -6,8 +6,8 @@
 use rustc_hash::FxHashMap;
 
 use super::repairs::{Budget, Repairs};
-use crate::restore::progression::with_lines;
-use crate::restore::schedule::{Crews, items_of, shortfall};
+use crate::restore::damage::schedule::{Crews, items_of, shortfall};
+use crate::restore::steady::progression::with_lines;
 
 /// How far up or down the list a repair may move.
 const MOVES: [usize; 9] = [1, 2, 3, 4, 6, 9, 14, 22, 35];

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::repairs::Repairs;
 use super::sets::Sets;
-use crate::restore::schedule::{Crews, Ticks, hours};
+use crate::restore::damage::schedule::{Crews, Ticks, hours};
 
 /// The set that is repaired, and for each repair in hand the time that it still takes and its bit, the soonest first.
 type Moment = (usize, Vec<(Ticks, usize)>);

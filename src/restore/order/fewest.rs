@@ -1,10 +1,10 @@
 //! The fewest repairs that bring back all the load that every repair would.
 
+use super::linear::{Goal, Question};
 use super::repairs::Repairs;
 use super::sets::Sets;
 use crate::parallel;
-use crate::restore::linear::{Goal, Question};
-use crate::restore::progression::served_mw;
+use crate::restore::steady::progression::served_mw;
 
 /// A set that falls short by no more than this brings back all the load.
 const SHORT_MW: f64 = 0.01;

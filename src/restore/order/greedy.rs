@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::repairs::Budget;
-use crate::restore::delivery::Delivery;
-use crate::restore::progression::{Progress, island_with, total_ceiling, with_lines};
+use crate::restore::steady::delivery::Delivery;
+use crate::restore::steady::progression::{Progress, island_with, total_ceiling, with_lines};
 
 /// Every path up to this long is a candidate; beyond it, only the shortest to each island.
 const SHORT_PATH: usize = 3;

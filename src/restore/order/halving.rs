@@ -4,10 +4,10 @@
 
 use std::sync::OnceLock;
 
+use super::linear::{Goal, Question};
 use super::repairs::Repairs;
 use crate::parallel;
-use crate::restore::linear::{Goal, Question};
-use crate::restore::progression::total_ceiling;
+use crate::restore::steady::progression::total_ceiling;
 
 /// Repairs that raise the ceiling by less than this fraction gain nothing.
 const NOTHING: f64 = 1e-7;

@@ -1,19 +1,23 @@
-//! The order of repairs.
+//! The search for an order of repairs or a timetable. It is optimistic, and gives the bound.
 
+pub mod bound;
 mod crews;
 mod exact;
 mod exact_crews;
+mod exact_routes;
 mod fewest;
 mod greedy;
 mod halving;
+pub mod linear;
 mod polish;
 mod repairs;
 mod sets;
+pub mod timetable;
 
-use super::damage::Damage;
-use super::schedule::{Crews, hours};
-use super::topology::Grid;
 use crate::diag::{Diagnostic, Fallible, list_some};
+use crate::restore::damage::list::Damage;
+use crate::restore::damage::schedule::{Crews, Repair, hours};
+use crate::restore::topology::Grid;
 use exact_crews::Moments;
 use repairs::Budget;
 
@@ -71,30 +75,49 @@ impl Method {
         fewest::fewest(repairs, self.tries_every_set(repairs))
     }
 
-    /// The order in which the repairs begin, and the method that gave it.
-    pub fn order(self, repairs: &Repairs, crews: Option<&Crews>) -> Fallible<(Vec<usize>, Self)> {
-        let is_exact = self.tries_every_set(repairs);
-        Ok(match (&self, crews) {
-            (Self::Utilization, _) => (repairs.by_utilization(), self),
-            (Self::Given(order), _) => {
-                (order.iter().copied().filter(|item| repairs.items.contains(item)).collect(), self)
+    /// The order of the repairs, and the method that gave it.
+    pub fn order(self, repairs: &Repairs) -> (Vec<usize>, Self) {
+        match self.fixed_order(repairs) {
+            Some(order) => (order, self),
+            None if self.tries_every_set(repairs) => (exact::order(repairs), Self::Exact),
+            None => (search(repairs), Self::Search),
+        }
+    }
+
+    fn fixed_order(&self, repairs: &Repairs) -> Option<Vec<usize>> {
+        match self {
+            Self::Utilization => Some(repairs.by_utilization()),
+            Self::Given(order) => {
+                Some(order.iter().copied().filter(|item| repairs.items.contains(item)).collect())
             }
-            (_, None) if is_exact => (exact::order(repairs), Self::Exact),
-            (_, None) => (search(repairs), Self::Search),
-            (_, Some(crews)) => match is_exact
-                .then(|| Moments::new(repairs.items, crews, repairs.effort.exact_moments()))
-                .flatten()
-            {
-                Some(moments) => (moments.best_list(repairs), Self::Exact),
-                None if self == Self::Exact => {
-                    let error = Diagnostic::plain(
-                        "these crews and hours have too many schedules for an exact one",
-                    );
-                    return Err(error.hint("use `--order search`, or raise `--effort`"));
-                }
-                None => (search_for_crews(repairs, crews), Self::Search),
-            },
-        })
+            _ => None,
+        }
+    }
+
+    /// The crews' repairs in the order in which they end, and the method that gave them.
+    pub fn schedule(self, repairs: &Repairs, crews: &Crews) -> Fallible<(Vec<Repair>, Self)> {
+        if let Some(order) = self.fixed_order(repairs) {
+            return Ok((crews.schedule(&order), self));
+        }
+        match self.tries_every_set(repairs).then(|| exact_schedule(repairs, crews)).flatten() {
+            Some(schedule) => Ok((schedule, Self::Exact)),
+            None if self == Self::Exact => {
+                let fault = "these crews and hours have too many schedules for an exact one";
+                Err(Diagnostic::plain(fault).hint("use `--order search`, or raise `--effort`"))
+            }
+            None => Ok((crews.schedule(&search_for_crews(repairs, crews)), Self::Search)),
+        }
+    }
+}
+
+/// `None` if there are too many.
+fn exact_schedule(repairs: &Repairs, crews: &Crews) -> Option<Vec<Repair>> {
+    let Repairs { items, effort, .. } = repairs;
+    match &crews.roster {
+        None => Moments::new(items, crews, effort.exact_moments())
+            .map(|moments| crews.schedule(&moments.best_list(repairs))),
+        Some(roster) => (exact_routes::count(items.len(), crews.count) <= effort.exact_schedules())
+            .then(|| exact_routes::best(repairs, crews, roster)),
     }
 }
 

@@ -3,8 +3,8 @@
 //! Ceilings cost no solve, so they pick the moves worth solving.
 
 use super::repairs::Budget;
-use crate::restore::delivery::Delivery;
-use crate::restore::progression::{Progress, total_ceiling, with_lines};
+use crate::restore::steady::delivery::Delivery;
+use crate::restore::steady::progression::{Progress, total_ceiling, with_lines};
 
 const LONGEST_RUN: usize = 3;
 /// A move must gain this fraction of the whole load to count.

@@ -1,10 +1,10 @@
 //! What is to be ordered, and how much work that may still take.
 
-use crate::restore::Effort;
-use crate::restore::delivery::Delivery;
-use crate::restore::linear::Linear;
+use super::linear::Linear;
+use crate::restore::effort::Effort;
 use crate::restore::pace::Pace;
-use crate::restore::progression::{Progress, island_with, total_ceiling, with_lines};
+use crate::restore::steady::delivery::Delivery;
+use crate::restore::steady::progression::{Progress, island_with, total_ceiling, with_lines};
 use crate::restore::topology::Closed;
 use crate::solver::Settings;
 

@@ -1,7 +1,7 @@
 //! The value of every set of repairs, as a bit mask over the items. Each starts at its ceiling, and is solved on demand.
 
 use super::repairs::Repairs;
-use crate::restore::progression::with_lines;
+use crate::restore::steady::progression::with_lines;
 use crate::restore::topology::Closed;
 
 /// A solved set is preferred to an unsolved one by this fraction, which is the solver's own accuracy.
