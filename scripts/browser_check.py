@@ -325,7 +325,27 @@ def sweep(checks: Checks) -> None:
     checks.equal("colours", len(set(colours)), 6)
 
 
+def programme(checks: Checks) -> None:
+    given = [str(WSCC9.with_suffix(".raw")), "--dyn", str(WSCC9.with_suffix(".dyr"))]
+    crews = checks.file("crews.csv", f"crew\n{MARKUP}\n")
+    given += ["--units", str(WSCC9.with_name("units9.csv")), "--damaged=3:0.4", "--crews", crews]
+    actions, browser = checks.report("restore", *given)["actions"], checks.browser
+    minutes = [f"{action['minute']:.1f}" for action in actions]
+    checks.equal("minutes", browser.each("#programme td:nth-child(2)"), minutes)
+    checks.equal("lanes", len(browser.each("#time-line .lane")), 4)
+    block = next(action for action in actions if action["kind"] == "pick_up")
+    browser.evaluate(f"document.querySelectorAll('#programme tr')[{block['number']}].click()")
+    checks.equal("caption", block["description"] in browser.each("#caption")[0], True)
+    names = [check["name"] for check in block["checks"]]
+    checks.equal("checks", browser.each("#beside td:first-child"), names)
+    points = browser.each("#trace .curve", "e.points.length")
+    checks.equal("trace", points, [len(block["trace"]["x"])])
+    dark = sorted(map(int, browser.each("#drawing rect.dark", "e.dataset.bus")))
+    checks.equal("dark buses", dark, block["state"]["dark_buses"])
+
+
 SCENARIOS: list[Callable[[Checks], None]] = [
+    programme,
     closing,
     many_machines,
     awkward_names,

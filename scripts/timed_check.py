@@ -37,7 +37,9 @@ class Units:
         self.reactance = np.array([float(line.split(",")[10]) for line in raw]) / grid.mbase
 
     def capability(self, grid: Grid, minute: float) -> Array:
-        return np.asarray(np.clip(self.ramp * (minute - self.started - self.crank_min), 0, grid.pmax))
+        return np.asarray(
+            np.clip(self.ramp * (minute - self.started - self.crank_min), 0, grid.pmax)
+        )
 
 
 class Island:
@@ -65,7 +67,7 @@ class Island:
     def swing(
         self, after: State, emf: Array, speed: Array, seconds: float, block: Array | None = None
     ) -> tuple[Array, Array, float]:
-        """The angles, the speeds and the first jump in power. With a `block`, loads keep their power."""
+        """Angles, speeds and the first jump in power. With a `block`, loads keep their power."""
         units, on, base = self.units, self.on, self.grid.mbase[self.on]
         droop, valve_s, vmax, vmin, lead_s, lag_s, _ = units.governor[:, on]
         vmax, setting = np.minimum(vmax, self.most / base), self.power.real / base
@@ -197,7 +199,7 @@ class Walk:
         gross = after.generation.real + live_auxiliaries
         require_within("a capability", gross, 0, units.capability(grid, minute) * after.running)
         self.check_pace(before, after, buses, action)
-        # With cold load the state just before has faded since the last action, and no plan lists it.
+        # With cold load the state just before has faded, and no plan lists it.
         if island and self.cold_factor == 1:
             self.check_figures(island, after, block, action)
 

@@ -81,6 +81,28 @@ def test_a_plan_holds_only_if_its_closings_do(folder):
     assert (plan.status, plan.holds) == ("optimal", False)
 
 
+def test_a_timed_plan_is_edited_and_verified_as_a_table():
+    given = {"dyn": "examples/wscc9.dyr", "units": pd.read_csv("examples/units9.csv")}
+    plan = tsrc.restore("examples/wscc9.raw", **given)
+    actions = plan.actions
+    assert plan.holds and actions.query("kind == 'pick_up'")["mw"].sum() == approx(315, abs=0.02)
+    again = tsrc.verify("examples/wscc9.raw", actions, **given)
+    assert again.holds and again.energy_not_served_mwh == plan.energy_not_served_mwh
+    first = actions.query("kind == 'pick_up'").index[0]
+    actions.loc[first, "mw"] *= 2
+    greedy = tsrc.verify("examples/wscc9.raw", actions.loc[:first], **given)
+    assert not greedy.holds
+    assert greedy.checks.query("verdict != 'holds'")["name"].tolist() == ["nadir_hz"]
+
+
+def test_crews_and_their_travel_are_tables():
+    damaged = pd.DataFrame({"item": ["b5"], "hours": [2], "site": ["hill"]})
+    crews = pd.DataFrame({"crew": [1], "depot": ["yard"], "start_h": [1]})
+    travel = {"from": ["yard"], "to": ["hill"], "hours": [3]}
+    plan = tsrc.restore(CASE, damaged=damaged, crews=crews, travel=travel)
+    assert plan.energy_not_served_mwh == approx(90 * 6)
+
+
 def test_modes_and_clearing_times():
     (mode,) = tsrc.modes(SWING).modes.query("imag > 0").itertuples()
     assert (mode.real, mode.imag, mode.damping_pct) == approx((-1, 3**0.5, 50))

@@ -126,14 +126,14 @@ fn what_cannot_be_restored_is_named_with_its_reason() {
 fn nothing_is_used_before_its_crew_has_repaired_it() {
     let folder = Folder::new();
     for given in [BLACKOUT, "examples/wscc9.raw --dyn examples/wscc9.dyr --timed"] {
-        let plan = planned(&folder, &format!("{given} --damaged 2:1,3:0.5,g3:2 --crews 1"));
+        let plan = planned(&folder, &format!("{given} --damaged 2:0.3,3:0.2,g3:0.25 --crews 1"));
         assert_complete(&plan);
         for repair in items(&plan["schedule"]) {
             let (code, number_of) = repair["item"].as_str().unwrap().split_at(1);
             let field = if code == "l" { "line" } else { "generator" };
             let first_use = items(&plan["actions"])
                 .iter()
-                .find(|action| action[field].to_string() == number_of)
+                .find(|action| action[field].as_u64() == number_of.parse().ok())
                 .unwrap();
             assert!(number(&first_use["minute"]) >= 60.0 * number(&repair["end_h"]));
         }
@@ -187,9 +187,8 @@ fn a_sweep_has_a_row_for_each_timed_plan() {
     let given = BLACKOUT.replacen("examples", "--case examples", 1);
     let sweep = Folder::new().run(&format!("sweep restore {given} --over least_hz=59.5,59 --json"));
     let sweep: Value = serde_json::from_str(&sweep.out).unwrap_or_else(|_| panic!("{}", sweep.err));
-    let at =
-        items(&sweep["columns"]).iter().position(|name| name == "energy_not_served_mwh").unwrap();
-    assert!(number(&sweep["rows"][1][at]) < 0.9 * number(&sweep["rows"][0][at]));
+    let [strict, loose] = [0, 1].map(|row| number(&sweep["rows"][row]["energy_not_served_mwh"]));
+    assert!(loose < 0.9 * strict && sweep["rows"][1]["holds"] == true);
 }
 
 #[test]
@@ -212,4 +211,31 @@ fn a_bad_table_of_units_is_refused_at_its_line() {
 fn a_plan_of_repairs_counts_what_it_did_not_check() {
     let summary = Folder::new().run("restore examples/wscc9.tsr --damaged 2,5,8-9,9").out;
     assert_says(&summary, &["3 of 4 steps had no check", "`--timed`"]);
+}
+
+#[test]
+fn units_that_a_storm_cuts_off_idle_until_they_have_load() {
+    let plan = planned(
+        &Folder::new(),
+        "examples/wscc9.raw --dyn examples/wscc9.dyr --timed --damaged 1:1,4:1,7:1",
+    );
+    assert_complete(&plan);
+    assert_eq!(
+        (&plan["islands_assumed_running"], number(&plan["actions"][0]["minute"])),
+        (&3.into(), 60.0)
+    );
+}
+
+#[test]
+fn reactive_and_negative_loads_return_too() {
+    let folder = Folder::new();
+    folder.json("solve std.power_flow --case examples/wscc9.raw --write-case c.raw");
+    let case = folder.read("c.raw");
+    let end = case.lines().position(|line| line.to_uppercase().contains("END OF LOAD")).unwrap();
+    let mut lines = Vec::from_iter(case.lines());
+    lines.splice(end..end, ["4,'1',1,1,1,0,20,0,0,0,0,1,1", "6,'1',1,1,1,-10,0,0,0,0,0,1,1"]);
+    folder.write("c.raw", lines.join("\n"));
+    let plan = planned(&folder, &BLACKOUT.replace("examples/wscc9.raw", "c.raw"));
+    assert_complete(&plan);
+    assert_all_near(&items(&plan["actions"]).last().unwrap()["state"]["served"], &[1.0; 5], 1e-9);
 }

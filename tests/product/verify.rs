@@ -72,7 +72,6 @@ fn each_rule_of_time_gives_its_figure_and_limit() {
 #[test]
 fn each_study_catches_its_own_fault() {
     let folder = Folder::new();
-    let ring = "5,connect,,1,,,0.902,\n7,energize,1\n9,energize,2\n11,energize,3\n13,energize,9\n15,energize,8\n17,energize,6\n19,loop,5";
     for (rows, flags, name) in [
         (format!("{OPENING}10,pick_up,,,5,20"), "", "nadir_hz"),
         (format!("{OPENING}10,pick_up,,,5,4"), "--set cold_factor=2", "nadir_hz"),
@@ -82,13 +81,28 @@ fn each_study_catches_its_own_fault() {
         (format!("{OPENING}10,dispatch,,1,,,1.095"), "", "highest_voltage_pu"),
         (format!("{OPENING}10,dispatch,,1,,50"), "", "dispatch_miss_mw"),
         (format!("{OPENING}11,loop,9"), "", "kind"),
-        (
-            ring.into(),
-            "--set max_voltage=2 --set max_swing=0 --set max_standing_angle=0.001",
-            "closing",
-        ),
     ] {
         assert_last_fails(&verified(&folder, &rows, &format!("{BLACKOUT} {flags}")), name);
+    }
+}
+
+#[test]
+fn a_loop_must_close_with_no_redispatch() {
+    let folder = Folder::new();
+    folder.json(&format!("restore {BLACKOUT} --out plan"));
+    let table = folder.read("plan/actions.csv");
+    let end = table.lines().position(|row| row.contains(",loop,")).unwrap();
+    let cells = |row: &str| Vec::from_iter(row.split(',').take(8)).join(",");
+    let rows = Vec::from_iter(table.lines().skip(1).take(end).map(cells)).join("\n");
+    for (setting, name) in
+        [("max_standing_angle=0.1", "standing_angle_deg"), ("max_power_step=1e-5", "power_step_pu")]
+    {
+        let plan = verified(&folder, &rows, &format!("{BLACKOUT} --set {setting}"));
+        assert_last_fails(&plan, name);
+        let checks = items(&items(&plan["actions"]).last().unwrap()["checks"]);
+        assert!(
+            checks.iter().any(|check| check["name"] == "closing" && check["verdict"] != "holds")
+        );
     }
 }
 
@@ -186,4 +200,52 @@ fn a_bad_row_is_refused_at_its_line() {
             &["a.csv:3", words],
         );
     }
+}
+
+#[test]
+fn a_users_expectation_fails_an_action_in_every_study() {
+    let folder = Folder::with(
+        "u.csv",
+        "generator,black_start,crank_mw,crank_min,ramp_mw_per_min\n1,1,0,5,12\n2,0,5,30,6\n3,1,0,5,8",
+    );
+    let given = BLACKOUT.replace("examples/units9.csv", "u.csv");
+    assert_eq!(folder.json(&format!("restore {given} --out plan"))["holds"], true);
+    for (flag, model, rule) in [
+        ("pickup", "load_pickup", "block_mw <= 3"),
+        ("energize", "energize", "line != 1"),
+        ("synchronize", "synchronize", "line == 0"),
+        ("state", "operating_state", "count(buses) < 9"),
+        ("closing", "line_closing", "line == 0"),
+        ("closing", "line_closing", "max(t for t in T if swing_deg > 0) < 1 s"),
+    ] {
+        folder.write("m.tsr", format!("use std.{model}\nexpect {rule}, \"my rule\""));
+        let run =
+            folder.run(&format!("verify {given} --actions plan/actions.csv --{flag}-model m.tsr"));
+        assert_says(&run.out, &["DOES NOT HOLD", "m.tsr:2: my rule"]);
+    }
+}
+
+#[test]
+fn a_unit_that_comes_on_with_lines_closed_is_not_checked() {
+    let plan = verified(&Folder::new(), "0,dead,1\n5,connect,,1", BLACKOUT);
+    assert_eq!(
+        (&plan["actions"][0]["verdict"], &plan["verdict"]),
+        (&"holds".into(), &"not checked".into())
+    );
+}
+
+#[test]
+fn the_last_state_must_outlast_its_cold_load() {
+    // Generator 1 reaches its minimum of 10 MW only while the load is cold.
+    let rows = format!("{OPENING}10,pick_up,,,5,2\n12,pick_up,,,5,2\n14,pick_up,,,5,2");
+    let plan = verified(
+        &Folder::new(),
+        &rows,
+        &format!("{BLACKOUT} --set cold_factor=2 --set cold_min=600"),
+    );
+    assert_near(
+        &assert_last_fails(&plan, "as_cold_load_fades_least_output_mw")["figure"],
+        6.0,
+        0.1,
+    );
 }

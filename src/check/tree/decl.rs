@@ -118,6 +118,13 @@ pub struct Check {
     pub message: Vec<MessagePart>,
 }
 
+impl Check {
+    /// An `expect` in the user's own files.
+    pub fn is_wish(&self) -> bool {
+        !(self.fatal || self.is_assumption || self.condition.span.in_library())
+    }
+}
+
 #[derive(Clone)]
 pub enum MessagePart {
     Text(String),

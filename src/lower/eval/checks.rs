@@ -67,6 +67,12 @@ impl<'m> Instance<'m> {
         unmet
     }
 
+    /// Each `expect` of the user's own that fails, on data or on the solution.
+    pub fn unmet_wishes(&mut self) -> Fallible<Vec<Diagnostic>> {
+        let wishes = self.model.checks.iter().filter(|check| check.is_wish());
+        wishes.filter_map(|check| self.failure_of(check).transpose()).collect()
+    }
+
     /// Each `assume` that fails.
     pub fn unmet_assumptions(&mut self) -> Fallible<Vec<Diagnostic>> {
         let assumptions = self.model.checks.iter().filter(|check| check.is_assumption);

@@ -104,7 +104,10 @@ pub fn of_timed(plan: &Json) -> String {
         }
     }
     if plan["holds"] == true {
-        line("every action holds".into());
+        line(
+            if actions.is_empty() { "there is no action to take" } else { "every action holds" }
+                .into(),
+        );
     }
     line(format!("not covered: {}", shown(&plan["not_covered"])));
     plan["message"].as_str().into_iter().for_each(|message| line(message.to_owned()));

@@ -194,11 +194,21 @@ impl State {
 
     /// What a load that is not generation still lacks.
     pub fn unserved_mw(&self, scene: &Scene, load: usize) -> f64 {
-        scene.grid.load_mw(load).max(0.0) * (1.0 - self.loads[load].served)
+        scene.grid.load_mw(load).max(0.0) * (1.0 - self.loads[load].served).max(0.0) + 0.0
     }
 
     pub fn unserved_at(&self, scene: &Scene, bus: usize) -> f64 {
-        scene.grid.loads_at[bus].iter().map(|load| self.unserved_mw(scene, *load)).sum()
+        scene.grid.loads_at[bus].iter().map(|load| self.unserved_mw(scene, *load)).sum::<f64>()
+            + 0.0
+    }
+
+    /// Whether it has loads that are off, and that are all reactive or negative.
+    pub fn lacks_passive_load(&self, scene: &Scene, bus: usize) -> bool {
+        let (grid, loads) = (scene.grid, &scene.grid.loads_at[bus]);
+        let is_off = |load: &usize| {
+            self.loads[*load].served < 0.5 && grid.network.loads[*load].power_at(1.0) != (0.0, 0.0)
+        };
+        loads.iter().all(|load| grid.load_mw(*load) <= 0.0) && loads.iter().any(is_off)
     }
 
     pub fn served_mw(&self, scene: &Scene) -> f64 {

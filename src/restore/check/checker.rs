@@ -131,6 +131,10 @@ impl<'a> Checker<'a> {
         findings.add(steady);
         self.advance_clock(&before, after, island, (kind, minute));
 
+        if kind == Kind::Connect && live.is_empty() && !island.lines.is_empty() {
+            let words = "the unit comes on with branches closed on to its bus, and no study covers that instant; connect it first, and then energise them";
+            findings.checks.push(Check::in_words("study", Verdict::LacksData, words));
+        }
         let is_quick = matches!(kind, Kind::Energize | Kind::Shunt);
         let is_wanted = depth == Depth::Whole || is_quick || findings.passes();
         if !is_wanted || matches!(action.deed, Deed::Connect(_) | Deed::Dispatch) {

@@ -2,6 +2,8 @@
 
 use serde_json::{Value as Json, json};
 
+use crate::diag::{Diagnostic, significant};
+
 /// A figure may pass its limit by this part of the limit, which is the solvers' accuracy.
 const ACCURACY: f64 = 1e-6;
 
@@ -64,6 +66,14 @@ impl Check {
         Self { name: name.into(), verdict, figure: None, place: None, hint: words.into() }
     }
 
+    /// A rule of the user's own is named by its file and line.
+    pub fn of_diagnostic(name: &str, verdict: Verdict, found: &Diagnostic) -> Self {
+        let own = found.span.as_ref().filter(|span| !span.in_library());
+        let place =
+            own.map_or(String::new(), |span| format!("{}:{}: ", span.source.name, span.line()));
+        Self::in_words(name, verdict, place + &found.message)
+    }
+
     /// One of a study's `checks`, as `std.figures` makes them. `None` if it has no limit.
     pub fn read(tuple: &Json) -> Option<Self> {
         let (name, limit, is_upper) = (tuple[0].as_str()?, tuple[3].as_f64()?, tuple[2] == 1);
@@ -99,7 +109,7 @@ impl Check {
     pub fn reason(&self) -> String {
         let Some(Figure { value, limit, .. }) = self.figure else { return self.hint.clone() };
         let place = self.place.as_ref().map_or(String::new(), |place| format!(" at {place}"));
-        let [value, limit] = [value, limit].map(|own| crate::diag::significant(own, 5));
+        let [value, limit] = [value, limit].map(|own| significant(own, 5));
         format!("`{}` is {value}{place}, against a limit of {limit}", self.name)
     }
 }

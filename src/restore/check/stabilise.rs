@@ -68,6 +68,8 @@ pub struct Closing {
     pub later: Option<String>,
     /// What the model expects of its answer and does not get.
     pub cautions: Vec<String>,
+    /// Those that the user wrote, with any on data.
+    pub unmet_wishes: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
     /// The model refused its input.
     pub error: Option<Error>,
@@ -92,11 +94,13 @@ enum Retry {
 }
 
 /// Most closings need no limit on their swing. An answer without one, whose replay keeps to it, is the answer with it.
-/// A user's constraint may mean something else without the whole horizon, so a model that has one is not tried so.
+/// A user's constraint or `expect` may mean something else without the whole horizon, so a model that has one is not tried so.
 fn without_the_swing(study: &Study, job: &Job) -> Option<(Closing, Option<Retry>)> {
     let model = &study.model;
     model.settable("static_only", None).ok()?;
-    if !(model.dropped.is_empty() && model.constraints.iter().all(|own| own.name.span.in_library()))
+    if model.checks.iter().any(|check| check.is_wish())
+        || !(model.dropped.is_empty()
+            && model.constraints.iter().all(|own| own.name.span.in_library()))
     {
         return None;
     }
@@ -247,6 +251,7 @@ fn judge(solved: &mut Solved, study: &Study, job: &Job) -> Fallible<(Closing, Op
     let unmet = instance.unmet_expectations().into_iter();
     closing.cautions =
         unmet.map(|unmet| unmet.unwrap_or_else(|error| error).message.clone()).collect();
+    closing.unmet_wishes = instance.unmet_wishes().unwrap_or_else(|error| vec![error]);
     let lacks_margin =
         replays.iter().any(|run| run.outputs.get("has_margin") == Some(&false.into()));
     Ok((closing, lacks_margin.then_some(Retry::Margin)))

@@ -94,7 +94,7 @@ impl<'a> Studies<'a> {
         let mut simulated =
             run::simulate(&study.model, study.inputs(&self.job.settings)?.0, &self.job)?;
         let in_words = |name: &'static str, verdict| {
-            move |found: &Diagnostic| Check::in_words(name, verdict, &found.message)
+            move |found: &Diagnostic| Check::of_diagnostic(name, verdict, found)
         };
         if let Some((_, failure)) = &simulated.failure {
             let words =
@@ -103,7 +103,10 @@ impl<'a> Studies<'a> {
         }
         let instance = &mut simulated.instance;
         let mut findings = figures(instance)?;
-        let unmet = instance.unmet_expectations().into_iter().collect::<Fallible<Vec<_>>>()?;
+        let mut unmet = instance.unmet_expectations().into_iter().collect::<Fallible<Vec<_>>>()?;
+        let wishes = instance.unmet_wishes()?;
+        unmet.retain(|found| !wishes.contains(found));
+        unmet.extend(wishes);
         findings
             .checks
             .extend(simulated.excesses.iter().map(in_words("constraint", Verdict::Fails)));
@@ -112,7 +115,9 @@ impl<'a> Studies<'a> {
         let assumed = instance.unmet_assumptions()?;
         findings.checks.extend(assumed.iter().map(in_words("data", Verdict::LacksData)));
         let more = read(instance)?;
-        let notices = instance.warnings.drain(..).filter(|own| !simulated.doubts.contains(own));
+        let notices = instance.warnings.drain(..).filter(|own| {
+            !simulated.doubts.contains(own) && unmet.iter().all(|unmet| unmet.span != own.span)
+        });
         self.setup.warnings.extend(notices);
         Ok((findings, Some(more)))
     }

@@ -89,6 +89,10 @@ impl Studies<'_> {
                 block_mw += (new.served - old.served) * grid.load_mw(load).max(0.0);
             }
         }
+        // Loads that are reactive or negative make a block of no MW, and a step all the same.
+        if block_mw <= 0.0 {
+            block_mw = steps.iter().map(|(_, p, q)| p.hypot(*q)).sum();
+        }
         if block_mw <= 0.0 {
             return Ok(Findings::default());
         }
@@ -204,6 +208,10 @@ impl Studies<'_> {
             stabilise::Verdict::Failed => (Verdict::InDoubt, message),
         };
         findings.checks.push(Check::in_words("closing", verdict, words));
+        let unmet = closing.unmet_wishes.iter();
+        findings
+            .checks
+            .extend(unmet.map(|found| Check::of_diagnostic("expectation", Verdict::Fails, found)));
         Ok(findings)
     }
 }

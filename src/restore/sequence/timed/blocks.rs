@@ -92,12 +92,31 @@ impl Walk<'_> {
         waiting
     }
 
-    /// Whether the island's other units can come down by as much.
+    /// Whether the island's other units can come down by as much, also once the cold load has faded.
     pub fn can_take_minimum(&self, unit: usize, turn: &Turn) -> bool {
-        let above =
-            |other: usize| (self.state.units[other].mw - self.scene.units[other].least).max(0.0);
-        self.scene.units[unit].least
-            <= USED_HEADROOM * self.scene.grid.generators_in(&turn.island).map(above).sum::<f64>()
+        let (scene, least) = (self.scene, self.scene.units[unit].least);
+        let others: f64 =
+            scene.grid.generators_in(&turn.island).map(|other| scene.units[other].least).sum();
+        least == 0.0
+            || least
+                <= USED_HEADROOM
+                    * (self.state.demand_mw(scene, &turn.island, f64::INFINITY) - others)
+    }
+
+    /// Switches on a bus whose loads are only reactive or negative. Returns whether it did.
+    pub fn take_passive_load(&mut self, turn: &mut Turn) -> Result<bool, Error> {
+        for bus in turn.island.buses.clone() {
+            if self.state.lacks_passive_load(self.scene, bus)
+                && turn.has_come(self.due(&self.state, &turn.island, Kind::PickUp, turn.minute))
+                && self.may_try(Aim::PassiveLoad(bus), turn)
+            {
+                let found = self.reach(&Deed::PickUp(vec![(bus, 0.0)]), &[], turn.minute)?;
+                if self.conclude(Aim::PassiveLoad(bus), turn, found) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// Load is never shed again, so it must leave enough for the units that are still to crank.

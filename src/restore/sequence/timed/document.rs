@@ -12,6 +12,8 @@ use crate::restore::check::findings::{Check, Findings, Verdict};
 use crate::restore::fields::{describe_grid, whole_load};
 use crate::run::{FORMAT, Status, StepFiles};
 
+/// After so many of its time constants, no cold load is left.
+const FADED: f64 = 20.0;
 const NOT_COVERED: &str = "travelling waves, the inrush of transformers and self-excitation";
 
 pub fn describe(
@@ -35,6 +37,16 @@ pub fn describe(
             state.live_islands(scene).into_iter().filter(|bus| !checked.island.buses.contains(bus))
         {
             findings.add(checker.fade(&mut shown, &state.island(scene, &[other]), minute)?);
+        }
+        // The last state must last, once all its cold load has gone.
+        for first in
+            state.live_islands(scene).into_iter().filter(|_| place + 1 == programme.actions.len())
+        {
+            findings.add(checker.fade(
+                &mut state.clone(),
+                &state.island(scene, &[first]),
+                minute + FADED * scene.cold_min,
+            )?);
         }
         worst = worst.max(findings.verdict());
         let mut json = describe_action(scene, checked);
@@ -210,6 +222,10 @@ fn not_restored(scene: &Scene, last: &State, programme: &Programme) -> Vec<Json>
         let reason =
             why(Aim::Load(leaders[bus]), bus, "the island's running units can make no more");
         left.push(json!({ "item": format!("load at bus {}", network.buses[bus].id), "mw": last.unserved_at(scene, bus), "reason": reason }));
+    }
+    for bus in grid.buses_in_service().filter(|bus| last.lacks_passive_load(scene, *bus)) {
+        let item = format!("reactive or negative load at bus {}", network.buses[bus].id);
+        left.push(json!({ "item": item, "reason": why(Aim::PassiveLoad(bus), bus, "") }));
     }
     for line in (0..last.closed.len())
         .filter(|line| !last.closed[*line] && scene.line_ready(*line).is_finite())

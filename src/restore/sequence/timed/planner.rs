@@ -106,7 +106,10 @@ impl Walk<'_> {
         };
         let window = next_switching - turn.minute;
         let is_brief = window < 0.5 * self.scene.switch_min.min(self.scene.block_min);
-        self.take_block(turn, if is_brief { 0.0 } else { window.max(0.5) }).map(drop)
+        if !self.take_block(turn, if is_brief { 0.0 } else { window.max(0.5) })? {
+            self.take_passive_load(turn)?;
+        }
+        Ok(())
     }
 
     fn start_in_the_dark(&mut self, turn: &mut Turn) -> Result<(), Error> {

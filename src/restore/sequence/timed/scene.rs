@@ -134,6 +134,8 @@ fn follow_timetable(studies: &Studies, timed: &Timed, scene: &mut Scene) -> Resu
         diagnosis.diagnostic.unsolved = true;
         return Err(diagnosis.diagnostic.into());
     }
+    let unmet = solved.compiled.instance.unmet_wishes()?;
+    setup.warnings.extend(unmet.into_iter().map(Diagnostic::into_warning));
     let starts = Reader(&mut solved.compiled.instance).named("start_min")?;
     let starts = column(&starts, network.generators.iter().map(|unit| unit.id));
     scene
@@ -151,38 +153,46 @@ pub fn initial_state(checker: &Checker, timed: &Timed) -> Result<(State, Finding
     if timed.units.is_some() {
         return Ok((state, findings));
     }
-    let mut study = setup.load_study.clone();
-    study.set_by_default("minimum_output", "true");
-    let delivery = setup.delivery(study)?;
+    let delivery = setup.delivery(setup.load_study.clone())?;
     for island in scene.grid.partition(&Progress::start(&delivery).closed).islands {
         let Some(found) = delivery.state(&island) else { continue };
         let mut begun = state.clone();
         begun.begin_with(scene, &island, &found.steady);
-        let Some(island) = without_surplus_units(scene, &mut begun, island.buses[0]) else {
-            continue;
-        };
-        findings.keep_worse(leave_room(checker, &mut begun, &island)?);
-        state = begun;
+        let island = without_surplus_units(scene, &mut begun, island.buses[0]);
+        let found = leave_room(checker, &mut begun, &island)?;
+        // No governor holds a unit below its valve's least opening, so that island is dark.
+        if found.passes()
+            || scene.grid.generators_in(&island).all(|unit| !begun.units[unit].is_below_minimum)
+        {
+            findings.keep_worse(found);
+            state = begun;
+        }
     }
     delivery.first_error()?;
     Ok((state, findings))
 }
 
-/// Switches units off until the island's load can keep the rest at their minimum. `None` if that leaves none.
-fn without_surplus_units(scene: &Scene, state: &mut State, bus: usize) -> Option<Island> {
+/// Switches units off until the island's load can keep the rest at their minimum. The last may idle below it, as a black-start unit does.
+fn without_surplus_units(scene: &Scene, state: &mut State, bus: usize) -> Island {
     loop {
         let island = state.island(scene, &[bus]);
-        let least = |unit: usize| scene.units[unit].least;
-        let largest =
-            scene.grid.generators_in(&island).max_by(|a, b| least(*a).total_cmp(&least(*b)))?;
-        let made = scene.grid.generators_in(&island).map(|unit| state.units[unit].mw).sum::<f64>();
-        if scene.grid.generators_in(&island).map(least).sum::<f64>()
-            <= made.min(state.demand_mw(scene, &island, 0.0)).max(0.0) + 1e-6
-        {
-            return Some(island);
+        let (mut running, least) =
+            (Vec::from_iter(scene.grid.generators_in(&island)), |unit: &usize| {
+                scene.units[*unit].least
+            });
+        running.sort_by(|a, b| least(b).total_cmp(&least(a)));
+        let is_enough = running.iter().map(least).sum::<f64>()
+            <= 0.98 * state.demand_mw(scene, &island, 0.0).max(0.0);
+        match running[..] {
+            [last] if !is_enough => state.units[last].is_below_minimum = true,
+            [largest, ..] if !is_enough => {
+                state.units[largest] =
+                    UnitState { vset: state.units[largest].vset, ..UnitState::default() };
+                continue;
+            }
+            _ => {}
         }
-        state.units[largest] =
-            UnitState { vset: state.units[largest].vset, ..UnitState::default() };
+        return island;
     }
 }
 

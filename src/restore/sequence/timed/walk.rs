@@ -32,6 +32,8 @@ pub enum Aim {
     Shunt(usize),
     /// More load in the island of this bus.
     Load(usize),
+    /// The loads of a bus at which none takes active power.
+    PassiveLoad(usize),
     /// More room within its limits.
     Room(usize),
 }
@@ -101,7 +103,12 @@ impl Walk<'_> {
     }
 
     pub fn set_back(&mut self, aim: Aim, turn: &mut Turn, reason: String) {
-        let failures = 1 + self.setbacks.get(&aim).map_or(0, |earlier| earlier.failures);
+        let earlier = self.setbacks.remove(&aim);
+        let failures = 1 + earlier.as_ref().map_or(0, |earlier| earlier.failures);
+        // Load takes the power that was kept for a unit which fails, so its later failures tell less than its first.
+        let reason = earlier
+            .filter(|_| matches!(aim, Aim::Unit(_)))
+            .map_or(reason, |earlier| earlier.reason);
         self.setbacks
             .insert(aim, Setback { minute: turn.minute, failures, changes: self.changes, reason });
         self.may_try(aim, turn);
