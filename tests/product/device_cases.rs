@@ -131,10 +131,7 @@ fn real_grids_stay_at_rest() {
         let result = Folder::with("m.tsr", model)
             .json(&format!("simulate m.tsr {}", flags(&format!("grids/{}", row["name"]))));
         assert_near(&result["values"]["moved"], 0.0, 1e-3);
-        assert_says(
-            &result["warnings"].to_string(),
-            &Vec::from_iter(row["not_in_devices_md"].split_whitespace()),
-        );
+        assert!(!warnings(&result).contains("no component is called"), "{}", row["name"]);
     }
 }
 

@@ -7,13 +7,13 @@ use crate::support::*;
 
 /// The frequency at which every control is driven, in rad/s.
 const OMEGA: f64 = 2.0;
-const S: C = C::new(0.0, OMEGA);
+pub const S: C = C::new(0.0, OMEGA);
 
-fn lag(time: f64) -> C {
+pub fn lag(time: f64) -> C {
     1.0 / (1.0 + S * time)
 }
 
-fn lead_lag(lead: f64, time: f64) -> C {
+pub fn lead_lag(lead: f64, time: f64) -> C {
     (1.0 + S * lead) * lag(time)
 }
 
@@ -26,7 +26,7 @@ fn closed(forward: C, back: C) -> C {
 }
 
 /// How `output` follows a small sine in the inputs that have `u`, once the start has died away.
-fn response(component: &str, inputs: &str, output: &str, rest: &str) -> C {
+pub fn response(component: &str, inputs: &str, output: &str, rest: &str) -> C {
     let before =
         inputs.split(", ").filter(|own| own.contains('u')).map(|own| own.replace("u[t]", "0"));
     let model = format!(
@@ -44,7 +44,7 @@ fn response(component: &str, inputs: &str, output: &str, rest: &str) -> C {
 }
 
 #[track_caller]
-fn assert_response(component: &str, found: C, expected: C) {
+pub fn assert_response(component: &str, found: C, expected: C) {
     assert!((found / expected - 1.0).norm() < 2e-3, "{component}: {found}, not {expected}");
 }
 
@@ -62,6 +62,12 @@ fn exciters_have_their_transfer_functions() {
         - 2.0 * closed(1.0.into(), 7.5 * lag(0.4));
     let inner = 5.0 * (1.0 + 2.0 / S);
     let st4 = (sensor * (3.0 + 4.0 / S) * lag(0.05) * inner - 2.0) / (1.0 + 0.3 * inner);
+    let ac2 = sensor
+        * closed(
+            shaped * amplifier * closed(2.0 * field, (0.5 * 0.8).into()),
+            0.8 * rate(0.03, 0.4),
+        );
+    let pid = 3.0 + 4.0 / S + rate(0.5, 0.1);
     const DC: &str = "0.02, 20, 0.05, 0.5, 0.2, 5, -5, 0.8, 0.3, 0.03, 0.4, 0, 0, 0, 0, 0";
     const AC: &str = "0.02, 0.5, 0.2, 20, 0.05, 9, -9, 0.3, 0.03, 0.4, 0.1, 0.2, 0.8, 0, 0, 0, 0";
     for (component, expected) in [
@@ -78,6 +84,24 @@ fn exciters_have_their_transfer_functions() {
         (format!("EXDC2({DC})"), dc(shaped)),
         (format!("ESDC1A({DC})"), dc(shaped)),
         (format!("ESDC2A({DC})"), dc(shaped)),
+        (format!("EXDC1({DC})"), dc(shaped)),
+        ("EXAC2(0.02, 0.5, 0.2, 20, 0.05, 9, -9, 2, 9, -9, 0.3, 4, 0.5, 0.03, 0.4, 0.1, 0.2, 0.8, 9, 0, 0, 0, 0)".into(), ac2),
+        ("ESAC2A(0.02, 0.5, 0.2, 20, 0.05, 9, -9, 2, 9, -9, 0.3, 9, 0.5, 0.03, 0.4, 0.1, 0.2, 0.8, 0, 0, 0, 0)".into(), ac2),
+        (
+            "ESAC6A(0.02, 20, 0.3, 0.1, 0.5, 0.2, 9, -9, 9, -9, 0.3, 1, 2, 9, 0.08, 0.02, 0.1, 0.2, 0.8, 0, 0, 0, 0)".into(),
+            sensor * 20.0 * lead_lag(0.1, 0.3) * shaped * closed(field, 0.8 * 2.0 * lead_lag(0.02, 0.08)),
+        ),
+        ("ESAC8B(0.02, 3, 4, 0.5, 0.1, 20, 0.05, 9, -9, 0.3, 0.8, 0, 0, 0, 0)".into(), sensor * pid * amplifier * field),
+        // Its regulator gives 1.6 at rest, and is fed from the bus.
+        (
+            "DC4B(0, 0, 0.02, 3, 4, 0.5, 0.1, 9, -9, 2, 0.05, 0.8, 0.3, 0.03, 0.4, 0, 0, 0, 0, 0)".into(),
+            (2.0 * sensor * pid - 1.6) * lag(0.05) * field / (1.0 + 2.0 * pid * lag(0.05) * field * rate(0.03, 0.4)),
+        ),
+        (
+            "EXPIC1(0.02, 3, 0.5, 9, -9, 0.5, 0.2, 0.05, 9, -9, 0.03, 0.4, 0.1, 9, -9, 0.8, 0.3, 0, 0, 0, 0, 0, 0, 0)".into(),
+            sensor * closed(3.0 * (0.5 + 1.0 / S) * shaped * lag(0.05), rate(0.03, 0.4) * lag(0.1)) * field,
+        ),
+        ("ESST2A(0.02, 20, 0.05, 9, -9, 0.8, 0.3, 0.03, 0.4, 0, 0, 0, 9)".into(), dc(1.0.into())),
         ("EXST1(0.02, 1, -1, 0.2, 0.5, 20, 0.05, 5, -5, 0.1, 0.03, 0.4)".into(), st(shaped)),
         (
             "ESST1A(1, 1, 0.02, 1, -1, 0.2, 0.5, 0.1, 0.3, 20, 0.05, 9, -9, 5, -5, 0.1, 0.03, 0.4, 1, 4)".into(),
@@ -113,6 +137,15 @@ fn governors_have_their_transfer_functions() {
         (
             "IEEEG1(0, 0, 20, 0.2, 0.1, 0.15, 0.1, -0.1, 1, 0, 0.3, 0.1, 0, 0.8, 0.2, 0, 0.4, 0.3, 0, 0.1, 0.4, 0)",
             20.0 * lead_lag(0.1, 0.2) * lag(0.15) * stages([0.1, 0.2, 0.3, 0.4]),
+        ),
+        (
+            "WSIEG1(0, 0, 20, 0.2, 0.1, 0.15, 0.1, -0.1, 1, 0, 0.3, 0.1, 0, 0.8, 0.2, 0, 0.4, 0.3, 0, 0.1, 0.4, 0, 0, 0, 0, 0, 0, 0.2, 0.3, 0.8, 0.9, 0.9, 0.95, 1, 1, 0)",
+            20.0 * lead_lag(0.1, 0.2) * lag(0.15) * stages([0.1, 0.2, 0.3, 0.4]),
+        ),
+        // Its droop is on the valve, and its turbine is rated at 80% of the generator.
+        (
+            "GGOV1(-1, 0, 0.05, 1, 1, -1, 10, 2, 0, 1, 1, 0, 0.5, 1.5, 0.2, 0.3, 0.1, 0, 3, 2, 0.67, 1, 0, 1, -1, 0, 0.01, 10, 0.1, 80, 0, 4, 5, 99, -99)",
+            0.8 * 1.5 * lead_lag(0.1, 0.3) * closed((10.0 + 2.0 / S) * lag(0.5), 0.05.into()),
         ),
         (
             "IEESGO(0.1, 0.2, 0.5, 0.3, 0.8, 0.4, 20, 0.7, 0.4, 1, 0)",
@@ -152,6 +185,14 @@ fn stabilisers_have_their_transfer_functions() {
         (
             "ST2CUT(1, 0, 3, 0, 2, 0.5, 0.02, 0.4, 0.7, 0.9, 0.3, 0.1, 0.2, 0.05, 0.6, 0.5, 9, -9, 0.1, -0.1)".into(),
             (2.0 * lag(0.02) + 1.5 * lag(0.4)) * rate(0.7, 0.9) * shift * lead_lag(0.6, 0.5),
+        ),
+        (
+            "IEE2ST(1, 0, 3, 0, 2, 0.5, 0.02, 0.4, 0.7, 0.9, 0.3, 0.1, 0.2, 0.05, 0.6, 0.5, 9, -9, 1.2, 0.8)".into(),
+            (2.0 * lag(0.02) + 1.5 * lag(0.4)) * rate(0.7, 0.9) * shift * lead_lag(0.6, 0.5),
+        ),
+        (
+            "PSS2B(1, 0, 3, 0, 3, 2, 0.9, 0.8, 0.02, 0.7, 0, 0.6, 0.4, 1.1, 0.3, 0.1, 5, 0.3, 0.1, 0.2, 0.05, 0.6, 0.5, 9, -9, 9, -9, 9, -9)".into(),
+            5.0 * ((speed + 1.1 * power) * ramp - power) * shift * lead_lag(0.6, 0.5),
         ),
         ("STAB1(6, 0.9, 3, 0.1, 4, 0.05, 9)".into(), 6.0 * high(0.9) * shift),
         ("STAB2A(1.1, 0.8, 2, 0.5, 0.3, 1.2, 0.02, 9)".into(), -3.0 * (1.1 * high(0.8)).powi(3) * (0.3 + 2.0 * lag(0.5)) * (1.2 * lag(0.02)).powi(2)),
@@ -314,7 +355,7 @@ fn a_plant_without_a_machine_is_an_injection_in_every_study() {
     let network = std::fs::read_to_string(project("examples/wscc9.tsr"))
         .unwrap()
         .replace(", h = 3.01, xd = 0.1813", "");
-    let folder = edited("3 'GENROU'", "3 'REGCA1'");
+    let folder = edited("3 'GENROU'", "3 'WT4G1'");
     folder.write("plant.tsr", &network);
     let as_load = network[..network.find("generator at 3").unwrap()].to_owned();
     let flow = folder.json("solve std.power_flow --case plant.tsr");
@@ -332,7 +373,7 @@ fn a_plant_without_a_machine_is_an_injection_in_every_study() {
     assert_near(&plant["values"]["swing_deg"], number(&load["values"]["swing_deg"]), 1e-5);
     assert_says(
         &warnings(&plant),
-        &["m.dyr:7: no component is called REGCA1", "An injection with no rotor"],
+        &["m.dyr:7: no component is called WT4G1", "An injection with no rotor"],
     );
     for study in [
         "std.line_closing --set line=8 --set max_swing=25".to_owned(),

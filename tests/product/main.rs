@@ -22,6 +22,8 @@ mod errors;
 mod events;
 mod failures;
 mod grids;
+mod inverter_cases;
+mod inverters;
 mod jumps;
 mod language;
 mod limits;

@@ -9,18 +9,8 @@ use crate::support::*;
 type Row = HashMap<String, String>;
 
 /// Each problem with its answer, in one row.
-fn rows(part: &str) -> Vec<Row> {
-    let read = |name: &str| {
-        let mut reader =
-            csv::Reader::from_path(case(&format!("operations/{part}/{name}.csv"))).unwrap();
-        let header = reader.headers().unwrap().clone();
-        let row = |record: csv::StringRecord| {
-            Row::from_iter(
-                header.iter().zip(&record).map(|(name, cell)| (name.into(), cell.into())),
-            )
-        };
-        Vec::from_iter(reader.records().map(|record| row(record.unwrap())))
-    };
+fn problems(part: &str) -> Vec<Row> {
+    let read = |name: &str| rows(&format!("operations/{part}/{name}.csv"));
     let rows = read("problems").into_iter().zip(read("answers"));
     let rows = Vec::from_iter(
         rows.map(|(problem, answer)| Row::from_iter(problem.into_iter().chain(answer))),
@@ -53,7 +43,7 @@ fn assert_answers(values: &Value, row: &Row, allowances: &[(&str, f64)]) {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn black_start() {
-    for row in rows("black_start") {
+    for row in problems("black_start") {
         let command = format!(
             "solve std.black_start --data '{}'",
             case(&format!("operations/black_start/{}", row["units"]))
@@ -75,7 +65,7 @@ fn black_start() {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn picking_up_load() {
-    for row in rows("pickup") {
+    for row in problems("pickup") {
         let result = study(
             "solve std.load_pickup",
             &row,
@@ -93,7 +83,7 @@ fn picking_up_load() {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn energising() {
-    for row in rows("energise") {
+    for row in problems("energise") {
         let values = &study("solve std.energize", &row, &["line=branch"])["values"];
         assert_answers(
             values,
@@ -112,7 +102,7 @@ fn energising() {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn synchronising() {
-    for row in rows("synchronise") {
+    for row in problems("synchronise") {
         let values = &study(
             "simulate std.synchronize",
             &row,
@@ -135,7 +125,7 @@ fn synchronising() {
 #[test]
 #[ignore = "needs TSRC_CASES"]
 fn crews_that_travel() {
-    for row in rows("crews") {
+    for row in problems("crews") {
         let [damage, crews, travel] = ["damage", "crews", "travel"]
             .map(|column| case(&format!("operations/crews/{}", row[column])));
         let flags =
@@ -155,7 +145,7 @@ fn the_39_bus_blackout_is_near_the_best_timetable() {
     let units = case("operations/blackout/case39/units.csv");
     let plan = Folder::new().json(&format!("restore {} --units '{units}'", blackout(39)));
     let timetable =
-        rows("black_start").into_iter().find(|row| row["instance"] == "egrip39_paths").unwrap();
+        problems("black_start").into_iter().find(|row| row["instance"] == "egrip39_paths").unwrap();
     assert_eq!(plan["holds"], true);
     assert_near(&plan["served_mw"], number(&plan["load_mw"]), 1e-6);
     assert!(

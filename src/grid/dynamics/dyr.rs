@@ -62,6 +62,27 @@ fn device_of<'d>(record: &Record, devices: &'d [Device]) -> Option<&'d Device> {
     devices.iter().find(is_named).filter(|_| record.is_number(0))
 }
 
+/// `USRMDL` has the model's name and six counts and codes after the identifier, and the rest is a plain record.
+/// PSS/E's own models have a `U` before the last digit of their names there. A wrong count shows as one of parameters.
+fn unwrapped<'a>(mut record: Record<'a>, devices: &'a [Device]) -> Record<'a> {
+    const HEADER: usize = 6;
+    if !record.text(1).eq_ignore_ascii_case("USRMDL") || record.fields.len() <= LEADING_FIELDS {
+        return record;
+    }
+    record.fields[1] = record.fields.remove(LEADING_FIELDS);
+    let name = record.text(1).to_uppercase();
+    let plain = name
+        .rsplit_once('U')
+        .filter(|(_, version)| version.len() == 1)
+        .map(|(stem, version)| [stem, version].concat());
+    let named = |name: &str| devices.iter().find(|device| device.name.eq_ignore_ascii_case(name));
+    if let Some(device) = named(&name).or_else(|| named(&plain?)) {
+        record.fields[1].text = &device.name;
+        record.fields.drain(LEADING_FIELDS..(LEADING_FIELDS + HEADER).min(record.fields.len()));
+    }
+    record
+}
+
 pub(super) fn read(
     text: &str,
     devices: &[Device],
@@ -69,6 +90,7 @@ pub(super) fn read(
     warnings: &mut Warnings,
 ) -> Result<(), InputError> {
     for record in records(fleet.file, text, devices)? {
+        let record = unwrapped(record, devices);
         let (line, model) = (record.line, record.text(1));
         if !record.is_number(0) || record.is_number(1) {
             let start = format!("{} {model}", record.text(0));
