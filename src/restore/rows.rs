@@ -16,19 +16,35 @@ pub struct Record<'a> {
     row: &'a Row,
 }
 
+/// A header as the manual spells it: `Crank (MW)` is `crank_mw`.
+fn plain(header: &str) -> String {
+    let words = header.split([' ', '_', '-', '(', ')', '[', ']']).filter(|word| !word.is_empty());
+    Vec::from_iter(words).join("_").to_lowercase()
+}
+
+fn column_of(table: &Table, name: &str) -> Option<usize> {
+    table.header.iter().position(|header| plain(header) == name)
+}
+
 impl Rows {
     /// The columns of `words` are never read as numbers.
     pub fn read(given: &Given<Table>, needed: &[&str], words: &[&str]) -> Fallible<Self> {
         let table = match given {
             Given::Memory(table) => table.clone(),
             Given::File(path) => {
-                let is_text = |header: &str| words.contains(&header.to_lowercase().as_str());
+                let is_text = |header: &str| words.contains(&plain(header).as_str());
                 let (file, text) = (path.display().to_string(), input::read_text(path)?);
                 Arc::new(Table::parse_keeping_text(&file, &text, &is_text)?)
             }
         };
         let rows = Self { table };
-        match needed.iter().find(|name| rows.table.column(name).is_none()) {
+        let header = &rows.table.header;
+        if let Some(twin) =
+            (0..header.len()).find(|at| column_of(&rows.table, &plain(&header[*at])) != Some(*at))
+        {
+            return Err(rows.refusal(format!("the column `{}` is there twice", header[twin])));
+        }
+        match needed.iter().find(|name| column_of(&rows.table, name).is_none()) {
             Some(name) => Err(rows
                 .refusal(format!("the table has no column `{name}`"))
                 .hint(format!("it needs {}", needed.join(", ")))),
@@ -43,8 +59,7 @@ impl Rows {
 
     /// A warning for the columns that are not among the `known`.
     pub fn left_out(&self, known: &[&str]) -> Option<Diagnostic> {
-        let others =
-            self.table.header.iter().filter(|name| !known.contains(&&*name.to_lowercase()));
+        let others = self.table.header.iter().filter(|name| !known.contains(&&*plain(name)));
         let others = Vec::from_iter(others.map(|name| format!("`{name}`")));
         (!others.is_empty()).then(|| {
             self.refusal(format!("columns are left out: {}", list_some(others, 10))).into_warning()
@@ -67,7 +82,7 @@ impl Record<'_> {
 
     /// `None` for an empty cell, or a column that the table lacks.
     pub fn text(self, column: &str) -> Option<String> {
-        match &self.row.cells[self.table.column(column)?] {
+        match &self.row.cells[column_of(self.table, column)?] {
             Cell::Empty => None,
             Cell::Number(number) => Some(number.to_string()),
             Cell::Text(text) => Some(text.trim().to_owned()).filter(|text| !text.is_empty()),

@@ -251,5 +251,5 @@ fn files_that_were_misread() {
     );
     // With classical machines in place of its five compensators it swings 101 degrees. They have no rotor.
     assert_near(&australia["values"]["swing_deg"], 101.0, 10.0);
-    assert_says(&australia["warnings"].to_string(), &["no component is called CSVGN1"]);
+    assert_says(&australia["warnings"].to_string(), &["is a negative load"]);
 }

@@ -326,10 +326,10 @@ fn what_is_wrong_with_a_record_is_said_with_its_line() {
         &warnings(&stray),
         &["m.dyr:6: records that name no generator are left out: TGOV1 at bus 5"],
     );
-    let unknown = edited("2 'TGOV1'", "2 'GGOV1'").json(&simulate);
+    let unknown = edited("2 'TGOV1'", "2 'PIDGOV'").json(&simulate);
     assert_says(
         &warnings(&unknown),
-        &["m.dyr:6: no component is called GGOV1. A constant mechanical power"],
+        &["m.dyr:6: no component is called PIDGOV. A constant mechanical power"],
     );
 }
 

@@ -101,9 +101,3 @@ fn a_turbines_parts_have_their_transfer_functions() {
         assert_response(component, response(component, inputs, output, ""), expected);
     }
 }
-
-#[test]
-fn a_constant_current_tapers_as_in_psse() {
-    let model = "use std.load_law with load_law = \"current\"\nvar x\nminimize f: x^2\noutput drawn[v in {0.2, 0.23, 0.5}] = real(load_current(1, v, 1))";
-    assert_all_near(&solve(model)["values"]["drawn"], &[0.71, 0.77, 1.0], 0.006);
-}

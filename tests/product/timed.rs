@@ -6,7 +6,7 @@ use crate::support::*;
 use crate::verify::BLACKOUT;
 
 const UNITS: &str =
-    "generator,black_start,crank_mw,crank_min,ramp_mw_per_min,earliest_min,latest_min\n";
+    "Generator,Black start,Crank (MW),crank_min,ramp_mw_per_min,earliest_min,latest_min\n";
 
 fn of_kind<'a>(plan: &'a Value, kind: &str) -> Vec<&'a Value> {
     items(&plan["actions"]).iter().filter(|action| action["kind"] == kind).collect()

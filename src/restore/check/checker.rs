@@ -145,7 +145,7 @@ impl<'a> Checker<'a> {
             return Ok(checked);
         }
         let moment = Moment { scene, before: &before, after, island: &old_island, action };
-        let outcome = self.studies.transient(&moment, kind);
+        let outcome = self.studies.transient(&moment, kind, depth == Depth::UntilFailure);
         let mut studied = self.studied.lock().unwrap_or_else(PoisonError::into_inner);
         let transient = match outcome {
             Ok(found) => {

@@ -42,9 +42,15 @@ impl Moment<'_> {
 }
 
 impl Studies<'_> {
-    pub fn transient(&self, moment: &Moment, kind: Kind) -> Result<Findings, Error> {
+    /// A hasty study may end at the first figure that fails.
+    pub fn transient(
+        &self,
+        moment: &Moment,
+        kind: Kind,
+        is_hasty: bool,
+    ) -> Result<Findings, Error> {
         Ok(match (kind, &moment.action.deed) {
-            (Kind::Loop, _) => self.close_loop(moment)?,
+            (Kind::Loop, _) => self.close_loop(moment, is_hasty)?,
             (Kind::Start | Kind::PickUp, _) => self.pick_up(moment)?,
             (Kind::Synchronize, _) => self.synchronize(moment)?,
             (Kind::Energize, _) => {
@@ -160,7 +166,7 @@ impl Studies<'_> {
     }
 
     /// It holds only if the closing model needs no redispatch, and its replay holds.
-    fn close_loop(&self, moment: &Moment) -> Result<Findings, Error> {
+    fn close_loop(&self, moment: &Moment, is_hasty: bool) -> Result<Findings, Error> {
         let Some(study) = &self.closing else {
             let check = Check::in_words("closing", Verdict::LacksData, "closings are not studied");
             return Ok(Findings::only(check));
@@ -172,7 +178,11 @@ impl Studies<'_> {
             let mut instance = Instance::new(&study.model, study.inputs(&job.settings)?.0)?;
             figures(&mut instance)
         };
-        let (closing, findings) = parallel::both(|| stabilise(study.clone(), &job), as_it_stands);
+        let (closing, findings) = match is_hasty.then(as_it_stands) {
+            Some(Ok(findings)) if !findings.passes() => return Ok(findings),
+            Some(findings) => (stabilise(study.clone(), &job), findings),
+            None => parallel::both(|| stabilise(study.clone(), &job), as_it_stands),
+        };
         if let Some(error) = closing.error {
             return Err(error);
         }

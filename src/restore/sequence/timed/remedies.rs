@@ -1,9 +1,9 @@
 //! Finds the steps by which a deed holds: as it is, or after a dispatch or a change of shunts.
 
-use super::walk::Walk;
+use super::walk::{Turn, Walk};
 use crate::diag::Error;
 use crate::restore::action::state::State;
-use crate::restore::action::{Deed, Kind, SetPoint};
+use crate::restore::action::{Action, Deed, Kind, SetPoint};
 use crate::restore::check::checker::Checked;
 use crate::restore::check::steady::{Remedy, Wish};
 use crate::restore::check::transients::Moment;
@@ -37,9 +37,6 @@ impl Walk<'_> {
         let mut steps = None;
         if plain.kind != Kind::Loop || !plain.is_steady {
             steps = self.remedied(&self.state, &plain, false)?;
-        }
-        if steps.is_none() && plain.kind == Kind::Loop {
-            steps = self.redispatched(&plain)?;
         }
         if steps.is_none() && plain.kind == Kind::Energize {
             steps = self.with_lower_voltages(&plain)?;
@@ -194,13 +191,16 @@ impl Walk<'_> {
         Ok(steps)
     }
 
-    /// With the redispatch that the closing model asks for.
-    fn redispatched(&self, failed: &Checked) -> Result<Option<Vec<Checked>>, Error> {
-        let (scene, action) = (self.scene, &failed.action);
+    /// Closes a loop after the redispatch that the closing model asks for.
+    pub fn redispatched(&self, deed: &Deed, turn: &Turn) -> Result<Option<Vec<Checked>>, Error> {
+        let (scene, action) = (
+            self.scene,
+            &Action { minute: turn.minute, deed: deed.clone(), set_points: Vec::new() },
+        );
         let mut steps = Vec::<Checked>::new();
         for _ in 0..REDISPATCHES {
             let state = steps.last().map_or(&self.state, |last| &last.after);
-            let (mut before, island) = (state.clone(), state.island(scene, &failed.island.buses));
+            let (mut before, island) = (state.clone(), state.island(scene, &turn.island.buses));
             self.checker.fade(&mut before, &island, action.minute)?;
             let wanted = self.checker.studies.redispatch(&Moment {
                 scene,
@@ -227,7 +227,7 @@ impl Walk<'_> {
                     voltage,
                 })
             };
-            let points = Vec::from_iter(scene.grid.generators_in(&failed.island).filter_map(point));
+            let points = Vec::from_iter(scene.grid.generators_in(&turn.island).filter_map(point));
             if points.is_empty() {
                 break;
             }

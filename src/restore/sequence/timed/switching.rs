@@ -3,11 +3,15 @@
 use super::walk::{Aim, Turn, Walk};
 use crate::diag::Error;
 use crate::restore::action::{Deed, Kind, SetPoint};
+use crate::restore::check::checker::Checked;
 
 /// A loop closes before the voltage phasors of its ends are this far apart, while that is still gentle.
 const WIDE_GAP: f64 = 0.25;
 /// The same where the network limits the load, which the loop then relieves.
 const STRAINED_GAP: f64 = 0.08;
+/// The spread of an island's angles, in radians, from which every loop closes at once.
+const STRETCHED: f64 = 0.9;
+const REDISPATCHES_IN_A_ROW: i32 = 3;
 /// A shunt is switched no more often than this.
 const MOST_SWITCHINGS: usize = 4;
 
@@ -35,12 +39,40 @@ impl Walk<'_> {
                 Deed::Connect(unit) => self.first_voltage(unit),
                 _ => None,
             };
-            let found = self.reach(&deed, own.as_slice(), turn.minute)?;
+            let mut found = self.reach(&deed, own.as_slice(), turn.minute)?;
+            if found.is_err() && self.state.kind_of(self.scene, &deed) == Kind::Loop {
+                found = self.redispatch_if_promising(&deed, turn)?.map_or(found, Ok);
+            }
             if self.conclude(aim, turn, found) {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    /// A redispatch is slow to find and slow to carry out. So it waits until the island has nothing else to do, and rests after some failures.
+    fn redispatch_if_promising(
+        &mut self,
+        deed: &Deed,
+        turn: &mut Turn,
+    ) -> Result<Option<Vec<Checked>>, Error> {
+        let (aim, is_stuck) = (
+            Aim::Redispatch(turn.island.buses[0]),
+            self.setbacks.contains_key(&Aim::Load(turn.island.buses[0])),
+        );
+        let has_tries_left =
+            self.setbacks.get(&aim).is_none_or(|setback| setback.failures < REDISPATCHES_IN_A_ROW);
+        if !((is_stuck || self.next_line(turn).is_none())
+            && (has_tries_left || self.may_try(aim, turn)))
+        {
+            return Ok(None);
+        }
+        let steps = self.redispatched(deed, turn)?;
+        match steps {
+            Some(_) => _ = self.setbacks.remove(&aim),
+            None => self.set_back(aim, turn, String::new()),
+        }
+        Ok(steps)
     }
 
     /// A unit makes a dark bus live a little below the middle of its limits, since each line will raise the voltage.
@@ -66,17 +98,9 @@ impl Walk<'_> {
         let is_stuck = self.setbacks.contains_key(&Aim::Load(turn.island.buses[0]));
         let ([widest, tie], frontier) = (self.live_closings(turn), self.next_line(turn));
         let is_idle = frontier.is_none() && self.unserved_in(&turn.island) == 0.0;
-        let pressing = widest
-            .filter(|(gap, _)| {
-                (is_stuck && frontier.is_none())
-                    || *gap
-                        > if self.is_strained[turn.island.buses[0]] {
-                            STRAINED_GAP
-                        } else {
-                            WIDE_GAP
-                        }
-            })
-            .map(|(_, line)| line);
+        let is_wide =
+            |gap: f64| gap > self.gap_worth_closing(turn) || (is_stuck && frontier.is_none());
+        let pressing = widest.filter(|(gap, _)| is_wide(*gap)).map(|(_, line)| line);
         let needed = tie
             .filter(|(unserved, _)| {
                 (is_stuck && frontier.is_none()) || (is_idle && *unserved > 0.0)
@@ -97,6 +121,16 @@ impl Walk<'_> {
                 ready.iter().find(is_needed).map(|&unit| (Aim::Unit(unit), Deed::Connect(unit)))
             })
             .or_else(|| self.next_shunt(turn, |_, is_on| is_idle && is_on))
+    }
+
+    /// No loop can close once the rotors stand as far apart as their swing may go, so a stretched island is meshed before that.
+    fn gap_worth_closing(&self, turn: &Turn) -> f64 {
+        let angles = turn.island.buses.iter().map(|bus| self.state.buses[*bus].va);
+        match angles.clone().fold(f64::MIN, f64::max) - angles.fold(f64::MAX, f64::min) {
+            spread if spread > STRETCHED => 0.0,
+            _ if self.is_strained[turn.island.buses[0]] => STRAINED_GAP,
+            _ => WIDE_GAP,
+        }
     }
 
     /// Once on line, a unit must absorb the charging of any line that it alone feeds. So it waits for those that exceed its range.

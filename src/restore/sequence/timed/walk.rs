@@ -34,13 +34,15 @@ pub enum Aim {
     Load(usize),
     /// The loads of a bus at which none takes active power.
     PassiveLoad(usize),
+    /// A redispatch for any of its loops.
+    Redispatch(usize),
     /// More room within its limits.
     Room(usize),
 }
 
 pub struct Setback {
     minute: f64,
-    failures: i32,
+    pub failures: i32,
     /// How many actions had changed the grid.
     changes: usize,
     pub reason: String,
